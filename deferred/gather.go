@@ -1,0 +1,113 @@
+package deferred
+
+import (
+	"slices"
+
+	"github.com/samber/mo"
+
+	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// AllSettled waits for every input and returns their outcomes in order. It
+// never fails.
+func AllSettled[T any](ds ...Deferred[T]) Deferred[[]mo.Result[T]] {
+	s := &settled[T]{ins: slices.Clone(ds), outcomes: make([]mo.Result[T], 0, len(ds))}
+	s.subscription.Value = s
+	for _, d := range ds {
+		d.cell().Demand()
+	}
+	cell.Run(s.Resume())
+	return from(&s.out)
+}
+
+// settled waits for one input at a time.
+type settled[T any] struct {
+	link[[]mo.Result[T]]
+	ins      []Deferred[T]
+	outcomes []mo.Result[T]
+}
+
+func (s *settled[T]) Resume() cell.Ready {
+	for _, d := range s.ins[len(s.outcomes):] {
+		c := d.cell()
+		if !c.Determined() {
+			return c.Subscribe(&s.subscription)
+		}
+		s.outcomes = append(s.outcomes, mo.TupleToResult(c.Outcome()))
+	}
+	s.ins = nil
+	return s.set(s.outcomes, nil)
+}
+
+// All waits for every input, even after one has failed, and returns their
+// values in order or an error that matches every failure.
+func All[T any](ds ...Deferred[T]) Deferred[[]T] {
+	return Bind(AllSettled(ds...), func(outcomes []mo.Result[T]) Deferred[[]T] {
+		values := make([]T, len(outcomes))
+		var failures error
+		for i, outcome := range outcomes {
+			values[i], failures = outcome.OrEmpty(), fault.Join(failures, outcome.Error())
+		}
+		if failures != nil {
+			return Failed[[]T](failures)
+		}
+		return Ready(values)
+	})
+}
+
+// A Winner is the input of [Any] that was determined first.
+type Winner[T any] struct {
+	Index int // its position among the inputs
+	Value T
+}
+
+// Any takes the outcome of the first input to be determined; of those that are
+// determined already, the leftmost. If that one failed, Wait and Await return
+// its error along with its Index. The other inputs are not affected, and keep
+// no trace of the call. Any panics without inputs.
+func Any[T any](ds ...Deferred[T]) Deferred[Winner[T]] {
+	fault.Require(len(ds) > 0, "deferred.Any", "no inputs")
+	out := new(cell.Cell[Winner[T]])
+	field := make([]entrant[T], len(ds))
+	for i, d := range ds {
+		field[i] = entrant[T]{in: d.cell(), index: i, field: field, out: out}
+		field[i].subscription.Value = &field[i]
+	}
+	for i := 0; i < len(field) && !out.Determined(); i++ {
+		cell.Run(field[i].in.Subscribe(&field[i].subscription))
+	}
+	if out.Determined() {
+		withdraw(field) // the winner cannot withdraw those who entered after it
+	}
+	return from(out)
+}
+
+type entrant[T any] struct {
+	subscription cell.Subscription
+	in           *cell.Cell[T]
+	index        int
+	field        []entrant[T]
+	out          *cell.Cell[Winner[T]]
+}
+
+func (e *entrant[T]) Resume() cell.Ready { return e.finish(e.in.Outcome()) }
+
+func (e *entrant[T]) Fail(err error) cell.Ready {
+	var zero T
+	return e.finish(zero, err)
+}
+
+func (e *entrant[T]) finish(v T, err error) cell.Ready {
+	ready, first := e.out.Set(Winner[T]{e.index, v}, err)
+	if first {
+		withdraw(e.field)
+	}
+	return ready
+}
+
+func withdraw[T any](field []entrant[T]) {
+	for i := range field {
+		field[i].in.Unsubscribe(&field[i].subscription)
+	}
+}

@@ -1,0 +1,9 @@
+module github.com/tenure/tenure
+
+go 1.26.0
+
+require (
+	github.com/benbjohnson/clock v1.3.5
+	github.com/puzpuzpuz/xsync/v4 v4.5.1
+	github.com/samber/mo v1.16.0
+)

@@ -1,0 +1,203 @@
+// Package cell is the write-once variable behind deferred.Deferred.
+package cell
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// Ref is the representation of deferred.Deferred. Packages of this module
+// convert between the two; users cannot.
+type Ref[T any] struct{ cell *Cell[T] }
+
+var errZero = errors.New("deferred: zero Deferred")
+
+// Cell returns the cell behind r. The zero Ref reads as a failure.
+func (r Ref[T]) Cell() *Cell[T] {
+	if r.cell == nil {
+		var zero T
+		return Of(zero, errZero)
+	}
+	return r.cell
+}
+
+// A Cell is determined once. The zero Cell is undetermined.
+type Cell[T any] struct {
+	// value and err are written under mu before determined is set, and read
+	// only after.
+	value      T
+	err        error
+	determined atomic.Bool
+
+	mu      sync.Mutex
+	giveUps uint32        // calls of Await that left empty-handed
+	done    chan struct{} // made on demand
+	waiting Ready
+	start   func() // of a lazy cell, until the first demand
+}
+
+// Of returns a determined cell.
+func Of[T any](v T, err error) *Cell[T] {
+	c := &Cell[T]{value: v, err: err}
+	c.determined.Store(true)
+	return c
+}
+
+// Lazy returns a cell that runs start on a new goroutine at the first demand.
+func Lazy[T any](start func(*Cell[T])) *Cell[T] {
+	c := new(Cell[T])
+	c.start = func() { start(c) }
+	return c
+}
+
+// Ref returns the reader's side of c.
+func (c *Cell[T]) Ref() Ref[T] { return Ref[T]{c} }
+
+// Determined reports whether c has its outcome.
+func (c *Cell[T]) Determined() bool { return c.determined.Load() }
+
+// Outcome returns the outcome of a determined cell.
+func (c *Cell[T]) Outcome() (T, error) { return c.value, c.err }
+
+// Set determines c and returns its continuations for the caller to Run.
+func (c *Cell[T]) Set(v T, err error) (ready Ready, first bool) {
+	c.mu.Lock()
+	if first = !c.Determined(); first {
+		ready = c.setLocked(v, err)
+	}
+	c.mu.Unlock()
+	return ready, first
+}
+
+func (c *Cell[T]) setLocked(v T, err error) Ready {
+	c.value, c.err = v, err
+	c.determined.Store(true)
+	if c.done != nil {
+		close(c.done)
+	}
+	return c.waiting.Take()
+}
+
+// Settle determines c and runs its continuations. It reports whether it was first.
+func (c *Cell[T]) Settle(v T, err error) bool {
+	ready, first := c.Set(v, err)
+	Run(ready)
+	return first
+}
+
+// Compute settles c with the outcome of f, however f ends.
+func (c *Cell[T]) Compute(ctx context.Context, f func(context.Context) (T, error)) {
+	var v T
+	var err error
+	fault.Guard(func() { v, err = f(ctx) }, func(abnormal error) {
+		if err = fault.Join(abnormal, err); err != nil {
+			var zero T
+			v = zero
+		}
+		c.Settle(v, err)
+	})
+}
+
+// Deliver is Settle for the only writer of c. If a reader has given up in
+// Await, there may be no one to take a failure, so it first calls unread.
+func (c *Cell[T]) Deliver(v T, err error, unread func()) {
+	if c.settleUnlessGivenUp(0, v, err) {
+		return
+	}
+	defer c.Settle(v, err)
+	if err != nil {
+		unread()
+	}
+}
+
+// Offer settles c with v unless ctx is dead. After a true result no call of
+// Await(ctx) has missed v or will: one that leaves between the look at ctx and
+// the write is counted, and forces another look.
+func (c *Cell[T]) Offer(ctx context.Context, v T) bool {
+	for seen := uint32(0); ctx.Err() == nil; {
+		if c.settleUnlessGivenUp(seen, v, nil) {
+			return true
+		}
+		c.mu.Lock()
+		seen = c.giveUps
+		c.mu.Unlock()
+	}
+	return false
+}
+
+func (c *Cell[T]) settleUnlessGivenUp(seen uint32, v T, err error) bool {
+	c.mu.Lock()
+	if c.giveUps != seen {
+		c.mu.Unlock()
+		return false
+	}
+	ready := c.setLocked(v, err)
+	c.mu.Unlock()
+	Run(ready)
+	return true
+}
+
+// Demand starts c if it is lazy.
+func (c *Cell[T]) Demand() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.demandLocked()
+}
+
+func (c *Cell[T]) demandLocked() {
+	if c.start != nil {
+		go c.start()
+		c.start = nil
+	}
+}
+
+// Done returns a channel that is closed once c is determined.
+func (c *Cell[T]) Done() <-chan struct{} {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.demandLocked()
+	if c.done == nil {
+		c.done = make(chan struct{})
+		if c.Determined() {
+			close(c.done)
+		}
+	}
+	return c.done
+}
+
+// Wait blocks until c is determined.
+func (c *Cell[T]) Wait() (T, error) {
+	if !c.Determined() {
+		<-c.Done()
+	}
+	return c.Outcome()
+}
+
+// Await blocks until c is determined or ctx is dead. The outcome wins a tie.
+func (c *Cell[T]) Await(ctx context.Context) (T, error) {
+	if !c.Determined() && ctx.Err() == nil {
+		select {
+		case <-c.Done():
+		case <-ctx.Done():
+		}
+	}
+	if c.Determined() || !c.giveUp() {
+		return c.Outcome()
+	}
+	var zero T
+	return zero, fault.Canceled(ctx)
+}
+
+func (c *Cell[T]) giveUp() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.Determined() {
+		return false
+	}
+	c.giveUps++
+	return true
+}
