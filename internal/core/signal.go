@@ -1,0 +1,163 @@
+package core
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/tenure/tenure/internal/ring"
+)
+
+// A Signal fires at most once, with a cause. It carries a loss up to holders,
+// or an abort down to opens. The nil Signal never fires and costs nothing.
+//
+// A context would not do: it has one parent, and AfterFunc runs late, on a new
+// goroutine, when a lost value may have been handed out again.
+type Signal struct {
+	cause atomic.Pointer[error] // written under mu
+
+	mu        sync.Mutex
+	listeners ring.List[reaction] // Fire takes them for its own
+	done      chan struct{}       // made on demand
+}
+
+// A reaction is either to fire another Signal or to call library code that
+// does not block.
+type reaction struct {
+	forward *Signal
+	call    func(cause error)
+}
+
+// Fired reports whether s has fired.
+func (s *Signal) Fired() bool { return s != nil && s.cause.Load() != nil }
+
+// Err returns the cause, or nil if s has not fired.
+func (s *Signal) Err() error {
+	if !s.Fired() {
+		return nil
+	}
+	return *s.cause.Load()
+}
+
+// Done returns a channel that is closed when s fires.
+func (s *Signal) Done() <-chan struct{} {
+	if s == nil {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.done == nil {
+		s.done = make(chan struct{})
+		if s.Fired() {
+			close(s.done)
+		}
+	}
+	return s.done
+}
+
+// Fire fires s unless it has fired already. Every Signal downstream is marked
+// before anyone is woken, so a holder who reacts to a loss finds everything
+// that rests on it lost too.
+func (s *Signal) Fire(cause error) {
+	var calls ring.List[reaction]
+	var dones []chan struct{}
+	pending := s.mark(&cause, &dones)
+	for n := pending.PopFront(); n != nil; n = pending.PopFront() {
+		if n.Value.forward != nil {
+			pending.Append(n.Value.forward.mark(&cause, &dones))
+		} else {
+			calls.PushBack(n)
+		}
+	}
+	for _, done := range dones {
+		close(done)
+	}
+	for n := calls.PopFront(); n != nil; n = calls.PopFront() {
+		n.Value.call(cause)
+	}
+}
+
+func (s *Signal) mark(cause *error, dones *[]chan struct{}) ring.List[reaction] {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.cause.CompareAndSwap(nil, cause) && s.done != nil {
+		*dones = append(*dones, s.done)
+	}
+	return s.listeners.Take()
+}
+
+// A Listener is one subscription to a Signal. It is used once.
+type Listener struct {
+	node   ring.Node[reaction]
+	signal *Signal
+}
+
+// Listen has call called when s fires, at once if it has.
+func (l *Listener) Listen(s *Signal, call func(cause error)) {
+	if !l.attach(s, reaction{call: call}) {
+		call(s.Err())
+	}
+}
+
+// Forward has to fired when s fires, at once if it has.
+func (l *Listener) Forward(s, to *Signal) {
+	if !l.attach(s, reaction{forward: to}) {
+		to.Fire(s.Err())
+	}
+}
+
+func (l *Listener) attach(s *Signal, r reaction) bool {
+	if s == nil {
+		return true
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.Fired() {
+		return false
+	}
+	l.signal, l.node.Value = s, r
+	s.listeners.PushBack(&l.node)
+	return true
+}
+
+// Stop ends the subscription. If the Signal has not fired by the time Stop
+// returns, the reaction never runs.
+func (l *Listener) Stop() {
+	s := l.signal
+	if s == nil {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.Fired() && l.node.Linked() {
+		s.listeners.Remove(&l.node)
+	}
+}
+
+// A Union is a Signal that two others fire.
+type Union struct {
+	signal Signal
+	a, b   Listener
+}
+
+// Either returns a Signal that fires when a or b does, and the Union to cut
+// when it is no longer needed. It allocates only if it must.
+func Either(a, b *Signal) (*Signal, *Union) {
+	switch {
+	case b == nil || a == b:
+		return a, nil
+	case a == nil:
+		return b, nil
+	}
+	u := new(Union)
+	u.a.Forward(a, &u.signal)
+	u.b.Forward(b, &u.signal)
+	return &u.signal, u
+}
+
+// Cut frees u, which may be nil, from its sources.
+func (u *Union) Cut() {
+	if u != nil {
+		u.a.Stop()
+		u.b.Stop()
+	}
+}

@@ -1,0 +1,60 @@
+// Package resource is the raw layer of tenure: the types that every resource
+// shares, and what it takes to define a new kind.
+//
+// Most programs import only package tenure, which has aliases for these types.
+// Come here to write a combinator ([Define], [Acquire], [NewHandle]) or to find
+// handles that were never released ([ReportLeaks]).
+package resource
+
+import (
+	"context"
+
+	"github.com/samber/mo"
+
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// A Result is a value of type A (Right) or a refusal of type E (Left).
+type Result[A, E any] = mo.Either[E, A]
+
+// A Resource is a recipe: how to acquire an A, or be refused with an E, and how
+// to release it. Making one does nothing. It is a small value that any number
+// of goroutines may acquire. Acquiring the zero Resource is an error.
+type Resource[A, E any] core.Resource[A, E]
+
+// Acquire starts to acquire r on a new goroutine. The caller must release the
+// handle. A refusal is in the Result; any other failure is the Deferred's
+// error, and comes after whatever was acquired has been released.
+//
+// If ctx ends first, the value is released when it arrives, and a failure of
+// that release is logged as well as returned. So r.Acquire(ctx).Await(ctx)
+// cannot leak, even when value and cancellation coincide. Someone who stops
+// waiting in any other way must still collect the outcome.
+func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*Handle[A], E]] {
+	out := new(cell.Cell[Result[*Handle[A], E]])
+	site := core.Caller()
+	reject := func(fail *core.Failure[E]) {
+		result, err := core.Outcome[*Handle[A]](fail)
+		if ctx.Err() != nil {
+			fault.Log(fail.Uncanceled().Fold())
+		}
+		out.Settle(result, err)
+	}
+	fault.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
+	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *core.Failure[E]) {
+		if fail != nil {
+			reject(fail)
+			return
+		}
+		h := core.NewHandle(ctx, a, held, site)
+		if !held.Loss.Fired() && out.Offer(ctx, mo.Right[E]((*Handle[A])(h))) {
+			return
+		}
+		stopped := fault.Canceled(ctx)
+		h.Held().Finish(ctx, stopped, func(err error) { reject(&core.Failure[E]{Canceled: stopped, Fault: err}) })
+	})
+	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())
+}
