@@ -1,0 +1,89 @@
+package tenure
+
+import (
+	"context"
+	"io"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// New returns the resource that open acquires and close releases. An error from
+// open is the refusal, unless it only passes on the cancellation of its context.
+//
+// open is not interrupted: it should heed its context, and if it succeeds too
+// late its value is closed. The library does not cancel that context while the
+// value is in use, but the caller's own cancellation reaches it as usual. close
+// gets the values of the releasing context, without cancellation or deadline.
+func New[A any](open func(context.Context) (A, error), close func(context.Context, A) error) Resource[A, error] {
+	fault.Require(open != nil, "tenure.New", "nil open function")
+	fault.Require(close != nil, "tenure.New", "nil close function")
+	return fromNode[A, error](&leaf[A]{open, plainCloser[A](close)})
+}
+
+// Bracket is like [New], and tells close why the use ended: exit is nil after
+// success, and else the error, panic or loss. A transaction commits on nil and
+// rolls back otherwise. The caller gets exit anyway, so close need not return it.
+func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
+	fault.Require(open != nil, "tenure.Bracket", "nil open function")
+	fault.Require(close != nil, "tenure.Bracket", "nil close function")
+	return fromNode[A, error](&leaf[A]{open, core.CloseFunc[A](close)})
+}
+
+// FromCloser is [New] for a value that has a Close method.
+func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, error] {
+	fault.Require(open != nil, "tenure.FromCloser", "nil open function")
+	return fromNode[A, error](&leaf[A]{open, methodCloser[A]{}})
+}
+
+// Create is [New] for asynchronous functions, with a refusal of any type. The
+// library waits for each Deferred even after a cancellation, so that no value
+// goes unreleased.
+func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], release func(context.Context, A) Deferred[Unit]) Resource[A, E] {
+	fault.Require(acquire != nil, "tenure.Create", "nil acquire function")
+	fault.Require(release != nil, "tenure.Create", "nil release function")
+	closer := plainCloser[A](func(ctx context.Context, a A) error {
+		_, err := release(ctx, a).Wait()
+		return err
+	})
+	return fromOpen(func(ctx context.Context) (A, core.Held, *core.Failure[E]) {
+		result, err := acquire(ctx).Wait()
+		if err != nil {
+			return core.Fail[A](core.Errored[E](err))
+		}
+		a, ok := result.Right()
+		if !ok {
+			return core.Fail[A](core.Refused(result.MustLeft()))
+		}
+		return a, core.Opened(a, closer), nil
+	})
+}
+
+func fromOpen[A, E any](open func(context.Context) (A, core.Held, *core.Failure[E])) Resource[A, E] {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+		return core.Open(ctx, env, open)
+	})
+}
+
+type leaf[A any] struct {
+	open   func(context.Context) (A, error)
+	closer core.Closer[A]
+}
+
+func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[error]) {
+	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *core.Failure[error]) {
+		a, err := l.open(ctx)
+		if err != nil {
+			return core.Fail[A](core.Refused(err))
+		}
+		return a, core.Opened(a, l.closer), nil
+	})
+}
+
+type plainCloser[A any] func(context.Context, A) error
+
+func (f plainCloser[A]) Close(ctx context.Context, a A, _ error) error { return f(ctx, a) }
+
+type methodCloser[A io.Closer] struct{}
+
+func (methodCloser[A]) Close(_ context.Context, a A, _ error) error { return a.Close() }

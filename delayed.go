@@ -1,0 +1,27 @@
+package tenure
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/postpone"
+)
+
+// DelayedRelease is r with each release put off by delay. The release returns at
+// once, with a timer set and no goroutine waiting; a later failure goes to the
+// error handler. With a delay of zero or less the release starts at once, and is
+// still not waited for. A lost value is released without delay.
+//
+// DelayedRelease(Shared(x), d) keeps x open until d after its last use, with one
+// timer however many uses there were. Shared(DelayedRelease(x, d)) does not keep
+// x warm: the next user opens a second x while the first waits to be closed.
+func DelayedRelease[A, E any](r Resource[A, E], delay time.Duration, opts ...Option) Resource[A, E] {
+	inner := operand("tenure.DelayedRelease", r)
+	c := configure("tenure.DelayedRelease", false, opts)
+	config := &postpone.Config{Delay: delay, Clock: c.Clock, Handler: c.Handler, Owner: c.Owner}
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+		a, held, fail := core.Acquire(ctx, env, inner)
+		return a, postpone.Wrap(held, config), fail
+	})
+}

@@ -1,0 +1,135 @@
+package tenure
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+var (
+	errNoFrame    = errors.New("tenure.Hold: the Frame does not come from Do")
+	errFrameEnded = errors.New("tenure.Hold: the function given to Do has returned")
+)
+
+// A Frame collects what a function given to [Do] holds. It is safe for
+// concurrent use, and valid until that function returns.
+type Frame struct {
+	own   context.Context // given to the function
+	outer context.Context // from which own derives
+	env   core.Env
+	lost  core.Signal // fired by the loss of anything held
+
+	mu        sync.Mutex
+	held      core.Held
+	listeners []*core.Listener
+	failure   *core.Failure[error] // the last failure of Hold that was more than a refusal
+	folded    error                // what Hold returned for it
+	ended     bool
+}
+
+// Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
+// what it needs with [Hold]. All of that stays open for as long as the value
+// that f returns, and is released in reverse order; at once if f fails.
+//
+// If something that f holds is lost, its context is cancelled. An error from f
+// is the refusal, unless it passes on an error from Hold that was not one.
+func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
+	fault.Require(f != nil, "tenure.Do", "nil function")
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[error]) {
+		frame := &Frame{outer: ctx}
+		env, union := env.Until(&frame.lost)
+		defer union.Cut()
+		frame.env = env
+		return core.Open(ctx, env, func(own context.Context) (a A, held core.Held, fail *core.Failure[error]) {
+			frame.own = own
+			var err error
+			fault.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
+				held, fail = frame.end(err)
+				held, fail = core.Conclude(ctx, env, held, fail, abnormal)
+			})
+			return a, held, fail
+		})
+	})
+}
+
+// Hold acquires r and leaves its release to f. Like [Open], it folds a refusal
+// and any other failure into one error.
+//
+// Given the very context that [Do] provided, r's opens keep contexts of their
+// own, which a loss does not cancel. Given one derived from it, they share its
+// fate, as does any value that is tied to a context.
+func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A, err error) {
+	if f == nil || f.own == nil {
+		return a, errNoFrame
+	}
+	if ctx == f.own {
+		ctx = f.outer
+	}
+	f.mu.Lock()
+	ended, trail := f.ended, f.held.Trail
+	f.mu.Unlock()
+	if ended {
+		return a, errFrameEnded
+	}
+	value, held, fail := core.Acquire(core.Within(ctx, trail), f.env, nodeOf(r))
+	if fail == nil && f.push(held) {
+		return value, nil
+	}
+	if fail == nil {
+		fail = core.Unwind(ctx, f.env, held, core.Faulted[E](errFrameEnded))
+	}
+	err = fail.Fold()
+	if !fail.OnlyRefused() {
+		failure := core.MapRefusals(fail, func(e E) error { return e })
+		f.mu.Lock()
+		f.failure, f.folded = failure, err
+		f.mu.Unlock()
+	}
+	return a, err
+}
+
+func (f *Frame) push(held core.Held) bool {
+	listener := new(core.Listener)
+	listener.Forward(held.Loss, &f.lost)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.ended {
+		listener.Stop()
+		return false
+	}
+	f.held = f.held.And(held)
+	f.listeners = append(f.listeners, listener)
+	return true
+}
+
+// end closes the frame, given the error of its function.
+func (f *Frame) end(err error) (core.Held, *core.Failure[error]) {
+	f.mu.Lock()
+	f.ended = true
+	f.mu.Unlock()
+	for _, listener := range f.listeners {
+		listener.Stop()
+	}
+	return f.held, f.classify(err)
+}
+
+// classify undoes the folding of Hold for an error that was passed on.
+func (f *Frame) classify(err error) *core.Failure[error] {
+	f.mu.Lock()
+	failure, folded := f.failure, f.folded
+	f.mu.Unlock()
+	switch {
+	case err == nil:
+		return nil
+	case failure == nil || !errors.Is(err, folded):
+		return core.Refused(err)
+	case errors.Is(folded, err):
+		return failure
+	case failure.Fault != nil:
+		return core.Faulted[error](err)
+	}
+	return &core.Failure[error]{Err: err}
+}

@@ -1,0 +1,105 @@
+package timing
+
+import (
+	"sync"
+	"time"
+
+	"github.com/benbjohnson/clock"
+)
+
+// A clock.Mock starts each function on a new goroutine and cannot say when it
+// has finished, nor which timers it has. So the library lists the timers that
+// it sets on mocks, for Advance. Real clocks never come here.
+var mocks struct {
+	sync.Mutex
+	pending map[*clock.Mock]map[*pending]struct{}
+}
+
+// pending is a timer on a mock whose function has not finished. The nil
+// pending is a timer on another clock.
+type pending struct {
+	mock *clock.Mock
+	done chan struct{}
+
+	// Guarded by mocks.
+	due      time.Time
+	finished bool
+}
+
+func track(c clock.Clock) *pending {
+	mock, ok := c.(*clock.Mock)
+	if !ok {
+		return nil
+	}
+	return &pending{mock: mock, done: make(chan struct{})}
+}
+
+// register comes after the timer is set, so that due is never earlier than the
+// mock's own idea of it, and Advance never waits for a timer that is not due.
+func (p *pending) register(d time.Duration) {
+	if p == nil {
+		return
+	}
+	due := p.mock.Now().Add(d)
+	mocks.Lock()
+	defer mocks.Unlock()
+	if p.finished {
+		return
+	}
+	if mocks.pending == nil {
+		mocks.pending = map[*clock.Mock]map[*pending]struct{}{}
+	}
+	if mocks.pending[p.mock] == nil {
+		mocks.pending[p.mock] = map[*pending]struct{}{}
+	}
+	p.due = due
+	mocks.pending[p.mock][p] = struct{}{}
+}
+
+func (p *pending) finish() {
+	if p == nil {
+		return
+	}
+	mocks.Lock()
+	defer mocks.Unlock()
+	if p.finished {
+		return
+	}
+	p.finished = true
+	close(p.done)
+	delete(mocks.pending[p.mock], p)
+	if len(mocks.pending[p.mock]) == 0 {
+		delete(mocks.pending, p.mock)
+	}
+}
+
+// Advance moves mock forward by d. It stops at each timer of the library until
+// that timer's function has finished.
+func Advance(mock *clock.Mock, d time.Duration) {
+	end := mock.Now().Add(d)
+	for {
+		p, stop := earliest(mock, end)
+		if now := mock.Now(); stop.Before(now) {
+			stop = now
+		}
+		mock.Set(stop)
+		if p != nil {
+			<-p.done
+		} else if p, _ = earliest(mock, end); p == nil {
+			return
+		}
+	}
+}
+
+// earliest returns the first timer that is due by end and when, or nil and end.
+func earliest(mock *clock.Mock, end time.Time) (first *pending, due time.Time) {
+	mocks.Lock()
+	defer mocks.Unlock()
+	due = end
+	for p := range mocks.pending[mock] {
+		if !p.due.After(due) {
+			first, due = p, p.due
+		}
+	}
+	return first, due
+}

@@ -1,0 +1,20 @@
+package tenure
+
+import (
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/share"
+)
+
+// Memo is [Shared] for each key. f is called once for each attempt, when it
+// starts. Keys do not wait for each other, and a key that is not in use takes no
+// memory. Acquiring a key that is not equal to itself, such as NaN, is an error.
+func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {
+	table := newTable("tenure.Memo", f, configure("tenure.Memo", true, opts))
+	return func(key K) Resource[A, E] { return fromNode(table.Get(key)) }
+}
+
+func newTable[K comparable, A, E any](where string, f func(K) Resource[A, E], c config) *share.Table[K, A, E] {
+	fault.Require(f != nil, where, "nil function")
+	return share.New(func(key K, _ share.Counter) core.Node[A, E] { return nodeOf(f(key)) }, c.Config)
+}

@@ -1,0 +1,105 @@
+package tenure
+
+import (
+	"context"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// Return is the resource that has the value a and nothing to release.
+func Return[E, A any](a A) Resource[A, E] {
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
+		return a, core.Held{}, nil
+	})
+}
+
+// Fail is the resource that always refuses with e.
+func Fail[A, E any](e E) Resource[A, E] {
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
+		return core.Fail[A](core.Refused(e))
+	})
+}
+
+// Bind acquires r and then the resource that f makes from its value, and
+// releases them in the opposite order. If the second fails, r is released before
+// the failure is reported. A loss of r cancels the second acquisition.
+func Bind[A, B, E any](r Resource[A, E], f func(A) Resource[B, E]) Resource[B, E] {
+	fault.Require(f != nil, "tenure.Bind", "nil function")
+	first := operand("tenure.Bind", r)
+	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *core.Failure[E]) {
+		a, held, fail := core.Acquire(ctx, env, first)
+		if fail != nil {
+			return core.Fail[B](fail)
+		}
+		return core.Extend(ctx, env, held, func(env core.Env) (B, core.Held, *core.Failure[E]) {
+			return core.Acquire(core.Within(ctx, held.Trail), env, nodeOf(f(a)))
+		})
+	})
+}
+
+// Map is r with f applied to its value. The release still gets the original.
+func Map[A, B, E any](r Resource[A, E], f func(A) B) Resource[B, E] {
+	fault.Require(f != nil, "tenure.Map", "nil function")
+	inner := operand("tenure.Map", r)
+	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *core.Failure[E]) {
+		a, held, fail := core.Acquire(ctx, env, inner)
+		if fail != nil {
+			return core.Fail[B](fail)
+		}
+		return core.Extend(ctx, env, held, func(core.Env) (B, core.Held, *core.Failure[E]) {
+			return f(a), core.Held{}, nil
+		})
+	})
+}
+
+// MapError is r with f applied to its refusal. Other errors pass through.
+func MapError[A, E, F any](r Resource[A, E], f func(E) F) Resource[A, F] {
+	fault.Require(f != nil, "tenure.MapError", "nil function")
+	inner := operand("tenure.MapError", r)
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[F]) {
+		a, held, fail := core.Acquire(ctx, env, inner)
+		if fail == nil {
+			return a, held, nil
+		}
+		return core.Handling(env, fail, func() (A, core.Held, *core.Failure[F]) {
+			return core.Fail[A](core.MapRefusals(fail, f))
+		})
+	})
+}
+
+// Join acquires r and then the resource that is its value.
+func Join[A, E any](r Resource[Resource[A, E], E]) Resource[A, E] {
+	operand("tenure.Join", r)
+	return Bind(r, func(inner Resource[A, E]) Resource[A, E] { return inner })
+}
+
+// Ignore is r without its value.
+func Ignore[A, E any](r Resource[A, E]) Resource[Unit, E] {
+	operand("tenure.Ignore", r)
+	return Map(r, func(A) Unit { return Unit{} })
+}
+
+// All acquires rs one after another and releases them in the opposite order. It
+// stops at the first failure. Each acquisition gets a slice of its own.
+func All[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
+	nodes := operands("tenure.All", rs)
+	return fromFunc(func(ctx context.Context, env core.Env) (values []A, held core.Held, fail *core.Failure[E]) {
+		values = make([]A, len(nodes))
+		for i, n := range nodes {
+			values[i], held, fail = core.Extend(ctx, env, held, func(env core.Env) (A, core.Held, *core.Failure[E]) {
+				return core.Acquire(ctx, env, n)
+			})
+			if fail != nil {
+				return core.Fail[[]A](fail)
+			}
+		}
+		return values, held, nil
+	})
+}
+
+// AllUnit is [All] for resources without values.
+func AllUnit[E any](rs ...Resource[Unit, E]) Resource[Unit, E] {
+	operands("tenure.AllUnit", rs)
+	return Ignore(All(rs...))
+}

@@ -1,0 +1,52 @@
+package tenure
+
+import (
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/share"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// An Option adjusts a combinator. Of two that set the same thing, the later wins.
+//
+// [WithClock], [WithErrorHandler] and [WithScope] describe the surroundings, and
+// are accepted wherever options are, so a service can pass one list everywhere.
+// The others are for [Shared], [Memo] and [NewTable], and panic anywhere else.
+type Option struct {
+	name        string
+	sharingOnly bool
+	apply       func(*config)
+}
+
+type config struct {
+	share.Config
+}
+
+// configure applies the options of the function named where.
+func configure(where string, sharing bool, opts []Option) config {
+	c := config{Config: share.Config{Clock: timing.Real}}
+	for _, o := range opts {
+		fault.Require(o.apply != nil, where, "zero Option")
+		if o.sharingOnly && !sharing {
+			panic(where + ": " + o.name + " does not apply; it is for Shared, Memo and NewTable")
+		}
+		o.apply(&c)
+	}
+	return c
+}
+
+// WithClock sets the clock that measures delays, ages and durations. The default
+// is the real one.
+func WithClock(c clock.Clock) Option {
+	fault.Require(c != nil, "tenure.WithClock", "nil clock")
+	return Option{apply: func(config *config) { config.Clock = c }}
+}
+
+// WithErrorHandler sets where a failure goes when no caller is left to take it,
+// such as that of a delayed release or an abandoned open. The default logs to
+// slog.Default(). h may be called from several goroutines at once.
+func WithErrorHandler(h func(error)) Option {
+	fault.Require(h != nil, "tenure.WithErrorHandler", "nil function")
+	return Option{apply: func(c *config) { c.Handler = h }}
+}

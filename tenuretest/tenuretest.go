@@ -1,0 +1,75 @@
+// Package tenuretest helps to test code that uses tenure: a [Probe] stands in for
+// a real resource, [Track] catches leaks of a real one, and [Advance] moves a
+// mock clock without a race.
+//
+// It works inside and outside a testing/synctest bubble. Inside one, the check
+// at the end of a test first lets background work settle.
+package tenuretest
+
+import (
+	"context"
+	"sync/atomic"
+	"testing/synctest"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// TB is the part of testing.TB that this package needs.
+type TB interface {
+	Helper()
+	Cleanup(func())
+	Errorf(format string, args ...any)
+}
+
+// Advance moves mock forward by d, and returns when the delayed releases,
+// lingers and timer callbacks that fell due have finished. The clock stops at
+// each until it has, so one that sets another timer sees the right time.
+//
+// The library must have been given mock itself, not a wrapper. Advance blocks
+// while such a release does: to test one that hangs, or that waits for mock, use
+// mock.Add and synctest.Wait.
+func Advance(mock *clock.Mock, d time.Duration) {
+	fault.Require(mock != nil, "tenuretest.Advance", "nil clock")
+	fault.Require(d >= 0, "tenuretest.Advance", "negative duration")
+	timing.Advance(mock, d)
+}
+
+// Track returns r, and fails the test at its end if any activation of the result
+// has not been released.
+func Track[A, E any](t TB, name string, r tenure.Resource[A, E]) tenure.Resource[A, E] {
+	t.Helper()
+	var live atomic.Int64
+	failIfHeld(t, name, func() int { return int(live.Load()) })
+	counter := tenure.Resource[tenure.Unit, E](core.Wrap(core.Func[tenure.Unit, E](
+		func(context.Context, core.Env) (tenure.Unit, core.Held, *core.Failure[E]) {
+			live.Add(1)
+			return tenure.Unit{}, core.Held{Releaser: core.ReleaseFunc(func(context.Context, core.Exit) error {
+				live.Add(-1)
+				return nil
+			})}, nil
+		})))
+	return tenure.Bind(counter, func(tenure.Unit) tenure.Resource[A, E] { return r })
+}
+
+func failIfHeld(t TB, name string, held func() int) {
+	t.Helper()
+	t.Cleanup(func() {
+		t.Helper()
+		settle()
+		if n := held(); n > 0 {
+			t.Errorf("tenuretest: %q is still held at the end of the test (activations: %d)", name, n)
+		}
+	})
+}
+
+// settle waits for the other goroutines of the bubble, if there is one.
+func settle() {
+	defer func() { _ = recover() }() // the only way to learn that there is none
+	synctest.Wait()
+}

@@ -1,0 +1,66 @@
+package tenure
+
+import (
+	"github.com/samber/mo"
+
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/resource"
+)
+
+// A Resource is a recipe: how to acquire an A, or be refused with an E, and how
+// to release it. See [resource.Resource] for its Acquire method.
+type Resource[A, E any] = resource.Resource[A, E]
+
+// A Handle keeps an acquired value open until it is released. See
+// [resource.Handle] for its methods.
+type Handle[A any] = resource.Handle[A]
+
+// A Result is a value of type A (Right) or a refusal of type E (Left).
+type Result[A, E any] = resource.Result[A, E]
+
+// A Deferred is a value or an error that is determined later. See
+// [deferred.Deferred] for its methods.
+type Deferred[T any] = deferred.Deferred[T]
+
+// Unit is the value of a resource that is held only for its effect.
+type Unit = deferred.Unit
+
+// Ok returns the Result with the value a.
+func Ok[E, A any](a A) Result[A, E] { return mo.Right[E](a) }
+
+// Err returns the Result with the refusal e.
+func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
+
+var (
+	// ErrTooDeep is the error of an acquisition that nests 204,800 combinators,
+	// which is taken for runaway recursion. What it held has been released.
+	ErrTooDeep = core.ErrTooDeep
+
+	// ErrCycle is the error that the open or close of a shared resource gets when
+	// it would wait for itself, directly or through other shared resources. It is
+	// found through the context that the open or close was given.
+	ErrCycle = core.ErrCycle
+)
+
+func nodeOf[A, E any](r Resource[A, E]) core.Node[A, E] { return core.Resource[A, E](r).Node() }
+
+func fromNode[A, E any](n core.Node[A, E]) Resource[A, E] { return Resource[A, E](core.Wrap(n)) }
+
+func fromFunc[A, E any](f core.Func[A, E]) Resource[A, E] { return fromNode[A, E](f) }
+
+// operand returns the node of an argument to the combinator named where.
+func operand[A, E any](where string, r Resource[A, E]) core.Node[A, E] {
+	n := nodeOf(r)
+	fault.Require(n != nil, where, "zero Resource")
+	return n
+}
+
+func operands[A, E any](where string, rs []Resource[A, E]) []core.Node[A, E] {
+	nodes := make([]core.Node[A, E], len(rs))
+	for i, r := range rs {
+		nodes[i] = operand(where, r)
+	}
+	return nodes
+}
