@@ -129,6 +129,9 @@ func (f *Failure[E]) classified(ctx context.Context, stopped error) *Failure[E] 
 		return f.Uncanceled().With(&Failure[E]{Err: f.Canceled})
 	}
 	out := &Failure[E]{Canceled: stopped, Fault: f.Fault}
+	if errors.Is(f.Canceled, stopped) {
+		out.Canceled = f.Canceled
+	}
 	echo := func(err error) bool {
 		switch {
 		case !fault.Echoes(err, stopped):

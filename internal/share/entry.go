@@ -192,4 +192,3 @@ func (e *entry[K, A, E]) collectJoins() {
 		e.table.joins.Add(e.word.And(1<<joinShift-1) >> joinShift)
 	}
 }
-

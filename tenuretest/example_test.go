@@ -1,0 +1,46 @@
+package tenuretest_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/tenuretest"
+)
+
+func ExampleAdvance() {
+	t := new(fakeT) // in a test, your *testing.T
+	mock, db := clock.NewMock(), tenuretest.NewProbe(t, "db")
+	warm := tenure.DelayedRelease(tenure.Shared(db.Resource()), time.Minute, tenure.WithClock(mock))
+
+	_ = tenure.Use(context.Background(), warm, nop)
+	tenuretest.Advance(mock, 59*time.Second)
+	fmt.Println(db.Events())
+	tenuretest.Advance(mock, time.Second)
+	fmt.Println(db.Events())
+	// Output:
+	// [open db 1]
+	// [open db 1 close db 1]
+}
+
+func ExampleProbe() {
+	db := tenuretest.NewProbe(new(fakeT), "db")
+	cache := db.Sibling("cache")
+	cache.OnOpen(tenuretest.Fail(errors.New("cache is down")))
+
+	_, err := tenure.Open(context.Background(), tenure.All(db.Resource(), cache.Resource()))
+	fmt.Println(err, db.Events())
+	// Output: cache is down [open db 1 close db 1]
+}
+
+func ExampleTrack() {
+	t := new(fakeT)
+	conn := tenuretest.Track(t, "conn", tenure.Return[error]("a real connection"))
+	_, _ = tenure.Open(context.Background(), conn)
+	fmt.Println(t.end())
+	// Output: [tenuretest: "conn" is still held at the end of the test (activations: 1)]
+}

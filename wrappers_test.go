@@ -1,0 +1,47 @@
+package tenure_test
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/resource"
+)
+
+func first(a, _ int) int { return a }
+
+var one = tenure.Return[error](1)
+
+// wrappers has every combinator, arranged to behave like its argument, for the
+// rules that must hold through all of them.
+var wrappers = map[string]func(res) res{
+	"itself":      func(r res) res { return r },
+	"Bind first":  func(r res) res { return tenure.Bind(r, tenure.Return[error]) },
+	"Bind second": func(r res) res { return then(one, r) },
+	"Map":         func(r res) res { return tenure.Map(r, func(n int) int { return n }) },
+	"MapError":    func(r res) res { return tenure.MapError(r, func(err error) error { return err }) },
+	"Join":        func(r res) res { return tenure.Join(tenure.Return[error](r)) },
+	"All":         func(r res) res { return tenure.Map(tenure.All(r, one), func(v []int) int { return v[0] }) },
+	"Do": func(r res) res {
+		return tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) { return tenure.Hold(ctx, f, r) })
+	},
+	"Define":         defined[int],
+	"Shared":         func(r res) res { return tenure.Shared(r) },
+	"Memo":           func(r res) res { return tenure.Memo(func(string) res { return r })("key") },
+	"DelayedRelease": func(r res) res { return tenure.DelayedRelease(r, 0) },
+	//MORE
+}
+
+// defined is the identity combinator, written on the raw layer.
+func defined[A any](r tenure.Resource[A, error]) tenure.Resource[A, error] {
+	return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[A], error], error) {
+		result, err := resource.Acquire(ctx, r)
+		if err != nil || result.IsLeft() {
+			return result, err
+		}
+		h := result.MustRight()
+		return tenure.Ok[error](resource.NewHandle(h.Value(), h.CloseWith, h)), nil
+	})
+}
+
+var _ = time.Hour
