@@ -113,7 +113,11 @@ func (f *Frame) end(err error) (core.Held, *core.Failure[error]) {
 	for _, listener := range f.listeners {
 		listener.Stop()
 	}
-	return f.held, f.classify(err)
+	held := f.held
+	if f.lost.Fired() {
+		held.Loss = &f.lost // which can fire a moment before held.Loss does
+	}
+	return held, f.classify(err)
 }
 
 // classify undoes the folding of Hold for an error that was passed on.

@@ -3,9 +3,11 @@ package tenure
 import (
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
 	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/timing"
+	"github.com/tenure/tenure/scope"
 )
 
 // An Option adjusts a combinator. Of two that set the same thing, the later wins.
@@ -49,4 +51,15 @@ func WithClock(c clock.Clock) Option {
 func WithErrorHandler(h func(error)) Option {
 	fault.Require(h != nil, "tenure.WithErrorHandler", "nil function")
 	return Option{apply: func(c *config) { c.Handler = h }}
+}
+
+// WithScope gives background work an owner. When s starts to close, delayed
+// releases and lingering values are released at once, and from then on nothing
+// is kept warm. The release of s waits for them, and for abandoned opens, and
+// reports their errors. Failures before that go to the error handler.
+//
+// It does not take a value from someone who holds it.
+func WithScope(s *scope.Scope) Option {
+	fault.Require(s != nil, "tenure.WithScope", "nil scope")
+	return Option{apply: func(c *config) { c.Owner = core.OwnerOf(s) }}
 }

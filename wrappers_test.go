@@ -29,6 +29,13 @@ var wrappers = map[string]func(res) res{
 	"Shared":         func(r res) res { return tenure.Shared(r) },
 	"Memo":           func(r res) res { return tenure.Memo(func(string) res { return r })("key") },
 	"DelayedRelease": func(r res) res { return tenure.DelayedRelease(r, 0) },
+	"Par2":           func(r res) res { return tenure.Par2(r, one, first) },
+	"ParAll":         func(r res) res { return tenure.Map(tenure.ParAll(one, r), func(v []int) int { return v[1] }) },
+	"Race":           func(r res) res { return tenure.Race(tenure.Fail[int](errOther), r) },
+	"Recover first":  func(r res) res { return tenure.Recover(r, tenure.Fail[int, error]) },
+	"Recover second": func(r res) res { return tenure.Recover(tenure.Fail[int]("no"), func(string) res { return r }) },
+	"Timeout":        func(r res) res { return tenure.Timeout(r, time.Hour) },
+	"Watch":          func(r res) res { return tenure.Watch(r, untilCancelled) },
 	//MORE
 }
 
@@ -44,4 +51,7 @@ func defined[A any](r tenure.Resource[A, error]) tenure.Resource[A, error] {
 	})
 }
 
-var _ = time.Hour
+func untilCancelled(ctx context.Context, _ int) error {
+	<-ctx.Done()
+	return ctx.Err()
+}

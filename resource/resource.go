@@ -54,7 +54,9 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 			return
 		}
 		stopped := fault.Canceled(ctx)
-		h.Held().Finish(ctx, stopped, func(err error) { reject(&core.Failure[E]{Canceled: stopped, Fault: err}) })
+		h.Held().Finish(ctx, core.Exit{Err: stopped}, func(err error) {
+			reject(core.FailedRelease[E](err).With(&core.Failure[E]{Canceled: stopped}))
+		})
 	})
 	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())
 }

@@ -30,6 +30,12 @@ func Refused[E any](e E) *Failure[E] { return &Failure[E]{Refusals: []E{e}} }
 // Faulted returns the Failure for a panic or misuse.
 func Faulted[E any](err error) *Failure[E] { return &Failure[E]{Fault: err} }
 
+// FailedRelease returns the Failure for the outcome of a release.
+func FailedRelease[E any](err error) *Failure[E] {
+	losses, rest := fault.SplitLosses(err)
+	return &Failure[E]{Err: losses, Fault: rest}
+}
+
 // Errored returns the Failure for an error that user code did not report as a
 // refusal.
 func Errored[E any](err error) *Failure[E] {

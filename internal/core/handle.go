@@ -69,7 +69,7 @@ func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 				exit.sink.Add(err)
 			}
 		}()
-		h.held.Finish(context.WithoutCancel(ctx), exit.Err, func(err error) { outcome.Settle(struct{}{}, err) })
+		h.held.Finish(context.WithoutCancel(ctx), exit, func(err error) { outcome.Settle(struct{}{}, err) })
 		returned = true
 	}
 	_, err := outcome.Wait()
@@ -87,7 +87,7 @@ func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
 		outcome.Settle(struct{}{}, nil)
 		return outcome
 	}
-	go h.held.Finish(ctx, nil, func(err error) {
+	go h.held.Finish(ctx, Exit{}, func(err error) {
 		outcome.Deliver(struct{}{}, err, func() { fault.Log(err) })
 	})
 	return outcome

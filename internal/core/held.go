@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"github.com/tenure/tenure/internal/fault"
 )
@@ -28,8 +29,33 @@ type Postponer interface {
 
 // Exit tells a release how the use ended.
 type Exit struct {
-	Err  error // nil after success
-	sink *Sink
+	Err   error   // nil after success
+	below *Signal // the loss of what is to be released later
+	sink  *Sink
+}
+
+// Drain is for a release that waits for work to finish, which wait does. It calls
+// interrupt, perhaps more than once, if the use failed, if ctx ends, or if
+// something that the work may be using is lost. It returns that loss, if any.
+func (exit Exit) Drain(ctx context.Context, interrupt func(cause error), wait func()) error {
+	if cause := fault.Join(exit.Err, fault.Canceled(ctx)); cause != nil {
+		interrupt(cause)
+	}
+	waited := make(chan struct{})
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	defer close(waited)
+	watcher.Go(func() {
+		select {
+		case <-waited:
+		case <-ctx.Done():
+			interrupt(fault.Canceled(ctx))
+		case <-exit.below.Done():
+			interrupt(exit.below.Err())
+		}
+	})
+	wait()
+	return exit.below.Err()
 }
 
 // Held is what keeps an acquired value open. The zero Held keeps nothing.
@@ -57,11 +83,11 @@ func (h Held) End(ctx context.Context, exit Exit) error {
 
 // Finish is End for a release that is the last thing its goroutine has to do
 // for h: done gets the outcome even if the goroutine exits.
-func (h Held) Finish(ctx context.Context, exit error, done func(error)) {
-	sink := new(Sink)
+func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
+	exit.sink = new(Sink)
 	fault.Finally(
-		func() error { return h.End(ctx, Exit{exit, sink}) },
-		func(err error) { done(fault.Join(err, sink.Close())) },
+		func() error { return h.End(ctx, exit) },
+		func(err error) { done(fault.Join(err, exit.sink.Close())) },
 	)
 }
 
@@ -71,96 +97,56 @@ func (h Held) And(top Held) Held {
 	both := Held{h.Releaser, loss, h.Trail.And(top.Trail)}
 	switch {
 	case union != nil || h.Releaser != nil && top.Releaser != nil:
-		both.Releaser = &stack{top: top.Releaser, rest: h.Releaser, union: union}
+		both.Releaser = &stack{top: top.Releaser, rest: h.Releaser, below: h.Loss, union: union}
 	case h.Releaser == nil:
 		both.Releaser = top.Releaser
 	}
 	return both
 }
 
+// lateExit returns the part of a release's failure which shows that the use did
+// not succeed after all: tasks that it waited for failed, or were cut short.
+func lateExit(ctx context.Context, failed error) error {
+	if stopped := ctx.Err(); stopped != nil && errors.Is(failed, stopped) {
+		return failed
+	}
+	losses, _ := fault.SplitLosses(failed)
+	return losses
+}
+
 // stack is a linked list of releasers, the newest first.
 type stack struct {
 	top, rest Releaser
+	below     *Signal // the loss of rest
 	union     *Union
 }
 
 func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
 	var rest Releaser = s
+	var below *Union
 	returned := false
 	defer func() {
 		if !returned {
+			below.Cut()
 			exit.sink.Add(err)
 			exit.sink.Add(Held{Releaser: rest}.Release(ctx, exit))
 		}
 	}()
 	for rest != nil {
-		next := rest
+		next, nextExit := rest, exit
 		rest = nil
 		if link, ok := next.(*stack); ok {
 			link.union.Cut()
 			next, rest = link.top, link.rest
+			nextExit.below, below = Either(exit.below, link.below)
 		}
-		err = fault.Join(err, Held{Releaser: next}.Release(ctx, exit))
+		failed := Held{Releaser: next}.Release(ctx, nextExit)
+		below.Cut()
+		if failed != nil && exit.Err == nil {
+			exit.Err = lateExit(ctx, failed)
+		}
+		err = fault.Join(err, failed)
 	}
 	returned = true
-	return err
-}
-
-// Extend builds on base, which it takes over: the result holds both, or base
-// has been released. A loss of base stops build. This is the one place where
-// resources are stacked, and build may call user code.
-func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (B, Held, *Failure[E])) (b B, held Held, fail *Failure[E]) {
-	inner, union := env.Until(base.Loss)
-	fault.Guard(func() { b, held, fail = build(inner) }, func(abnormal error) {
-		union.Cut()
-		held, fail = Conclude(ctx, env, base.And(held), fail, abnormal)
-	})
-	return b, held, fail
-}
-
-// Conclude ends a step of an acquisition. It keeps held if all is well, and
-// releases it after a failure, an abnormal exit or a loss.
-func Conclude[E any](ctx context.Context, env Env, held Held, fail *Failure[E], abnormal error) (Held, *Failure[E]) {
-	switch {
-	case fault.Exiting(abnormal):
-		env.sink.Add(held.End(ctx, Exit{abnormal, env.sink}))
-		return Held{}, Faulted[E](abnormal)
-	case abnormal != nil:
-		fail = Faulted[E](abnormal)
-	case fail == nil && held.Loss.Fired():
-		fail = new(Failure[E])
-	case fail == nil:
-		return held, nil
-	}
-	return Held{}, Unwind(ctx, env, held, fail)
-}
-
-// Unwind releases held because of fail, and adds whatever else went wrong.
-func Unwind[E any](ctx context.Context, env Env, held Held, fail *Failure[E]) *Failure[E] {
-	if lost := held.Loss.Err(); lost != nil {
-		fail = fail.With(&Failure[E]{Err: lost})
-		if errors.Is(fail.Canceled, lost) {
-			fail.Canceled = nil
-		}
-	}
-	if held.Releaser == nil {
-		return fail
-	}
-	if err := releaseAfter(ctx, held.Release, Exit{fail.Fold(), env.sink}); err != nil {
-		losses, rest := fault.SplitLosses(err)
-		return fail.With(&Failure[E]{Err: losses, Fault: rest})
-	}
-	return fail
-}
-
-// releaseAfter releases on behalf of a caller who is to be told exit.Err, and
-// saves that error if the release exits the goroutine.
-func releaseAfter(ctx context.Context, release ReleaseFunc, exit Exit) (err error) {
-	fault.Guard(func() { err = release(ctx, exit) }, func(abnormal error) {
-		if fault.Exiting(abnormal) {
-			exit.sink.Add(exit.Err)
-		}
-		err = fault.Join(err, abnormal)
-	})
 	return err
 }

@@ -50,7 +50,7 @@ func run[A any](ctx, bodyCtx context.Context, a A, held Held, body func(context.
 		return held.Release(ctx, Exit{sink: sink})
 	}
 	err = fault.Join(held.Loss.Err(), err)
-	return fault.Join(err, releaseAfter(ctx, held.Release, Exit{err, sink}))
+	return fault.Join(err, releaseAfter(ctx, held.Release, Exit{Err: err, sink: sink}))
 }
 
 // abandon releases after a body that did not return. It runs on top of the
@@ -59,5 +59,5 @@ func abandon(ctx context.Context, held Held, recovered any, sink *Sink) {
 	if recovered != nil {
 		defer panic(recovered)
 	}
-	sink.Add(held.End(ctx, Exit{fault.Abnormal(recovered), sink}))
+	sink.Add(held.End(ctx, Exit{Err: fault.Abnormal(recovered), sink: sink}))
 }

@@ -161,5 +161,5 @@ func (p *pending) runAndUnlock() {
 	}
 	timer.Stop()
 	p.loss.Stop()
-	p.held.Finish(context.WithoutCancel(p.ctx), p.exit, func(err error) { p.job.Finish(err, p.handler) })
+	p.held.Finish(context.WithoutCancel(p.ctx), core.Exit{Err: p.exit}, func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -153,7 +153,9 @@ func (e *entry[K, A, E]) startClosingLocked(ctx context.Context) *work {
 }
 
 // closeInBackground closes an entry that has no holder to tell the outcome.
-func (e *entry[K, A, E]) closeInBackground(w *work, exit error) { e.held.Finish(w, exit, e.closed) }
+func (e *entry[K, A, E]) closeInBackground(w *work, exit error) {
+	e.held.Finish(w, core.Exit{Err: exit}, e.closed)
+}
 
 // closed ends an entry after its close, and reports err.
 func (e *entry[K, A, E]) closed(err error) {

@@ -1,0 +1,66 @@
+// Package limit has resources that limit concurrency: a weighted [Semaphore], a
+// [Mutex], and a condition variable, [Cond].
+//
+// Waiters are served first come, first served, and give up when their context
+// ends. All of them block in a way that testing/synctest understands.
+package limit
+
+import (
+	"context"
+	"fmt"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// ErrFull is matched by the error of everything in tenure that declines to wait
+// for room. It is the same value as [tenure.ErrFull].
+var ErrFull = core.ErrFull
+
+// A Semaphore has a fixed number of units to lend.
+type Semaphore struct {
+	size  int64
+	units *semaphore.Weighted
+}
+
+// NewSemaphore returns a Semaphore with size units. It panics if size is negative.
+func NewSemaphore(size int64) *Semaphore {
+	fault.Require(size >= 0, "limit.NewSemaphore", "negative size")
+	return &Semaphore{size: size, units: semaphore.NewWeighted(size)}
+}
+
+// Permit is the resource that holds n units, and waits for them. A large request
+// holds up smaller ones behind it, so it is never starved. A request that is
+// negative, or larger than the semaphore, is refused at once.
+func (s *Semaphore) Permit(n int64) tenure.Resource[deferred.Unit, error] {
+	return s.lend(n, func(ctx context.Context) (deferred.Unit, error) {
+		return deferred.Unit{}, s.units.Acquire(ctx, n)
+	})
+}
+
+// Slot is like Permit, but is refused with [ErrFull] if it would have to wait.
+// A request that could never fit is refused with a different error.
+func (s *Semaphore) Slot(n int64) tenure.Resource[deferred.Unit, error] {
+	return s.lend(n, func(context.Context) (deferred.Unit, error) {
+		if !s.units.TryAcquire(n) {
+			return deferred.Unit{}, ErrFull
+		}
+		return deferred.Unit{}, nil
+	})
+}
+
+func (s *Semaphore) lend(n int64, take func(context.Context) (deferred.Unit, error)) tenure.Resource[deferred.Unit, error] {
+	fault.Require(s.units != nil, "limit.Semaphore", "not made by NewSemaphore")
+	// Weighted would block an oversized request until its context ends.
+	if n < 0 || n > s.size {
+		return tenure.Fail[deferred.Unit](fmt.Errorf("limit: a request for %d can never fit a semaphore of size %d", n, s.size))
+	}
+	return tenure.New(take, func(context.Context, deferred.Unit) error {
+		s.units.Release(n)
+		return nil
+	})
+}

@@ -1,0 +1,82 @@
+package tenure
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+var errRaceLost = fmt.Errorf("tenure: another resource won the race: %w", context.Canceled)
+
+// Race acquires rs concurrently and gives the first success, without waiting for
+// the others. Their opens are cancelled, and those that succeed anyway are
+// released at once. If none succeeds, every failure is reported.
+//
+// The release waits until the losers are done. It reports their panics and failed
+// releases, but not that they were refused or timed out. Race panics without rs.
+func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
+	fault.Require(len(rs) > 0, "tenure.Race", "no resources")
+	nodes := operands("tenure.Race", rs)
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+		r := &race[A, E]{running: len(nodes), decided: make(chan struct{}), over: make(chan struct{})}
+		inner, union := env.Until(&r.abort)
+		defer union.Cut()
+		for _, n := range nodes {
+			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *core.Failure[E]) {
+				switch {
+				case fail != nil:
+					r.finish(fail)
+				case held.Loss.Fired() || !r.won.CompareAndSwap(false, true):
+					held.Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(core.FailedRelease[E](err)) })
+				default:
+					r.value, r.held = a, held
+					r.abort.Fire(errRaceLost)
+					close(r.decided)
+					r.finish(new(core.Failure[E]))
+				}
+			})
+		}
+		select {
+		case <-r.decided:
+		case <-r.over:
+		}
+		if !r.won.Load() {
+			r.failures.Canceled = env.Stopped(ctx)
+			return core.Fail[A](&r.failures)
+		}
+		return r.value, core.Held{Releaser: r}.And(r.held), nil
+	})
+}
+
+type race[A, E any] struct {
+	abort core.Signal
+	won   atomic.Bool
+
+	value   A // and held are written by the winner before it closes decided
+	held    core.Held
+	decided chan struct{}
+	over    chan struct{} // closed when no racer is running
+
+	mu       sync.Mutex
+	running  int
+	failures core.Failure[E]
+}
+
+func (r *race[A, E]) finish(fail *core.Failure[E]) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.failures.Add(fail)
+	if r.running--; r.running == 0 {
+		close(r.over)
+	}
+}
+
+// Release waits for the losers.
+func (r *race[A, E]) Release(context.Context, core.Exit) error {
+	<-r.over
+	return r.failures.Fault
+}
