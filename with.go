@@ -35,7 +35,7 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) Deferred[Result[B, E]] {
 	out := new(cell.Cell[Result[B, E]])
 	if body == nil {
-		out.Settle(Result[B, E]{}, errNilBody)
+		out.Fail(errNilBody)
 	} else {
 		go with(ctx, nodeOf(r), body, out)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/executor"
 	"github.com/tenure/tenure/resource"
 )
 
@@ -36,6 +37,7 @@ var wrappers = map[string]func(res) res{
 	"Recover second": func(r res) res { return tenure.Recover(tenure.Fail[int]("no"), func(string) res { return r }) },
 	"Timeout":        func(r res) res { return tenure.Timeout(r, time.Hour) },
 	"Watch":          func(r res) res { return tenure.Watch(r, untilCancelled) },
+	"On":             func(r res) res { return executor.On(executor.Inline(), r) },
 	//MORE
 }
 

@@ -22,8 +22,7 @@ func (p *Promise[T]) Resolve(v T) bool { return p.cell.Settle(v, nil) }
 // It panics if err is nil.
 func (p *Promise[T]) Reject(err error) bool {
 	fault.Require(err != nil, "deferred.Promise.Reject", "nil error")
-	var zero T
-	return p.cell.Settle(zero, err)
+	return p.cell.Fail(err)
 }
 
 // Deferred returns the reading side of p.

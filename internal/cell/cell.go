@@ -89,16 +89,22 @@ func (c *Cell[T]) Settle(v T, err error) bool {
 	return first
 }
 
+// Fail settles c with err.
+func (c *Cell[T]) Fail(err error) bool {
+	var zero T
+	return c.Settle(zero, err)
+}
+
 // Compute settles c with the outcome of f, however f ends.
 func (c *Cell[T]) Compute(ctx context.Context, f func(context.Context) (T, error)) {
 	var v T
 	var err error
 	fault.Guard(func() { v, err = f(ctx) }, func(abnormal error) {
 		if err = fault.Join(abnormal, err); err != nil {
-			var zero T
-			v = zero
+			c.Fail(err)
+		} else {
+			c.Settle(v, nil)
 		}
-		c.Settle(v, err)
 	})
 }
 

@@ -28,9 +28,8 @@ func (env Env) Stopped(ctx context.Context) error {
 	return fault.Canceled(ctx)
 }
 
-// Aborted returns a channel that is closed when the library wants the
-// acquisition to stop, or nil if it never will.
-func (env Env) Aborted() <-chan struct{} { return env.abort.Done() }
+// Abort returns the Signal by which the library stops the acquisition, or nil.
+func (env Env) Abort() *Signal { return env.abort }
 
 // Until returns an Env that is also stopped by s, which may be nil. The caller
 // cuts the Union when the acquisition is over.

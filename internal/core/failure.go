@@ -124,10 +124,10 @@ func Retype[F, E any](f *Failure[E]) *Failure[F] {
 	return &Failure[F]{Canceled: f.Canceled, Err: fault.Join(f.refusals(), f.Err), Fault: f.Fault}
 }
 
-// classified sorts what user code reported, now that we know whether it was
+// Classified sorts what user code reported, now that we know whether it was
 // told to stop. An open that returns ctx.Err() has not refused, and a
 // cancellation that nobody above asked for is news to them.
-func (f *Failure[E]) classified(ctx context.Context, stopped error) *Failure[E] {
+func (f *Failure[E]) Classified(ctx context.Context, stopped error) *Failure[E] {
 	if stopped == nil {
 		if f.Canceled == nil {
 			return f

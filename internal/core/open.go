@@ -26,7 +26,7 @@ func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A,
 			held.Releaser = &cancelAfter{held.Releaser, cancel}
 		}
 		if stopped := env.Stopped(ctx); fail != nil {
-			fail = fail.classified(ctx, stopped)
+			fail = fail.Classified(ctx, stopped)
 		} else if stopped != nil {
 			fail = &Failure[E]{Canceled: stopped}
 		}

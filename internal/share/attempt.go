@@ -99,17 +99,10 @@ func (t *Table[K, A, E]) insertLocked(e *entry[K, A, E]) {
 func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
 	e, t := a.entry, a.entry.table
 	start := t.nowIf(t.config.TimeWaits)
-	if aborted := env.Aborted(); aborted == nil {
-		select {
-		case <-a.done:
-		case <-ctx.Done():
-		}
-	} else {
-		select {
-		case <-a.done:
-		case <-ctx.Done():
-		case <-aborted:
-		}
+	select {
+	case <-a.done:
+	case <-ctx.Done():
+	case <-env.Abort().Done():
 	}
 	if t.config.TimeWaits {
 		t.waited.Add(int64(t.nowIf(true) - start))

@@ -2,6 +2,7 @@
 package testkit
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"log/slog"
@@ -101,4 +102,10 @@ func Scale(n int) int {
 		return n / 20
 	}
 	return n
+}
+
+// Goroutines counts the goroutines that have the named function on their stack.
+func Goroutines(function string) int {
+	stacks := make([]byte, 1<<20)
+	return bytes.Count(stacks[:runtime.Stack(stacks, true)], []byte(function+"("))
 }

@@ -1,0 +1,142 @@
+package executor
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// Then submits f to e once d has a value. An error of d passes through. Nothing
+// waits in the meantime, so if ctx ends then, that is known when d is determined.
+func Then[A, B any](ctx context.Context, e Executor, d deferred.Deferred[A], f func(context.Context, A) (B, error)) deferred.Deferred[B] {
+	if err := check(ctx, e, f == nil); err != nil {
+		return deferred.Failed[B](err)
+	}
+	return deferred.Bind(d, func(a A) deferred.Deferred[B] {
+		return Submit(ctx, unlimited(e), func(ctx context.Context) (B, error) { return f(ctx, a) })
+	})
+}
+
+// On is r with its acquisition and its release run as tasks of e, for things that
+// belong to one thread. The use runs where it would have. Parts of r that have
+// goroutines of their own, as Shared and Par2 do, do not move: put On inside them.
+//
+// e must outlive the value. If it will not run the release, that runs on the
+// releasing goroutine, and the error says so.
+func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
+	inner := core.Resource[A, E](r).Node()
+	fault.Require(e != nil, "executor.On", "nil Executor")
+	fault.Require(inner != nil, "executor.On", "zero Resource")
+	return tenure.Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *core.Failure[E]) {
+		// The task's context only interrupts: the opens must not die with the executor.
+		var shutdown core.Signal
+		limited, union := env.Until(&shutdown)
+		defer union.Cut()
+		waiting, cancel := context.WithCancelCause(ctx)
+		defer cancel(nil)
+		var listener core.Listener
+		listener.Listen(env.Abort(), cancel)
+		defer listener.Stop()
+
+		err := callOn(waiting, e, func(task context.Context, done func()) {
+			stop := context.AfterFunc(task, func() { shutdown.Fire(fault.Canceled(task)) })
+			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *core.Failure[E]) {
+				stop()
+				a, held, fail = value, h, f
+				done()
+			})
+		})
+		if err != nil {
+			fail = &core.Failure[E]{Canceled: err}
+		}
+		if fail != nil {
+			return core.Fail[A](fail.Classified(ctx, env.Stopped(ctx)))
+		}
+		held.Releaser = &placed{e, held}
+		return a, held, nil
+	})))
+}
+
+type placed struct {
+	executor Executor
+	held     core.Held
+}
+
+func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
+	held := core.Held{Releaser: p.held.Releaser}
+	refused := callOn(context.WithoutCancel(ctx), unlimited(p.executor), func(_ context.Context, done func()) {
+		held.Finish(ctx, exit, func(outcome error) {
+			err = outcome
+			done()
+		})
+	})
+	if refused != nil {
+		return fault.Join(fmt.Errorf("executor.On: released off the executor: %w", refused), held.Release(ctx, exit))
+	}
+	return err
+}
+
+// callOn runs f on e and waits until f calls done, or returns why f never started.
+func callOn(ctx context.Context, e Executor, f func(task context.Context, done func())) error {
+	if q := queueOf(e); q != nil && q.inTask() {
+		f(ctx, func() {})
+		return nil
+	}
+	var claimed atomic.Bool
+	outcome := make(chan error, 1)
+	task := func(task context.Context) error {
+		if !claimed.CompareAndSwap(false, true) {
+			return nil
+		}
+		if err := fault.Canceled(task); err != nil {
+			outcome <- err
+		} else {
+			f(task, func() { outcome <- nil })
+		}
+		return nil
+	}
+	err := fault.Catch(func() error { return e.Execute(ctx, task) })
+	if err == nil {
+		select {
+		case err := <-outcome:
+			return err
+		case <-ctx.Done():
+			err = fault.Canceled(ctx)
+		}
+	}
+	if claimed.CompareAndSwap(false, true) {
+		return err
+	}
+	return <-outcome
+}
+
+// urgent is a queue without its limit.
+type urgent struct{ queue *queue }
+
+func (u urgent) Execute(ctx context.Context, task func(context.Context) error) error {
+	return u.queue.accept(ctx, task, true)
+}
+
+func unlimited(e Executor) Executor {
+	if q := queueOf(e); q != nil {
+		return urgent{q}
+	}
+	return e
+}
+
+func queueOf(e Executor) *queue {
+	switch e := e.(type) {
+	case *queue:
+		return e
+	case *ManualExecutor:
+		return e.queue
+	case urgent:
+		return e.queue
+	}
+	return nil
+}

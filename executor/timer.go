@@ -1,0 +1,165 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+var errPeriod = errors.New("executor: the period must be positive")
+
+// Delay returns a Deferred that is determined when d has passed on the clock, or
+// fails when ctx ends. No goroutine waits for it.
+func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferred[deferred.Unit] {
+	c := configure("Delay", opts)
+	if err := fault.Canceled(ctx); err != nil {
+		return deferred.Failed[deferred.Unit](err)
+	}
+	if d <= 0 {
+		return deferred.Ready(deferred.Unit{})
+	}
+	promise, timer := deferred.NewPromise[deferred.Unit](), new(timing.Timer)
+	stop := context.AfterFunc(ctx, func() {
+		timer.Stop()
+		promise.Reject(fault.Canceled(ctx))
+	})
+	timer.Start(c.clock, d, func() {
+		if stop() {
+			promise.Resolve(deferred.Unit{})
+		}
+	})
+	return promise.Deferred()
+}
+
+// After is a timer that calls f once, d after it is acquired, unless it has been
+// released by then. Otherwise it is like [Every].
+func After(d time.Duration, f func(context.Context) error, opts ...Option) tenure.Resource[deferred.Unit, error] {
+	return tenure.Ignore(newTimer("After", d, 0, f, opts))
+}
+
+// Every is a timer that calls f when first has passed since it was acquired, and
+// each period from then on. Runs never overlap: those that fall due during a slow
+// one are skipped. A failure of f goes to the error handler, and the timer goes on.
+//
+// f runs on a goroutine of its own, with the values of the acquiring context; to
+// run elsewhere, it can call [Submit] and wait. The release cancels future runs
+// and waits for one in progress, which it cancels if the use failed or its context
+// ends. f may Close its own timer. Every panics unless period is positive.
+func Every(first, period time.Duration, f func(context.Context) error, opts ...Option) tenure.Resource[*Timer, error] {
+	fault.Require(period > 0, "executor.Every", "the period must be positive")
+	return newTimer("Every", first, period, f, opts)
+}
+
+func newTimer(function string, first, period time.Duration, f func(context.Context) error, opts []Option) tenure.Resource[*Timer, error] {
+	fault.Require(f != nil, "executor."+function, "nil function")
+	c := configure(function, opts)
+	return owning(func(ctx context.Context) (*Timer, core.Releaser) {
+		t := &Timer{config: c, f: f, period: period, alarm: new(timing.Timer)}
+		t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+		t.due = c.clock.Now().Add(max(first, 0))
+		t.start(t.alarm, first)
+		return t, core.ReleaseFunc(t.release)
+	})
+}
+
+// A Timer is a periodic timer that is held. It comes from [Every], and is safe for
+// concurrent use.
+type Timer struct {
+	config
+	f      func(context.Context) error
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	runs   sync.WaitGroup
+
+	mu       sync.Mutex
+	period   time.Duration // zero for one run
+	due      time.Time     // of the next run, or of the one in progress
+	last     time.Time     // when the previous run was due
+	ran      bool
+	alarm    *timing.Timer // nil during a run
+	runner   goroutineID   // of the run in progress
+	released bool
+}
+
+// SetPeriod changes the period. The next run is due one new period after the last
+// was, or now if that has passed; the time of the first run does not change. It
+// returns an error unless period is positive, and does nothing after the release.
+func (t *Timer) SetPeriod(period time.Duration) error {
+	if period <= 0 {
+		return errPeriod
+	}
+	now := t.clock.Now()
+	t.mu.Lock()
+	t.period = period
+	old := t.alarm
+	if old == nil || !t.ran {
+		t.mu.Unlock()
+		return nil
+	}
+	wait := max(t.last.Add(period).Sub(now), 0)
+	t.rearmAndUnlock(now, wait)
+	old.Stop()
+	return nil
+}
+
+func (t *Timer) rearmAndUnlock(now time.Time, wait time.Duration) {
+	alarm := new(timing.Timer)
+	t.alarm, t.due = alarm, now.Add(wait)
+	t.mu.Unlock()
+	t.start(alarm, wait)
+}
+
+func (t *Timer) start(alarm *timing.Timer, wait time.Duration) {
+	alarm.Start(t.clock, wait, func() {
+		me := currentGoroutine()
+		t.mu.Lock()
+		if t.alarm != alarm {
+			t.mu.Unlock()
+			return
+		}
+		t.alarm, t.runner = nil, me
+		t.runs.Add(1)
+		t.mu.Unlock()
+
+		defer t.runs.Done()
+		defer t.reschedule()
+		fault.Finally(func() error { return t.f(t.ctx) }, func(err error) {
+			if err != nil && !fault.Echoes(err, fault.Canceled(t.ctx)) {
+				t.handler.Report(err)
+			}
+		})
+	})
+}
+
+func (t *Timer) reschedule() {
+	now := t.clock.Now()
+	t.mu.Lock()
+	t.last, t.ran, t.runner = t.due, true, ""
+	if t.released || t.period == 0 {
+		t.mu.Unlock()
+		return
+	}
+	late := max(now.Sub(t.due), 0)
+	t.rearmAndUnlock(now, t.period-late%t.period)
+}
+
+func (t *Timer) release(ctx context.Context, exit core.Exit) error {
+	defer t.cancel(ErrShutdown)
+	me := currentGoroutine()
+	t.mu.Lock()
+	alarm, own := t.alarm, t.runner == me
+	t.alarm, t.released = nil, true
+	t.mu.Unlock()
+	alarm.Stop()
+	if own {
+		return nil
+	}
+	return exit.Drain(ctx, t.cancel, t.runs.Wait)
+}
