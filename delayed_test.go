@@ -22,7 +22,12 @@ var warmers = map[string]func(r res, opts ...tenure.Option) res{
 	"DelayedRelease": func(r res, opts ...tenure.Option) res {
 		return tenure.DelayedRelease(tenure.Shared(r, opts...), time.Minute, opts...)
 	},
-	//MORE
+	"Shared with linger": func(r res, opts ...tenure.Option) res {
+		return tenure.Shared(r, append(opts, tenure.WithLinger(time.Minute))...)
+	},
+	"Memo with linger": func(r res, opts ...tenure.Option) res {
+		return tenure.Memo(func(string) res { return r }, append(opts, tenure.WithLinger(time.Minute))...)("key")
+	},
 }
 
 // A warm is a probe that is kept warm on a mock clock.

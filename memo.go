@@ -1,6 +1,8 @@
 package tenure
 
 import (
+	"context"
+
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
 	"github.com/tenure/tenure/internal/share"
@@ -16,5 +18,16 @@ func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func
 
 func newTable[K comparable, A, E any](where string, f func(K) Resource[A, E], c config) *share.Table[K, A, E] {
 	fault.Require(f != nil, where, "nil function")
-	return share.New(func(key K, _ share.Counter) core.Node[A, E] { return nodeOf(f(key)) }, c.Config)
+	if c.observer == nil {
+		return share.New(func(key K, _ share.Counter) core.Node[A, E] { return nodeOf(f(key)) }, c.Config)
+	}
+	return share.New(func(key K, holders share.Counter) core.Node[A, E] {
+		var shown any = key
+		if shown == (Unit{}) {
+			shown = nil // Shared has no key to speak of
+		}
+		return observed(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+			return core.Acquire(ctx, env, nodeOf(f(key)))
+		}), &c, shown, holders)
+	}, c.Config)
 }

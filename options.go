@@ -23,6 +23,8 @@ type Option struct {
 
 type config struct {
 	share.Config
+	name     string
+	observer Observer
 }
 
 // configure applies the options of the function named where.
@@ -35,6 +37,8 @@ func configure(where string, sharing bool, opts []Option) config {
 		}
 		o.apply(&c)
 	}
+	fault.Require(c.Jitter <= c.MaxAge, where, "WithJitter needs a WithMaxAge that is at least as long")
+	fault.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
 	return c
 }
 

@@ -38,7 +38,11 @@ var wrappers = map[string]func(res) res{
 	"Timeout":        func(r res) res { return tenure.Timeout(r, time.Hour) },
 	"Watch":          func(r res) res { return tenure.Watch(r, untilCancelled) },
 	"On":             func(r res) res { return executor.On(executor.Inline(), r) },
-	//MORE
+	"Retry":          func(r res) res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
+	"Observe":        func(r res) res { return tenure.Observe(r, "name", tenure.Observers()) },
+	"Table": func(r res) res {
+		return tenure.NewTable(func(int) res { return r }, tenure.WithCapacity(1), tenure.WithMaxAge(time.Hour)).Get(1)
+	},
 }
 
 // defined is the identity combinator, written on the raw layer.

@@ -119,18 +119,20 @@ func (l *Listener) attach(s *Signal, r reaction) bool {
 	return true
 }
 
-// Stop ends the subscription. If the Signal has not fired by the time Stop
-// returns, the reaction never runs.
-func (l *Listener) Stop() {
+// Stop ends the subscription, and reports whether that kept the reaction from
+// running. It does if the Signal has not fired by the time Stop returns.
+func (l *Listener) Stop() bool {
 	s := l.signal
 	if s == nil {
-		return
+		return false
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.Fired() && l.node.Linked() {
-		s.listeners.Remove(&l.node)
+	if s.Fired() || !l.node.Linked() {
+		return false
 	}
+	s.listeners.Remove(&l.node)
+	return true
 }
 
 // A Union is a Signal that two others fire.

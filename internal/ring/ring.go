@@ -3,6 +3,8 @@
 // per element and cannot splice, and the hot paths need both.
 package ring
 
+import "iter"
+
 // A Node is a member of at most one List.
 type Node[T any] struct {
 	prev, next *Node[T]
@@ -19,6 +21,15 @@ type List[T any] struct {
 
 // Front returns the oldest node, or nil.
 func (l *List[T]) Front() *Node[T] { return l.head }
+
+// All yields the values, the oldest first. The list must not change meanwhile.
+func (l *List[T]) All() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for n := l.head; n != nil && yield(n.Value) && n.next != l.head; {
+			n = n.next
+		}
+	}
+}
 
 // PushBack adds n, which must not be linked.
 func (l *List[T]) PushBack(n *Node[T]) {

@@ -38,7 +38,7 @@ type Config struct {
 	Owner    *core.Owner
 	Linger   time.Duration
 	MaxAge   time.Duration
-	Jitter   time.Duration // less than MaxAge
+	Jitter   time.Duration // at most MaxAge
 	Capacity int
 	FailFast bool
 	// TimeWaits keeps Stats.Waited, at two clock readings for each wait.

@@ -1,0 +1,38 @@
+package inspect_test
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"os"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/inspect"
+)
+
+func ExampleLogger() {
+	logger := slog.New(slog.NewTextHandler(os.Stdout, &slog.HandlerOptions{ReplaceAttr: withoutTime}))
+	db := tenure.Fail[string](errors.New("no route to host"))
+
+	_, _ = tenure.Open(context.Background(), tenure.Observe(db, "db", inspect.Logger(logger), tenure.WithClock(clock.NewMock())))
+	// Output: level=WARN msg="resource failed" resource=db took=0s error="no route to host"
+}
+
+func ExampleInventory() {
+	inventory := inspect.NewInventory()
+	mux := http.NewServeMux()
+	mux.Handle("/debug/tenure", inventory)
+
+	db := tenure.Shared(tenure.Return[error]("conn"), tenure.WithObserver("db", inventory), tenure.WithClock(clock.NewMock()))
+	_ = tenure.Use(context.Background(), db, func(context.Context, string) error {
+		w := httptest.NewRecorder()
+		mux.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/debug/tenure?format=json", nil))
+		_, err := w.Body.WriteTo(os.Stdout)
+		return err
+	})
+	// Output: {"total":1,"names":1,"resources":[{"name":"db","count":1,"states":{"held":1},"holders":1,"oldestSeconds":0}],"matching":1,"offset":0,"activations":[{"id":1,"name":"db","state":"held","ageSeconds":0,"holders":1,"inside":[]}]}
+}

@@ -1,0 +1,108 @@
+package inspect
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/ring"
+)
+
+// An Inventory is an observer that keeps track of what is open, and an
+// http.Handler that shows it: for how long, with how many holders, and inside
+// what. It registers no route and checks no credentials: mount it where only
+// operators can reach it. The zero Inventory is ready to use, and shows no keys.
+//
+// It answers GET with a page, or with JSON if asked by format=json or the Accept
+// header. Both have totals for each name and a list of activations, the oldest
+// first. The query parameters name, state and id filter the list, and offset and
+// limit (100 by default, at most 1,000) page through it.
+type Inventory struct {
+	keys bool
+
+	mu     sync.Mutex
+	lastID uint64
+	order  ring.List[*item]
+	items  map[*tenure.Activation]*item
+}
+
+// NewInventory returns an empty Inventory.
+func NewInventory(opts ...Option) *Inventory {
+	return &Inventory{keys: showKeys("inspect.NewInventory", opts)}
+}
+
+type item struct {
+	place      ring.Node[*item]
+	id         uint64
+	activation *tenure.Activation
+	last       atomic.Int32 // the tenure.EventKind of the last event
+}
+
+// Begin implements [tenure.Observer].
+func (inv *Inventory) Begin(ctx context.Context, a *tenure.Activation) (context.Context, func(tenure.Event)) {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	if inv.items == nil {
+		inv.items = map[*tenure.Activation]*item{}
+	}
+	inv.lastID++
+	it := &item{id: inv.lastID, activation: a}
+	it.place.Value = it
+	inv.order.PushBack(&it.place)
+	inv.items[a] = it
+
+	return ctx, func(e tenure.Event) {
+		it.last.Store(int32(e.Kind))
+		if e.Kind == tenure.Failed || e.Kind == tenure.Closed {
+			inv.remove(it)
+		}
+	}
+}
+
+func (inv *Inventory) remove(it *item) {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	inv.order.Remove(&it.place)
+	delete(inv.items, it.activation)
+	if len(inv.items) == 0 {
+		inv.items = nil // a map does not shrink
+	}
+}
+
+// all returns the items, the oldest first.
+func (inv *Inventory) all() []*item {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	items := make([]*item, 0, len(inv.items))
+	for it := range inv.order.All() {
+		items = append(items, it)
+	}
+	return items
+}
+
+// idOf returns zero for an activation that is not in the inventory.
+func (inv *Inventory) idOf(a *tenure.Activation) uint64 {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	if it := inv.items[a]; it != nil {
+		return it.id
+	}
+	return 0
+}
+
+var states = []string{"opening", "held", "idle", "lost", "closing"}
+
+func (it *item) state(holders int) string {
+	switch last := tenure.EventKind(it.last.Load()); {
+	case last == 0:
+		return "opening"
+	case last == tenure.Lost:
+		return "lost"
+	case last != tenure.Opened:
+		return "closing"
+	case holders == 0:
+		return "idle"
+	}
+	return "held"
+}

@@ -1,0 +1,86 @@
+// Package inspect shows what resources do: a [Logger] writes their events to
+// log/slog, and an [Inventory] serves a page of what is open now.
+//
+// Both are observers, for [tenure.Observe] and [tenure.WithObserver]. Neither ever
+// sees a value, and neither shows a key unless it is given [WithKeys].
+package inspect
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/fault"
+)
+
+// An Option adjusts a [Logger] or an [Inventory].
+type Option struct{ keys bool }
+
+// WithKeys shows the keys of tables, as fmt.Sprint prints them. Leave it out if
+// keys are secret or personal.
+func WithKeys() Option { return Option{keys: true} }
+
+func showKeys(where string, opts []Option) bool {
+	for _, o := range opts {
+		fault.Require(o.keys, where, "zero Option")
+	}
+	return len(opts) > 0
+}
+
+// Logger returns an observer that logs opens and closes at the debug level, failed
+// opens and losses as warnings, and failed closes as errors. An open that was only
+// cancelled is logged at the debug level. Errors are logged as they are, whatever
+// they quote. If logger is nil, it uses slog.Default().
+func Logger(logger *slog.Logger, opts ...Option) tenure.Observer {
+	return &logObserver{logger, showKeys("inspect.Logger", opts)}
+}
+
+type logObserver struct {
+	logger *slog.Logger
+	keys   bool
+}
+
+func (o *logObserver) Begin(ctx context.Context, a *tenure.Activation) (context.Context, func(tenure.Event)) {
+	var held slog.Attr
+	return ctx, func(e tenure.Event) {
+		if e.Kind == tenure.Closing {
+			held = slog.Duration("held", e.Duration)
+			return
+		}
+		logger := o.logger
+		if logger == nil {
+			logger = slog.Default()
+		}
+		level := levelOf(e)
+		if !logger.Enabled(ctx, level) {
+			return
+		}
+		attrs := []slog.Attr{slog.String("resource", a.Name())}
+		if o.keys && a.Key() != nil {
+			attrs = append(attrs, slog.String("key", fmt.Sprint(a.Key())))
+		}
+		switch e.Kind {
+		case tenure.Lost:
+			attrs = append(attrs, slog.Duration("held", e.Duration))
+		case tenure.Closed:
+			attrs = append(attrs, held, slog.Duration("took", e.Duration))
+		default:
+			attrs = append(attrs, slog.Duration("took", e.Duration))
+		}
+		if e.Err != nil {
+			attrs = append(attrs, slog.Any("error", e.Err))
+		}
+		logger.LogAttrs(ctx, level, "resource "+e.Kind.String(), attrs...)
+	}
+}
+
+func levelOf(e tenure.Event) slog.Level {
+	switch {
+	case e.Err == nil, e.Kind == tenure.Failed && fault.Echoes(e.Err, context.Canceled):
+		return slog.LevelDebug
+	case e.Kind == tenure.Closed:
+		return slog.LevelError
+	}
+	return slog.LevelWarn
+}

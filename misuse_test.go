@@ -1,0 +1,78 @@
+package tenure_test
+
+import (
+	"context"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure"
+)
+
+func TestMisuseInBuildingPanicsAndNamesItsCause(t *testing.T) {
+	var zero res
+	opens := func(context.Context) (int, error) { return 0, nil }
+	byKey := func(int) res { return one }
+	for message, misuse := range map[string]func(){
+		"New: nil open function":                      func() { tenure.New(nil, nop[int]) },
+		"New: nil close function":                     func() { tenure.New(opens, nil) },
+		"Bracket: nil close function":                 func() { tenure.Bracket(opens, nil) },
+		"FromCloser: nil open function":               func() { tenure.FromCloser[io.Closer](nil) },
+		"FromCallback: nil function":                  func() { tenure.FromCallback[int](nil) },
+		"Create: nil acquire function":                func() { tenure.Create[int, error](nil, nil) },
+		"Bind: nil function":                          func() { tenure.Bind[int, int](one, nil) },
+		"Map: nil function":                           func() { tenure.Map[int, int](one, nil) },
+		"MapError: nil function":                      func() { tenure.MapError[int, error, error](one, nil) },
+		"Do: nil function":                            func() { tenure.Do[int](nil) },
+		"Memo: nil function":                          func() { tenure.Memo[int, int, error](nil) },
+		"Par2: nil function":                          func() { tenure.Par2[int, int, int](one, one, nil) },
+		"Recover: nil function":                       func() { tenure.Recover[int, error, error](one, nil) },
+		"Watch: nil function":                         func() { tenure.Watch(one, nil) },
+		"Generate: nil function":                      func() { tenure.Generate[int, int](t.Context(), one, nil) },
+		"Retry: nil Backoff function":                 func() { tenure.Retry(one, tenure.RetryPolicy{}) },
+		"Observe: nil Observer":                       func() { tenure.Observe(one, "", nil) },
+		"Observers: nil Observer":                     func() { tenure.Observers(nil) },
+		"Race: no resources":                          func() { tenure.Race[int, error]() },
+		"Bind: zero Resource":                         func() { tenure.Bind(zero, byKey) },
+		"Ignore: zero Resource":                       func() { tenure.Ignore(zero) },
+		"All: zero Resource":                          func() { tenure.All(one, zero) },
+		"Shared: zero Resource":                       func() { tenure.Shared(zero) },
+		"DelayedRelease: zero Resource":               func() { tenure.DelayedRelease(zero, 1) },
+		"Shared: zero Option":                         func() { tenure.Shared(one, tenure.Option{}) },
+		"WithClock: nil clock":                        func() { tenure.WithClock(nil) },
+		"WithErrorHandler: nil function":              func() { tenure.WithErrorHandler(nil) },
+		"WithScope: nil scope":                        func() { tenure.WithScope(nil) },
+		"WithLinger: negative duration":               func() { tenure.WithLinger(-1) },
+		"WithMaxAge: negative duration":               func() { tenure.WithMaxAge(-1) },
+		"WithCapacity: the capacity must be positive": func() { tenure.WithCapacity(0) },
+		"Exponential: need 0 <= first <= limit":       func() { tenure.Exponential(1, 2, 1) },
+		"Table: not made by NewTable":                 func() { new(tenure.Table[int, int, error]).Get(1) },
+		"Table.InvalidateIf: nil function":            func() { tenure.NewTable(byKey).InvalidateIf(1, nil) },
+		"Memo: WithFailFast needs WithCapacity":       func() { tenure.Memo(byKey, tenure.WithFailFast()) },
+		"NewTable: WithJitter needs a WithMaxAge":     func() { tenure.NewTable(byKey, tenure.WithJitter(1)) },
+		"DelayedRelease: WithLinger does not apply":   func() { tenure.DelayedRelease(one, 1, tenure.WithLinger(1)) },
+		"Timeout: WithMaxAge does not apply":          func() { tenure.Timeout(one, 1, tenure.WithMaxAge(1)) },
+	} {
+		func() {
+			defer func() {
+				got, _ := recover().(string)
+				assert.True(t, strings.HasPrefix(got, "tenure."+message), "want %q, got %q", message, got)
+			}()
+			misuse()
+		}()
+	}
+}
+
+func TestMisuseInUsingIsAnErrorAndLeaksNothing(t *testing.T) {
+	var zero res
+	a, _, _ := probes(t)
+	for _, r := range []res{zero, then(a.Resource(), zero), tenure.Memo(func(int) res { return zero })(1)} {
+		require.ErrorContains(t, tenure.Use(t.Context(), r, nop), "zero Resource")
+	}
+	require.ErrorContains(t, tenure.Use(t.Context(), a.Resource(), nil), "nil body")
+	require.ErrorContains(t, failure(tenure.With[int, int](t.Context(), a.Resource(), nil)), "nil body")
+	assert.Equal(t, twiceInTurn[:2], a.Events())
+}

@@ -1,0 +1,149 @@
+package tenure
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/share"
+)
+
+// An Observer follows the activations of named resources; see [Observe]. Packages
+// inspect and contrib/otel have some.
+type Observer interface {
+	// Begin is called before each attempt to open. It returns the context for the
+	// open, which is ctx or derived from it, and a function for the attempt's events:
+	// either [Failed], or [Opened], perhaps [Lost], [Closing] and [Closed].
+	//
+	// The events of one attempt come one at a time, and hold it up while they run.
+	// A panic goes to the error handler and does not affect the resource.
+	Begin(ctx context.Context, a *Activation) (context.Context, func(Event))
+}
+
+// An EventKind is what has happened to an activation.
+type EventKind int
+
+// The kinds of [Event], with what their Duration measures.
+const (
+	Opened  EventKind = iota + 1 // the open
+	Failed                       // the open, including the release of what it had got
+	Lost                         // the time since it opened
+	Closing                      // the time since it opened
+	Closed                       // the close
+)
+
+// String returns the name of k in lower case.
+func (k EventKind) String() string {
+	if k < Opened || k > Closed {
+		return "EventKind(" + strconv.Itoa(int(k)) + ")"
+	}
+	return [...]string{"opened", "failed", "lost", "closing", "closed"}[k-Opened]
+}
+
+// An Event is a step in the life of an activation.
+type Event struct {
+	Kind     EventKind
+	Duration time.Duration
+	// Err is the failure for Failed, the loss for Lost, why the use ended for
+	// Closing, and the failure of the close, if any, for Closed.
+	Err error
+}
+
+// An Activation is an observed attempt and what it has opened. It does not give
+// access to the value. Its methods are safe for concurrent use.
+type Activation struct {
+	name    string
+	key     any
+	counter share.Counter // nil unless it belongs to a table
+	clock   clock.Clock
+	begun   time.Time
+	within  *core.Trail                // held by whoever acquired it
+	inner   atomic.Pointer[core.Trail] // held by it
+	open    atomic.Bool
+}
+
+// Name returns the name of the resource.
+func (a *Activation) Name() string { return a.name }
+
+// Key returns the key of an activation that is observed through [WithObserver] on
+// a [Memo] or [Table], and otherwise nil. Keys can be secret, and are unbounded.
+func (a *Activation) Key() any { return a.key }
+
+// Age returns the time since the attempt began, on the resource's clock.
+func (a *Activation) Age() time.Duration { return a.clock.Since(a.begun) }
+
+// Holders returns how many hold the activation now. The pending releases of a
+// [DelayedRelease] count as one. Unless it is observed through [WithObserver], the
+// answer is one while it is open.
+func (a *Activation) Holders() int {
+	switch {
+	case a.counter != nil:
+		return a.counter.Holders()
+	case a.open.Load():
+		return 1
+	}
+	return 0
+}
+
+// Inside yields the nearest observed activations that were acquired before this
+// one and are to be released after it: those that its open holds, and those that
+// were held, by [Bind], [Do] or [Use], where it was acquired.
+func (a *Activation) Inside() iter.Seq[*Activation] {
+	return func(yield func(*Activation) bool) {
+		seen := map[*core.Trail]bool{}
+		for leaf := range a.within.And(a.inner.Load()).Leaves() {
+			if outer, ok := leaf.Activation.(*Activation); ok && !seen[leaf] && !yield(outer) {
+				return
+			}
+			seen[leaf] = true
+		}
+	}
+}
+
+// Observers returns an Observer that passes everything to each of list in turn.
+func Observers(list ...Observer) Observer {
+	for _, o := range list {
+		fault.Require(o != nil, "tenure.Observers", "nil Observer")
+	}
+	return observers(slices.Clone(list))
+}
+
+type observers []Observer
+
+func (list observers) Begin(ctx context.Context, a *Activation) (context.Context, func(Event)) {
+	return list.begin(ctx, a, nil)
+}
+
+// begin keeps the observers from each other's panics, and the resource from all.
+func (list observers) begin(ctx context.Context, a *Activation, handler fault.Handler) (context.Context, func(Event)) {
+	listeners := make([]func(Event), 0, len(list))
+	for _, o := range list {
+		fault.Guard(func() {
+			var derived context.Context
+			var listener func(Event)
+			if nested, ok := o.(observers); ok {
+				derived, listener = nested.begin(ctx, a, handler)
+			} else {
+				derived, listener = o.Begin(ctx, a)
+			}
+			if derived != nil {
+				ctx = derived //nolint:fatcontext // each observer builds on the last
+			}
+			if listener != nil {
+				listeners = append(listeners, listener)
+			}
+		}, handler.Report)
+	}
+	return ctx, func(e Event) {
+		for _, listener := range listeners {
+			fault.Guard(func() { listener(e) }, handler.Report)
+		}
+	}
+}

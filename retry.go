@@ -1,0 +1,98 @@
+package tenure
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// A Backoff starts a series of pauses. Each call of next gives the pause before
+// another try, or a negative duration to give up.
+//
+// The NextBackOff method of github.com/cenkalti/backoff is such a next:
+//
+//	func() func() time.Duration { return backoff.NewExponentialBackOff().NextBackOff }
+type Backoff func() (next func() time.Duration)
+
+// Exponential is a Backoff for at most the given number of tries. The pauses start
+// at first and double up to limit, each shortened at random by up to a half. It
+// panics unless tries is positive and 0 <= first <= limit.
+func Exponential(tries int, first, limit time.Duration) Backoff {
+	fault.Require(tries > 0, "tenure.Exponential", "the number of tries must be positive")
+	fault.Require(0 <= first && first <= limit, "tenure.Exponential", "need 0 <= first <= limit")
+	return func() func() time.Duration {
+		left, ceiling := tries, first
+		return func() time.Duration {
+			if left--; left <= 0 {
+				return -1
+			}
+			pause := ceiling - rand.N(ceiling/2+1)
+			ceiling = min(timing.Later(ceiling, ceiling), limit)
+			return pause
+		}
+	}
+}
+
+// A RetryPolicy says which failures [Retry] tries again after, and when.
+type RetryPolicy struct {
+	// Backoff is called at the first failure of each acquisition. It is required.
+	Backoff Backoff
+	// If reports whether a failure, as [Use] would return it, is worth another try.
+	// If it is nil, all are.
+	If func(error) bool
+}
+
+// Retry is r, acquired again after a failure for as long as the policy allows.
+// Whatever a try had acquired is released before the pause. If Retry gives up, or
+// is cancelled in a pause, it reports the last failure.
+//
+// It can retry a refusal, a timeout, a loss during the acquisition, [ErrFull] and
+// the error of [Create]'s Deferred. It never retries after a cancellation, a panic,
+// misuse or a failed release, and never repeats a use.
+func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
+	fault.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
+	inner := operand("tenure.Retry", r)
+	clock := configure("tenure.Retry", false, opts).Clock
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+		var next func() time.Duration
+		for {
+			a, held, fail := core.Acquire(ctx, env, inner)
+			if held, fail = core.Conclude(ctx, env, held, fail, nil); fail == nil {
+				return a, held, nil
+			}
+			if fail.Canceled != nil || fail.Fault != nil || core.Fatal(fail.Fold()) {
+				return core.Fail[A](fail)
+			}
+			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *core.Failure[E]) {
+				if policy.If != nil && !policy.If(fail.Fold()) {
+					return -1, core.Held{}, nil
+				}
+				if next == nil {
+					next = policy.Backoff()
+				}
+				return next(), core.Held{}, nil
+			})
+			switch {
+			case broken != nil:
+				return core.Fail[A](broken)
+			case pause < 0:
+				return core.Fail[A](fail)
+			}
+			elapsed, timer := make(chan struct{}), new(timing.Timer)
+			timer.Start(clock, pause, func() { close(elapsed) })
+			select {
+			case <-elapsed:
+			case <-ctx.Done():
+			case <-env.Abort().Done():
+			}
+			timer.Stop()
+			if stopped := env.Stopped(ctx); stopped != nil {
+				return core.Fail[A](fail.With(&core.Failure[E]{Canceled: stopped}))
+			}
+		}
+	})
+}
