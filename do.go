@@ -21,12 +21,11 @@ type Frame struct {
 	outer context.Context // from which own derives
 	env   core.Env
 	lost  core.Signal // fired by the loss of anything held
+	relay core.Relay
 
 	mu        sync.Mutex
 	held      core.Held
 	listeners []*core.Listener
-	failure   *core.Failure[error] // the last failure of Hold that was more than a refusal
-	folded    error                // what Hold returned for it
 	ended     bool
 }
 
@@ -83,10 +82,7 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 	}
 	err = fail.Fold()
 	if !fail.OnlyRefused() {
-		failure := core.MapRefusals(fail, func(e E) error { return e })
-		f.mu.Lock()
-		f.failure, f.folded = failure, err
-		f.mu.Unlock()
+		core.Relayed(&f.relay, fail, err)
 	}
 	return a, err
 }
@@ -117,23 +113,11 @@ func (f *Frame) end(err error) (core.Held, *core.Failure[error]) {
 	if f.lost.Fired() {
 		held.Loss = &f.lost // which can fire a moment before held.Loss does
 	}
-	return held, f.classify(err)
-}
-
-// classify undoes the folding of Hold for an error that was passed on.
-func (f *Frame) classify(err error) *core.Failure[error] {
-	f.mu.Lock()
-	failure, folded := f.failure, f.folded
-	f.mu.Unlock()
-	switch {
-	case err == nil:
-		return nil
-	case failure == nil || !errors.Is(err, folded):
-		return core.Refused(err)
-	case errors.Is(folded, err):
-		return failure
-	case failure.Fault != nil:
-		return core.Faulted[error](err)
+	if err == nil {
+		return held, nil
 	}
-	return &core.Failure[error]{Err: err}
+	if fail := f.relay.Sort(err); fail != nil {
+		return held, fail
+	}
+	return held, core.Refused(err)
 }

@@ -29,10 +29,15 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 			result, err := acquire(d)
 			h, ok := result.Right()
 			switch {
-			case err != nil && h != nil:
-				return core.Fail[A](core.Unwind(ctx, env, h.held(), core.Errored[E](err)))
 			case err != nil:
-				return core.Fail[A](core.Errored[E](err))
+				fail := core.Errored[E](err)
+				if passed := d.relay.Sort(err); passed != nil {
+					fail = core.Retype[E](passed)
+				}
+				if h != nil {
+					fail = core.Unwind(ctx, env, h.held(), fail)
+				}
+				return core.Fail[A](fail)
 			case !ok:
 				return core.Fail[A](core.Refused(result.MustLeft()))
 			case h == nil:
@@ -49,6 +54,7 @@ type defining struct {
 	context.Context
 	outer context.Context
 	env   core.Env
+	relay core.Relay
 	over  atomic.Bool
 }
 
@@ -57,12 +63,15 @@ type defining struct {
 // depth, and its opens get contexts that outlast a later timeout or failure.
 func Acquire[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handle[A], E], error) {
 	var env core.Env
+	var relay *core.Relay
 	if d, ok := ctx.(*defining); ok && !d.over.Load() {
-		ctx, env = d.outer, d.env
+		ctx, env, relay = d.outer, d.env, &d.relay
 	}
 	h, fail := core.OpenHandle(ctx, env, core.Resource[A, E](r).Node(), core.Caller())
 	if fail != nil {
-		return core.Outcome[*Handle[A]](fail)
+		result, err := core.Outcome[*Handle[A]](fail)
+		core.Relayed(relay, fail, err)
+		return result, err
 	}
 	return mo.Right[E]((*Handle[A])(h)), nil
 }

@@ -47,20 +47,9 @@ func Unwind[E any](ctx context.Context, env Env, held Held, fail *Failure[E]) *F
 	if held.Releaser == nil {
 		return fail
 	}
-	if err := releaseAfter(ctx, held.Release, Exit{Err: fail.Fold(), sink: env.sink}); err != nil {
+	why := fail.Fold()
+	if err := held.releaseKeeping(ctx, Exit{Err: why, sink: env.sink}, why); err != nil {
 		return fail.With(FailedRelease[E](err))
 	}
 	return fail
-}
-
-// releaseAfter releases on behalf of a caller who is to be told exit.Err, and
-// saves that error if the release exits the goroutine.
-func releaseAfter(ctx context.Context, release ReleaseFunc, exit Exit) (err error) {
-	fault.Guard(func() { err = release(ctx, exit) }, func(abnormal error) {
-		if fault.Exiting(abnormal) {
-			exit.sink.Add(exit.Err)
-		}
-		err = fault.Join(err, abnormal)
-	})
-	return err
 }

@@ -78,7 +78,19 @@ func (h Held) Release(ctx context.Context, exit Exit) error {
 func (h Held) End(ctx context.Context, exit Exit) error {
 	lost := h.Loss.Err()
 	exit.Err = fault.Join(lost, exit.Err)
-	return fault.Join(lost, h.Release(ctx, exit))
+	return fault.Join(lost, h.releaseKeeping(ctx, exit, lost))
+}
+
+// releaseKeeping releases on behalf of a caller who has an error to return, and
+// saves that error if the release exits the goroutine.
+func (h Held) releaseKeeping(ctx context.Context, exit Exit, unreturned error) (err error) {
+	fault.Guard(func() { err = h.Release(ctx, exit) }, func(abnormal error) {
+		if fault.Exiting(abnormal) {
+			exit.sink.Add(unreturned)
+		}
+		err = fault.Join(err, abnormal)
+	})
+	return err
 }
 
 // Finish is End for a release that is the last thing its goroutine has to do

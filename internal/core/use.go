@@ -50,7 +50,7 @@ func run[A any](ctx, bodyCtx context.Context, a A, held Held, body func(context.
 		return held.Release(ctx, Exit{sink: sink})
 	}
 	err = fault.Join(held.Loss.Err(), err)
-	return fault.Join(err, releaseAfter(ctx, held.Release, Exit{Err: err, sink: sink}))
+	return fault.Join(err, held.releaseKeeping(ctx, Exit{Err: err, sink: sink}, err))
 }
 
 // abandon releases after a body that did not return. It runs on top of the

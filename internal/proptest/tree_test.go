@@ -1,0 +1,166 @@
+package proptest
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/executor"
+	"github.com/tenure/tenure/limit"
+	"github.com/tenure/tenure/resource"
+	"github.com/tenure/tenure/scope"
+)
+
+// A builder grows a random program. Each node draws its operands from the earlier
+// ones, so a shared node can have several parents.
+type builder struct {
+	*world
+	t     *rapid.T
+	nodes []res
+}
+
+func (b *builder) pick() res {
+	return b.nodes[len(b.nodes)-1-rapid.IntRange(0, len(b.nodes)-1).Draw(b.t, "operand")]
+}
+
+func (b *builder) flip(label string) bool { return rapid.Bool().Draw(b.t, label) }
+
+func (b *builder) seconds(label string) time.Duration {
+	return time.Duration(rapid.IntRange(0, 3).Draw(b.t, label)) * time.Second
+}
+
+// warm draws a time for which something is kept. An abandoned open can use it twice.
+func (b *builder) warm(label string) time.Duration {
+	d := b.seconds(label)
+	b.warmth += 2 * d
+	return d
+}
+
+func (b *builder) options(more ...tenure.Option) []tenure.Option {
+	more = append(more, tenure.WithClock(b.mock), tenure.WithErrorHandler(b.reported.Add))
+	if b.flip("owned") {
+		more = append(more, tenure.WithScope(b.owner.Value()))
+	}
+	return more
+}
+
+func (b *builder) leaf() res {
+	l := &leaf{"succeed", "succeed"}
+	b.leaves = append(b.leaves, l)
+	r := tenure.New(
+		func(ctx context.Context) (value, error) { return b.open(ctx, l) },
+		func(ctx context.Context, v value) error { return b.close(ctx, l, v) })
+	if b.flip("by callback") {
+		r = tenure.FromCallback(func(ctx context.Context, use func(value) error) error {
+			v, err := b.open(ctx, l)
+			if err != nil {
+				return err
+			}
+			_ = use(v)
+			return b.close(context.WithoutCancel(ctx), l, v)
+		})
+	}
+	if b.flip("watched") {
+		r = tenure.Watch(r, b.monitor)
+	}
+	return r
+}
+
+func (b *builder) table() res {
+	x, opts := b.pick(), b.options(tenure.WithLinger(b.warm("linger")))
+	perKey, capacity, retiring := 1, 1000, b.flip("retiring")
+	if retiring {
+		perKey, opts = 1000, append(opts, tenure.WithMaxAge(b.seconds("max age")))
+	}
+	if b.flip("bounded") {
+		capacity = rapid.IntRange(1, 2).Draw(b.t, "capacity")
+		if opts = append(opts, tenure.WithCapacity(capacity)); b.flip("fail fast") {
+			opts = append(opts, tenure.WithFailFast())
+		}
+	}
+	var all int
+	var each [3]int
+	table := tenure.NewTable(func(key int) res { return b.bounded(b.bounded(x, &each[key], perKey), &all, capacity) }, opts...)
+	for key := range each {
+		b.nodes = append(b.nodes, disown(table.Get(key)))
+		if retiring {
+			b.retires = append(b.retires, func() { table.Invalidate(key) })
+		}
+	}
+	return b.nodes[len(b.nodes)-1]
+}
+
+func after[A any](first tenure.Resource[A, error], r res) res {
+	return tenure.Bind(first, func(A) res { return r })
+}
+
+var combinators = map[string]func(*builder) res{
+	"leaf":  (*builder).leaf,
+	"Table": (*builder).table,
+	"Bind": func(b *builder) res {
+		x, y := b.pick(), b.pick()
+		return tenure.Bind(x, func(base value) res { return tenure.Map(y, func(top value) value { return b.stack(base, top) }) })
+	},
+	"All": func(b *builder) res {
+		return tenure.Map(tenure.All(b.pick(), b.pick()), func(v []value) value { return b.stack(v[0], v[1]) })
+	},
+	"Do": func(b *builder) res {
+		steps := []res{b.pick(), b.pick()}
+		return tenure.Do(func(ctx context.Context, f *tenure.Frame) (sum value, _ error) {
+			for _, step := range steps {
+				v, err := tenure.Hold(ctx, f, step)
+				if err != nil {
+					return value{}, err
+				}
+				sum = b.stack(sum, v)
+			}
+			return sum, nil
+		})
+	},
+	"Define": func(b *builder) res {
+		x := b.pick()
+		return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[value], error], error) {
+			return resource.Acquire(ctx, x)
+		})
+	},
+	"MapError": func(b *builder) res { return tenure.MapError(b.pick(), func(err error) error { return err }) },
+	"Shared": func(b *builder) res {
+		return disown(tenure.Shared(b.bounded(b.pick(), new(int), 1), b.options(tenure.WithLinger(b.warm("linger")))...))
+	},
+	"DelayedRelease": func(b *builder) res { return disown(tenure.DelayedRelease(b.pick(), b.warm("delay"), b.options()...)) },
+	"Par2": func(b *builder) res {
+		return tenure.Par2(b.pick(), b.pick(), func(x, y value) value { return merge(x, y) })
+	},
+	"Race": func(b *builder) res { return tenure.Race(b.pick(), b.pick()) },
+	"Recover": func(b *builder) res {
+		x, y := b.pick(), b.pick()
+		return tenure.Recover(x, func(error) res { return y })
+	},
+	"Timeout": func(b *builder) res { return tenure.Timeout(b.pick(), b.seconds("timeout"), b.options()...) },
+	"Retry": func(b *builder) res {
+		pause := b.seconds("pause")
+		return tenure.Retry(b.pick(), tenure.RetryPolicy{Backoff: tenure.Exponential(2, pause, pause)}, b.options()...)
+	},
+	"Observe": func(b *builder) res { return tenure.Observe(b.pick(), "node", tenure.Observers(), b.options()...) },
+	"Permit":  func(b *builder) res { return after(limit.NewSemaphore(2).Permit(1), b.pick()) },
+	"scope":   func(b *builder) res { return after(scope.New(), b.pick()) },
+	"On": func(b *builder) res {
+		x := b.pick()
+		return tenure.Bind(executor.PerTask(executor.WithErrorHandler(func(error) {})), func(e executor.Executor) res { return executor.On(e, x) })
+	},
+}
+
+func build(t *rapid.T, w *world) *builder {
+	b := &builder{world: w, t: t}
+	b.nodes = []res{b.leaf()}
+	names := rapid.SampledFrom(slices.Sorted(maps.Keys(combinators)))
+	for range rapid.IntRange(1, 8).Draw(t, "nodes") {
+		node := combinators[names.Draw(t, "combinator")](b)
+		b.nodes = append(b.nodes, node)
+	}
+	return b
+}
