@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/benbjohnson/clock"
+
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
 	"github.com/tenure/tenure/internal/timing"
@@ -47,8 +49,8 @@ type RetryPolicy struct {
 }
 
 // Retry is r, acquired again after a failure for as long as the policy allows.
-// Whatever a try had acquired is released before the pause. If Retry gives up, or
-// is cancelled in a pause, it reports the last failure.
+// Whatever a try had acquired is released before the pause. If Retry gives up, it
+// reports the last failure; if it is cancelled, that too.
 //
 // It can retry a refusal, a timeout, a loss during the acquisition, [ErrFull] and
 // the error of [Create]'s Deferred. It never retries after a cancellation, a panic,
@@ -56,15 +58,19 @@ type RetryPolicy struct {
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
 	fault.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
 	inner := operand("tenure.Retry", r)
-	clock := configure("tenure.Retry", false, opts).Clock
+	c := configure("tenure.Retry", false, opts).Clock
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
 		var next func() time.Duration
+		last := new(core.Failure[E])
 		for {
 			a, held, fail := core.Acquire(ctx, env, inner)
 			if held, fail = core.Conclude(ctx, env, held, fail, nil); fail == nil {
 				return a, held, nil
 			}
-			if fail.Canceled != nil || fail.Fault != nil || core.Fatal(fail.Fold()) {
+			if fail.Canceled != nil {
+				return core.Fail[A](last.With(fail))
+			}
+			if fail.Fault != nil || core.Fatal(fail.Fold()) {
 				return core.Fail[A](fail)
 			}
 			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *core.Failure[E]) {
@@ -82,17 +88,20 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case pause < 0:
 				return core.Fail[A](fail)
 			}
-			elapsed, timer := make(chan struct{}), new(timing.Timer)
-			timer.Start(clock, pause, func() { close(elapsed) })
-			select {
-			case <-elapsed:
-			case <-ctx.Done():
-			case <-env.Abort().Done():
-			}
-			timer.Stop()
-			if stopped := env.Stopped(ctx); stopped != nil {
-				return core.Fail[A](fail.With(&core.Failure[E]{Canceled: stopped}))
-			}
+			last = fail
+			sleep(ctx, env, c, pause)
 		}
 	})
+}
+
+// sleep returns after d, or when the acquisition is told to stop.
+func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) {
+	elapsed, timer := make(chan struct{}), new(timing.Timer)
+	timer.Start(c, d, func() { close(elapsed) })
+	defer timer.Stop()
+	select {
+	case <-elapsed:
+	case <-ctx.Done():
+	case <-env.Abort().Done():
+	}
 }

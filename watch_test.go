@@ -173,8 +173,10 @@ func TestALostActivationIsNotKeptWarm(t *testing.T) {
 			require.ErrorIs(t, handled.Err(), errDied)
 
 			h := open(t, r)
-			kill(errDied)
-			require.ErrorIs(t, h.Close(), errDied)
+			once(t, r)
+			kill(errOpen)
+			require.ErrorIs(t, h.Close(), errOpen)
+			require.NotErrorIs(t, handled.Err(), errOpen, "a holder was there to take it")
 			assert.Equal(t, twiceInTurn, p.Events())
 		})
 	}

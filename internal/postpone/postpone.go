@@ -65,7 +65,19 @@ func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 	if d.Postpone(ctx, exit.Err) {
 		return nil
 	}
+	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {
+		counted.Delayed().get().runAll() // so that a caller, not the handler, gets the close's outcome
+	}
 	return d.held.Release(ctx, exit)
+}
+
+func (s *set) runAll() {
+	s.mu.Lock()
+	all := slices.Clone(s.pending)
+	s.mu.Unlock()
+	for _, p := range all {
+		p.run()
+	}
 }
 
 // Postpone implements core.Postponer.
@@ -155,11 +167,17 @@ func (p *pending) runAndUnlock() {
 	s, timer := p.set, p.timer
 	p.timer = nil
 	s.pending = slices.DeleteFunc(s.pending, func(other *pending) bool { return other == p })
+	counted, ok := p.held.Releaser.(Counted)
+	left := timer != nil && ok && counted.Leave()
 	s.mu.Unlock()
 	if timer == nil {
 		return
 	}
 	timer.Stop()
 	p.loss.Stop()
+	if left {
+		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
+		return
+	}
 	p.held.Finish(context.WithoutCancel(p.ctx), core.Exit{Err: p.exit}, func(err error) { p.job.Finish(err, p.handler) })
 }

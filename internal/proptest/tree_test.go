@@ -159,7 +159,9 @@ func build(t *rapid.T, w *world) *builder {
 	b.nodes = []res{b.leaf()}
 	names := rapid.SampledFrom(slices.Sorted(maps.Keys(combinators)))
 	for range rapid.IntRange(1, 8).Draw(t, "nodes") {
-		node := combinators[names.Draw(t, "combinator")](b)
+		name := names.Draw(t, "combinator")
+		b.forgiving = b.forgiving || name == "Race" || name == "Retry"
+		node := combinators[name](b)
 		b.nodes = append(b.nodes, node)
 	}
 	return b

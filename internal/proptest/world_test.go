@@ -24,9 +24,10 @@ type world struct {
 	reported *testkit.Errors // everything that reached a caller, a handler or the log
 
 	// Written only by the schedule.
-	leaves  []*leaf
-	retires []func()      // each invalidates a key
-	warmth  time.Duration // the longest that anything unused can stay open
+	leaves    []*leaf
+	forgiving bool          // it has a Race or a Retry, which may make up for a loss
+	retires   []func()      // each invalidates a key
+	warmth    time.Duration // the longest that anything unused can stay open
 
 	mu          sync.Mutex
 	gate        chan struct{} // that blocked opens and closes wait for
@@ -170,6 +171,9 @@ func (w *world) monitor(ctx context.Context, v value) error {
 	defer w.locked(func() { v.all[0].die = nil })
 	select {
 	case <-die:
+		if w.forgiving {
+			return errors.New("a loss")
+		}
 		return w.owe("a loss")
 	case <-ctx.Done():
 		return ctx.Err()

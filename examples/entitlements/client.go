@@ -1,0 +1,148 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net"
+	"net/http"
+	"sync"
+)
+
+var (
+	errRevoked      = errors.New("the licence server revoked the seat")
+	errDisconnected = errors.New("the connection to the licence server broke")
+)
+
+// A refusal is why there is no seat.
+type refusal struct {
+	status int
+	reason string
+}
+
+func (r *refusal) Error() string { return r.reason }
+
+func asRefusal(err error) *refusal {
+	if r, ok := errors.AsType[*refusal](err); ok {
+		return r
+	}
+	return &refusal{http.StatusBadGateway, err.Error()}
+}
+
+// A client is a connection to the licence server, for concurrent calls. A call is
+// not cancelled half-way, or nobody would know whether it had taken a seat.
+type client struct {
+	conn   net.Conn
+	broken chan struct{}
+
+	mu      sync.Mutex
+	out     *json.Encoder
+	lastID  int
+	replies map[int]chan message  // by request
+	revoked map[int]chan struct{} // by seat
+}
+
+func dial(ctx context.Context, addr, user string) (*client, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	c := &client{
+		conn: conn, broken: make(chan struct{}), out: json.NewEncoder(conn),
+		replies: map[int]chan message{}, revoked: map[int]chan struct{}{},
+	}
+	go c.read()
+	if _, err := c.call(message{Op: "hello", Name: user}); err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	return c, nil
+}
+
+func (c *client) read() {
+	defer close(c.broken)
+	for in := json.NewDecoder(c.conn); ; {
+		var m message
+		if in.Decode(&m) != nil {
+			return
+		}
+		c.mu.Lock()
+		if reply, ok := c.replies[m.ID]; ok {
+			delete(c.replies, m.ID)
+			if m.Seat != 0 {
+				c.revoked[m.Seat] = make(chan struct{}, 1)
+			}
+			reply <- m
+		} else {
+			select {
+			case c.revoked[m.Seat] <- struct{}{}:
+			default: // freed already
+			}
+		}
+		c.mu.Unlock()
+	}
+}
+
+func (c *client) call(m message) (message, error) {
+	reply := make(chan message, 1)
+	c.mu.Lock()
+	c.lastID++
+	m.ID, c.replies[c.lastID] = c.lastID, reply
+	err := c.out.Encode(m)
+	c.mu.Unlock()
+	if err != nil {
+		return m, err
+	}
+	select {
+	case m = <-reply:
+		return m, nil
+	case <-c.broken:
+		return m, errDisconnected
+	}
+}
+
+func (c *client) Close() error {
+	_, err := c.call(message{Op: "bye"})
+	err = errors.Join(err, c.conn.Close())
+	<-c.broken
+	return err
+}
+
+type seat struct {
+	client  *client
+	number  int
+	revoked <-chan struct{}
+}
+
+func (c *client) take(feature string) (*seat, error) {
+	m, err := c.call(message{Op: "take", Name: feature})
+	switch {
+	case err != nil:
+		return nil, err
+	case m.Refusal == noSeat:
+		return nil, &refusal{http.StatusTooManyRequests, m.Refusal}
+	case m.Refusal != "":
+		return nil, &refusal{http.StatusForbidden, m.Refusal}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return &seat{c, m.Seat, c.revoked[m.Seat]}, nil
+}
+
+func (s *seat) awaitRevocation(ctx context.Context) error {
+	select {
+	case <-s.revoked:
+		return errRevoked
+	case <-s.client.broken:
+		return errDisconnected
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+func (s *seat) Close() error {
+	_, err := s.client.call(message{Op: "free", Seat: s.number})
+	s.client.mu.Lock()
+	defer s.client.mu.Unlock()
+	delete(s.client.revoked, s.number)
+	return err
+}
