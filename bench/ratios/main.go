@@ -1,0 +1,99 @@
+// Ratios measures tenure beside its peers, in one process, and prints each figure
+// with its target. A missed target is printed, and is not an error.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"io"
+	"log"
+	"os"
+	"regexp"
+	"runtime"
+	"runtime/pprof"
+	"text/tabwriter"
+	"time"
+)
+
+func main() {
+	only := flag.String("run", "", "measure only the work whose name matches this")
+	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
+	flag.Parse()
+	pattern, err := regexp.Compile(*only)
+	must(err)
+	if *profile != "" {
+		f, err := os.Create(*profile)
+		must(err)
+		must(pprof.StartCPUProfile(f))
+		defer pprof.StopCPUProfile()
+	}
+	fmt.Printf("%s %s/%s, %d CPUs\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
+	run(os.Stdout, pattern, effort{rounds: 15, slice: 60 * time.Millisecond, items: 1_000_000})
+}
+
+// An effort says how thoroughly to measure.
+type effort struct {
+	rounds int           // in each of which every contender has a turn
+	slice  time.Duration // the length of a turn
+	items  int           // the largest number of keys, waiters or members
+}
+
+// A sheet is where one kind of work writes its figures.
+type sheet struct {
+	effort
+	ctx  context.Context // cancellable, as that of a request is
+	out  io.Writer
+	name string
+}
+
+func (s *sheet) atMost(what string, got, limit float64, detail string) {
+	s.row(what, got, "≤", limit, got <= limit, detail)
+}
+
+func (s *sheet) row(what string, got float64, relation string, limit float64, met bool, detail string) {
+	verdict := "met"
+	if !met {
+		verdict = "MISSED"
+	}
+	fmt.Fprintf(s.out, "%s\t%s\t%.2f\t%s %v\t%s\t%s\n", s.name, what, got, relation, limit, verdict, detail)
+	s.name = ""
+}
+
+var works = []struct {
+	name    string
+	measure func(*sheet)
+}{
+	{"Shared, open", openShared},
+	{"Memo, 1,024 open keys", openKeys},
+	{"the same, 8 goroutines", contendedKeys},
+	{"the same, idle keys", idleKeys},
+	{"New", plainUse},
+	{"cold key", coldKey},
+	{"deferred.Go and Wait", goAndWait},
+	{"Map chain", mapChain},
+	{"scope spawn and join", spawnAndJoin},
+	{"pool submit", poolSubmit},
+	{"held key", heldKeys},
+	{"delayed releases", delayedReleases},
+	{"ten times the items", scaling},
+}
+
+func run(out io.Writer, only *regexp.Regexp, e effort) {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "work\tfigure\tmeasured\ttarget\t\tdetail")
+	for _, w := range works {
+		if only.MatchString(w.name) {
+			ctx, cancel := context.WithCancel(context.Background())
+			w.measure(&sheet{e, ctx, table, w.name})
+			cancel()
+		}
+	}
+	must(table.Flush())
+}
+
+func must(err error) {
+	if err != nil {
+		log.Panic(err)
+	}
+}

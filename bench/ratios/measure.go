@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+	"runtime/metrics"
+	"slices"
+	"time"
+)
+
+// A loop does its work n times.
+type loop func(n int)
+
+func timed(f func()) time.Duration {
+	runtime.GC()
+	start := time.Now()
+	f()
+	return time.Since(start)
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return values[len(values)/2]
+}
+
+// turn returns a function that runs l for about a slice, and gives ns for each time.
+func (s *sheet) turn(l loop) func() float64 {
+	n := 1000
+	for ; ; n *= 4 {
+		if took := timed(func() { l(n) }); took > s.slice/8 {
+			n = max(n*int(s.slice/time.Microsecond)/int(took/time.Microsecond+1), 1000)
+			break
+		}
+	}
+	return func() float64 { return float64(timed(func() { l(n) })) / float64(n) }
+}
+
+// against alternates ours and theirs, so that a busy machine slows both, and reports
+// the median ratio of a turn to the one beside it.
+func (s *sheet) against(peer string, limit float64, ours, theirs loop) {
+	ourTurn, theirTurn := s.turn(ours), s.turn(theirs)
+	var us, them, ratios []float64
+	for i := range s.rounds {
+		us, them = append(us, ourTurn()), append(them, theirTurn())
+		ratios = append(ratios, us[i]/them[i])
+	}
+	s.atMost("× "+peer, median(ratios), limit, fmt.Sprintf("%.0f ns against %.0f ns", median(us), median(them)))
+}
+
+func (s *sheet) allocations(limit float64, l loop) {
+	const n = 100_000
+	var before, after runtime.MemStats
+	l(n)
+	runtime.ReadMemStats(&before)
+	l(n)
+	runtime.ReadMemStats(&after)
+	s.atMost("allocations", math.Round(float64(after.Mallocs-before.Mallocs)/n*100)/100, limit, "")
+}
+
+// goroutines reports how many goroutines l starts.
+func (s *sheet) goroutines(l loop) {
+	sample := []metrics.Sample{{Name: "/sched/goroutines-created:goroutines"}}
+	metrics.Read(sample)
+	before := sample[0].Value.Uint64()
+	l(1000)
+	metrics.Read(sample)
+	s.atMost("goroutines started", float64(sample[0].Value.Uint64()-before), 0, "")
+}
+
+func heap() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
