@@ -12,8 +12,7 @@ import (
 // starts. Keys do not wait for each other, and a key that is not in use takes no
 // memory. Acquiring a key that is not equal to itself, such as NaN, is an error.
 func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {
-	table := newTable("tenure.Memo", f, configure("tenure.Memo", true, opts))
-	return func(key K) Resource[A, E] { return fromNode(table.Get(key)) }
+	return newTable("tenure.Memo", f, configure("tenure.Memo", true, opts)).Getter()
 }
 
 func newTable[K comparable, A, E any](where string, f func(K) Resource[A, E], c config) *share.Table[K, A, E] {

@@ -277,3 +277,23 @@ func TestADiamondIsNoCycle(t *testing.T) {
 		assert.Equal(t, 1, a.finish(t))
 	})
 }
+
+func TestAJoinerWhoEndsUpLastClosesWithItsOwnExit(t *testing.T) {
+	for name, end := range map[string]tenuretest.Hook{"error": tenuretest.Fail(errBody), "panic": tenuretest.Panic(errBody)} {
+		t.Run(name, func(t *testing.T) {
+			var w witness
+			r := tenure.Shared(w.resource())
+			first := open(t, r)
+			require.ErrorIs(t, tenure.Use(testkit.Dead(), r, nop), context.Canceled)
+			require.Same(t, errOther, tenure.Use(t.Context(), r, func(context.Context, int) error { return errOther }))
+			err := failure(deferred.Go(t.Context(), func(ctx context.Context) (int, error) {
+				return 0, tenure.Use(ctx, r, func(ctx context.Context, _ int) error {
+					require.NoError(t, first.Close())
+					return end(ctx)
+				})
+			}))
+			require.ErrorIs(t, err, errBody)
+			assert.ErrorIs(t, w.exit, errBody)
+		})
+	}
+}

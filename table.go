@@ -11,29 +11,31 @@ import (
 // concurrent use, and has nothing to close: see [WithScope] for what lingers.
 type Table[K comparable, A, E any] struct {
 	table *share.Table[K, A, E]
+	get   func(K) Resource[A, E]
 }
 
 // NewTable returns a Table of the resources that f makes.
 func NewTable[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) *Table[K, A, E] {
 	c := configure("tenure.NewTable", true, opts)
 	c.TimeWaits = true
-	return &Table[K, A, E]{newTable("tenure.NewTable", f, c)}
+	table := newTable("tenure.NewTable", f, c)
+	return &Table[K, A, E]{table, table.Getter()}
 }
 
-func (t *Table[K, A, E]) shared() *share.Table[K, A, E] {
+func (t *Table[K, A, E]) checked() *Table[K, A, E] {
 	fault.Require(t.table != nil, "tenure.Table", "not made by NewTable")
-	return t.table
+	return t
 }
 
 // Get returns the shared resource for k. It acquires nothing, and the result can
 // be kept: it always stands for whichever activation of k is current.
-func (t *Table[K, A, E]) Get(k K) Resource[A, E] { return fromNode(t.shared().Get(k)) }
+func (t *Table[K, A, E]) Get(k K) Resource[A, E] { return t.checked().get(k) }
 
 // Invalidate retires the current activation of k, or the attempt at one, and
 // returns at once. Those who hold it or wait for it keep it, and it closes when
 // they are done. Newcomers get a fresh one without waiting for them, so for a
 // while k has more than one activation.
-func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
+func (t *Table[K, A, E]) Invalidate(k K) { t.checked().table.Invalidate(k) }
 
 // InvalidateIf is like Invalidate, but only if k has a value for which broken
 // returns true, and reports whether this call retired it. When many holders find
@@ -41,12 +43,12 @@ func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 // successor. broken should only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 	fault.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
-	return t.shared().InvalidateIf(k, broken)
+	return t.checked().table.InvalidateIf(k, broken)
 }
 
 // Stats returns the table's figures. It takes time in the number of keys, and does
 // not hold up the table's users.
-func (t *Table[K, A, E]) Stats() Stats { return Stats(t.shared().Stats()) }
+func (t *Table[K, A, E]) Stats() Stats { return Stats(t.checked().table.Stats()) }
 
 // Stats describes a [Table]: what it has now, and totals since it was made.
 type Stats struct {

@@ -21,11 +21,28 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 	if body == nil {
 		return errNilBody
 	}
-	fail, err := core.Use(ctx, nodeOf(r), body, nil)
-	if fail != nil {
-		return fail.Fold()
+	s := core.Resource[A, E](r).Likely()
+	if s == nil || ctx.Err() != nil || !s.Join(core.Retired|core.Guarded) {
+		fail, err := core.Use(ctx, nodeOf(r), body, nil)
+		if fail != nil {
+			return fail.Fold()
+		}
+		return err
 	}
-	return err
+
+	// A shared value that is open and cannot be lost: count in, and count out.
+	returned := false
+	defer func() {
+		if !returned {
+			core.Abandon(ctx, core.Held{Releaser: s.Entry}, recover(), nil)
+		}
+	}()
+	err := body(ctx, s.Value)
+	returned = true
+	if s.Leave() {
+		return err
+	}
+	return core.Leave(ctx, core.Held{Releaser: s.Entry}, err, nil)
 }
 
 // With is [Use] on a new goroutine, for a body with a result and a refusal of

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
@@ -32,6 +33,9 @@ func WithLimit(n int) Option {
 
 type owned = core.Owned
 
+// The parts of Scope.state.
+const closing, oneTask = 1, 2
+
 // A Scope counts tasks. It comes from [New], and is safe for concurrent use.
 type Scope struct {
 	owned // for tenure.WithScope
@@ -41,13 +45,14 @@ type Scope struct {
 	cancel context.CancelCauseFunc
 	slots  chan struct{} // nil without a limit
 	loss   core.Signal
+	// state is twice the number of tasks, plus closing. The scope has ended when it
+	// is just closing.
+	state atomic.Int64
 
-	mu      sync.Mutex
-	tasks   int
-	empty   chan struct{} // made on demand, closed when tasks reaches zero
-	closing bool          // the scope has ended once this is set and tasks is zero
-	err     error
-	cut     bool // a task gave up because the acquiring context ended
+	mu    sync.Mutex
+	empty chan struct{} // made on demand, closed when no task is left
+	err   error
+	cut   bool // a task gave up because the acquiring context ended
 }
 
 // New returns a resource that makes a fresh Scope for each acquisition. Its tasks
@@ -86,7 +91,7 @@ func (s *Scope) Stop() { s.cancel(errStopped) }
 // for itself.
 func (s *Scope) Wait(ctx context.Context) error {
 	s.mu.Lock()
-	if s.tasks == 0 {
+	if s.state.Load() < oneTask {
 		s.mu.Unlock()
 		return nil
 	}
@@ -104,19 +109,24 @@ func (s *Scope) Wait(ctx context.Context) error {
 }
 
 func (s *Scope) enter() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closing && s.tasks == 0 {
-		return false
+	for {
+		state := s.state.Load()
+		if state == closing {
+			return false
+		}
+		if s.state.CompareAndSwap(state, state+oneTask) {
+			return true
+		}
 	}
-	s.tasks++
-	return true
 }
 
 func (s *Scope) leave() {
+	if s.state.Add(-oneTask) >= oneTask {
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.tasks--; s.tasks == 0 && s.empty != nil {
+	if s.empty != nil && s.state.Load() < oneTask {
 		close(s.empty)
 		s.empty = nil
 	}
@@ -146,9 +156,10 @@ func (s *Scope) fail(err error) {
 
 func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	defer s.cancel(ErrClosed)
-	s.mu.Lock()
-	s.closing = true
-	s.mu.Unlock()
+	s.state.Or(closing)
+	if ctx.Done() == s.outer.Done() {
+		ctx = context.Background() // the tasks are cancelled with it anyway
+	}
 
 	// Flush first: a task may be waiting for something that is only being kept warm.
 	owner := core.OwnerOf(s)

@@ -72,13 +72,21 @@ func (s *Scope) takeSlot(wait bool) error {
 
 func (s *Scope) run(task func(context.Context) error) {
 	var err error
-	fault.Guard(func() { err = task(s.ctx) }, func(abnormal error) {
-		s.ended(s.ctx, fault.Join(abnormal, err))
+	returned := false
+	defer func() { // fault.Guard, without its closures: this is most of the cost of a task
+		if !returned {
+			err = fault.Abnormal(recover())
+		}
+		if err != nil {
+			s.ended(s.ctx, err)
+		}
 		if s.slots != nil {
 			<-s.slots
 		}
 		s.leave()
-	})
+	}()
+	err = task(s.ctx)
+	returned = true
 }
 
 // Go is [Scope.Spawn] for a task with a result. If the scope does not take it, the

@@ -41,6 +41,10 @@ func (exit Exit) Drain(ctx context.Context, interrupt func(cause error), wait fu
 	if cause := fault.Join(exit.Err, fault.Canceled(ctx)); cause != nil {
 		interrupt(cause)
 	}
+	if ctx.Done() == nil && exit.below == nil {
+		wait()
+		return nil
+	}
 	waited := make(chan struct{})
 	var watcher sync.WaitGroup
 	defer watcher.Wait()

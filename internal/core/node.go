@@ -38,10 +38,24 @@ func (f Func[A, E]) Acquire(ctx context.Context, env Env) (A, Held, *Failure[E])
 
 // Resource is the representation of resource.Resource. Packages of this module
 // convert between the two; users cannot.
-type Resource[A, E any] struct{ node Node[A, E] }
+type Resource[A, E any] struct {
+	node Node[A, E]
+	slot *Slot[A] // nil unless node is shared
+}
 
 // Wrap returns the Resource for n.
-func Wrap[A, E any](n Node[A, E]) Resource[A, E] { return Resource[A, E]{n} }
+func Wrap[A, E any](n Node[A, E]) Resource[A, E] { return Resource[A, E]{node: n} }
+
+// WrapShared returns the Resource for a node that joins the Share in slot if it can.
+func WrapShared[A, E any](n Node[A, E], slot *Slot[A]) Resource[A, E] { return Resource[A, E]{n, slot} }
+
+// Likely returns the Share that acquiring r would most likely join, or nil.
+func (r Resource[A, E]) Likely() *Share[A] {
+	if r.slot == nil {
+		return nil
+	}
+	return r.slot.Load()
+}
 
 // Node returns the node behind r, or nil for the zero Resource.
 func (r Resource[A, E]) Node() Node[A, E] { return r.node }
@@ -101,4 +115,17 @@ func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, 
 		}
 		done(a, held, fail)
 	})
+}
+
+// GrowStack makes a new goroutine's stack big enough for an acquisition. The
+// runtime would grow it anyway, but later, when it has a dozen frames to adjust,
+// and that takes longer than the acquisition itself.
+//
+//go:noinline
+func GrowStack(i int) byte {
+	if i == 0 {
+		return 0 // the frame is there, but need not be cleared
+	}
+	var room [2 << 10]byte
+	return room[i]
 }

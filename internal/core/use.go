@@ -41,7 +41,7 @@ func run[A any](ctx, bodyCtx context.Context, a A, held Held, body func(context.
 	returned := false
 	defer func() {
 		if !returned {
-			abandon(ctx, held, recover(), sink)
+			Abandon(ctx, held, recover(), sink)
 		}
 	}()
 	err := body(bodyCtx, a)
@@ -49,13 +49,18 @@ func run[A any](ctx, bodyCtx context.Context, a A, held Held, body func(context.
 	if err == nil && held.Loss == nil {
 		return held.Release(ctx, Exit{sink: sink})
 	}
+	return Leave(ctx, held, err, sink)
+}
+
+// Leave releases after a body that returned err.
+func Leave(ctx context.Context, held Held, err error, sink *Sink) error {
 	err = fault.Join(held.Loss.Err(), err)
 	return fault.Join(err, held.releaseKeeping(ctx, Exit{Err: err, sink: sink}, err))
 }
 
-// abandon releases after a body that did not return. It runs on top of the
+// Abandon releases after a body that did not return. It runs on top of the
 // body's frames, so the panic that it raises again still shows them.
-func abandon(ctx context.Context, held Held, recovered any, sink *Sink) {
+func Abandon(ctx context.Context, held Held, recovered any, sink *Sink) {
 	if recovered != nil {
 		defer panic(recovered)
 	}

@@ -37,15 +37,16 @@ func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, c
 	if e != nil && e.open() {
 		t.unspareLocked(e)
 		e.setStateLocked(held)
-		if e.word.Add(oneJoin)&joinsFull != 0 {
-			e.collectJoins()
-		}
+		e.Add(1)
+		t.joins.Add(1 + e.TakeJoins())
 		t.unlock()
-		return e.value, e.grant(), nil
+		return e.Value, e.grant(), nil
 	}
 	fresh := e == nil
 	if fresh {
 		e = &entry[K, A, E]{table: t, key: key, work: &work{Detached: core.Detached{Values: ctx}}}
+		e.Entry = e
+		e.slot.Store(&e.Share)
 		e.attempt = &attempt[K, A, E]{entry: e, done: make(chan struct{}), behind: behind}
 		e.attempt.env = env.Apart(&e.attempt.abort)
 	}
@@ -111,7 +112,7 @@ func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env) (A, core.Held
 	stopped := env.Stopped(ctx)
 	switch {
 	case stopped == nil && a.fail == nil:
-		return e.value, e.grant(), nil
+		return e.Value, e.grant(), nil
 	case stopped == nil:
 		return core.Fail[A](a.fail)
 	case a.leave():
@@ -159,10 +160,12 @@ func (t *Table[K, A, E]) abandonLocked(e *entry[K, A, E]) func() {
 
 func (t *Table[K, A, E]) startLocked(e *entry[K, A, E]) {
 	e.setStateLocked(opening)
-	go e.attempt.run(e.work)
+	a, w := e.attempt, e.work
+	go func() {
+		core.GrowStack(0)
+		core.Attempt(w, a.env, a, a.settle)
+	}()
 }
-
-func (a *attempt[K, A, E]) run(w *work) { core.Attempt(w, a.env, a, a.settle) }
 
 // Acquire implements core.Node, so that the recipe runs inside core.Attempt.
 func (a *attempt[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
@@ -182,14 +185,17 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *core.Failure[E]) {
 	t.unspareLocked(e)
 	t.stopTimerLocked(e)
 	t.opens++
-	e.value, e.held, e.attempt, e.work = value, h, nil, nil
+	e.Value, e.held, e.attempt, e.work = value, h, nil, nil
 	e.expiry = timing.Later(now, t.config.MaxAge-jitter(t.config.Jitter))
+	if h.Loss != nil || h.Trail != nil || t.config.MaxAge > 0 {
+		e.Set(core.Guarded)
+	}
 	t.watchLossLocked(e)
 	var closer *work
 	switch {
 	case a.waiters > 0:
 		e.setStateLocked(held)
-		e.word.Add(uint64(a.waiters))
+		e.Add(a.waiters)
 		if a.waiters > 1 {
 			t.joins.Add(uint64(a.waiters - 1))
 		}

@@ -2,7 +2,6 @@ package share
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
@@ -20,26 +19,16 @@ const (
 	gone
 )
 
-// The layout of entry.word. Joins are counted here because the word is being
-// written anyway, and a counter on the table would be shared by all keys.
-const (
-	holderMask = 1<<31 - 1
-	retiredBit = 1 << 31
-	joinShift  = 32
-	oneJoin    = 1<<joinShift | 1
-	joinsFull  = 1 << 63
-)
-
 type entry[K comparable, A, E any] struct {
-	table *Table[K, A, E]
-	key   K
-	// The holders in word leave and reach zero only under the table's mutex.
-	word    atomic.Uint64
+	core.Share[A]
+	slot    core.Slot[A] // points to Share
+	table   *Table[K, A, E]
+	key     K
 	delayed postpone.Slot
 
-	// Written before the first holder is counted. All but held.Loss and expiry
-	// are cleared at the end, since a stale Resource may keep the entry alive.
-	value  A
+	// These and Value are written before the first holder is counted. All but
+	// held.Loss and expiry are cleared at the end, since a stale Resource may keep
+	// the entry alive.
 	held   core.Held
 	expiry time.Duration
 
@@ -53,7 +42,7 @@ type entry[K comparable, A, E any] struct {
 }
 
 func (e *entry[K, A, E]) open() bool    { return e.state == held || e.state == idle }
-func (e *entry[K, A, E]) retired() bool { return e.word.Load()&retiredBit != 0 }
+func (e *entry[K, A, E]) retired() bool { return e.Has(core.Retired) }
 
 func (e *entry[K, A, E]) aged(now time.Duration) bool {
 	return e.table.config.MaxAge > 0 && now >= e.expiry
@@ -66,52 +55,28 @@ func (e *entry[K, A, E]) setStateLocked(s state) {
 	}
 }
 
-// Holders implements Counter.
-func (e *entry[K, A, E]) Holders() int { return int(e.word.Load() & holderMask) }
-
 // Acquire implements core.Node.
 func (e *entry[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
 	if e.join() {
-		return e.value, e.grant(), nil
+		return e.Value, e.grant(), nil
 	}
 	if current := e.table.index.load(e.key); current != nil && current != e && current.join() {
-		return current.value, current.grant(), nil
+		return current.Value, current.grant(), nil
 	}
 	return e.table.acquire(ctx, env, e.key)
 }
 
 // join adds a holder to an entry that has some, if it is fit to be handed out.
 func (e *entry[K, A, E]) join() bool {
-	for {
-		w := e.word.Load()
-		if w&holderMask == 0 || w&(retiredBit|joinsFull) != 0 || e.held.Loss.Fired() {
-			return false
-		}
-		if t := e.table; t.config.MaxAge > 0 && e.aged(t.nowIf(true)) {
-			return false
-		}
-		if e.word.CompareAndSwap(w, w+oneJoin) {
-			return true
-		}
+	if e.Holders() == 0 || e.held.Loss.Fired() || e.table.config.MaxAge > 0 && e.aged(e.table.nowIf(true)) {
+		return false
 	}
+	return e.Join(core.Retired)
 }
 
 // grant returns one holder's share.
 func (e *entry[K, A, E]) grant() core.Held {
 	return core.Held{Releaser: e, Loss: e.held.Loss, Trail: e.held.Trail}
-}
-
-// Leave removes a holder, unless it is the last.
-func (e *entry[K, A, E]) Leave() bool {
-	for {
-		w := e.word.Load()
-		if w&holderMask == 1 {
-			return false
-		}
-		if e.word.CompareAndSwap(w, w-1) {
-			return true
-		}
-	}
 }
 
 // Delayed and Leave implement postpone.Counted.
@@ -137,7 +102,7 @@ func (e *entry[K, A, E]) drop(ctx context.Context, exit error, inBackground bool
 	now := t.nowIf(t.config.Linger > 0)
 	t.mu.Lock()
 	defer t.unlock()
-	if e.word.Add(^uint64(0))&holderMask > 0 || t.lingerLocked(ctx, e, exit, now) {
+	if e.Add(-1) > 0 || t.lingerLocked(ctx, e, exit, now) {
 		return nil
 	}
 	if inBackground {
@@ -172,7 +137,7 @@ func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E]) (job *core.Job) {
 	e.setStateLocked(gone)
 	e.collectJoins()
 	var zero A
-	e.value, e.held.Releaser, e.held.Trail, e.attempt, e.work = zero, nil, nil, nil, nil
+	e.Value, e.held.Releaser, e.held.Trail, e.attempt, e.work = zero, nil, nil, nil, nil
 	if x := e.extra; x != nil {
 		t.stopTimerLocked(e)
 		x.loss.Stop()
@@ -188,9 +153,9 @@ func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E]) (job *core.Job) {
 	return job
 }
 
-// collectJoins moves the count of joins from the word to the table.
+// collectJoins moves the count of joins to the table.
 func (e *entry[K, A, E]) collectJoins() {
-	if e.word.Load()>>joinShift != 0 {
-		e.table.joins.Add(e.word.And(1<<joinShift-1) >> joinShift)
+	if n := e.TakeJoins(); n > 0 {
+		e.table.joins.Add(n)
 	}
 }

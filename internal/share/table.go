@@ -29,6 +29,7 @@ import (
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
 	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/resource"
 )
 
 // Config is what the options of a table decide. Zero means no limit.
@@ -53,7 +54,7 @@ type Table[K comparable, A, E any] struct {
 	config Config
 	epoch  time.Time // instants are durations since then
 	recipe func(K, Counter) core.Node[A, E]
-	index  index[K, entry[K, A, E]] // read freely, written under mu
+	index  index[K, A, E] // read freely, written under mu
 
 	joins  atomic.Uint64 // besides those still counted in entries
 	waited atomic.Int64
@@ -106,13 +107,21 @@ func (t *Table[K, A, E]) unlock() {
 	}
 }
 
-// Get returns the node for key. An entry is a node for its key for ever, even
-// after it is gone, which saves an allocation and a lookup while it is there.
-func (t *Table[K, A, E]) Get(key K) core.Node[A, E] {
-	if e := t.index.load(key); e != nil {
-		return e
+// Getter returns the function that gives the resource for a key. An entry is a node
+// for its key for ever, even after it is gone, which saves an allocation and a
+// lookup while it is there.
+func (t *Table[K, A, E]) Getter() func(K) resource.Resource[A, E] {
+	many := t.index.many
+	if many == nil {
+		only := resource.Resource[A, E](core.WrapShared[A, E](&keyed[K, A, E]{table: t}, &t.index.one))
+		return func(K) resource.Resource[A, E] { return only }
 	}
-	return &keyed[K, A, E]{t, key}
+	return func(key K) resource.Resource[A, E] {
+		if e, ok := many.Load(key); ok {
+			return resource.Resource[A, E](core.WrapShared[A, E](e, &e.slot))
+		}
+		return resource.Resource[A, E](core.Wrap[A, E](&keyed[K, A, E]{t, key}))
+	}
 }
 
 type keyed[K comparable, A, E any] struct {
@@ -122,7 +131,7 @@ type keyed[K comparable, A, E any] struct {
 
 func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
 	if e := k.table.index.load(k.key); e != nil && e.join() {
-		return e.value, e.grant(), nil
+		return e.Value, e.grant(), nil
 	}
 	if k.key != k.key { //nolint:gocritic,staticcheck // true of NaN, which could never be deleted from the index
 		return core.Fail[A](core.Faulted[E](fmt.Errorf("tenure: key of type %T is not equal to itself (NaN)", k.key)))
@@ -146,7 +155,7 @@ func (t *Table[K, A, E]) InvalidateIf(key K, matches func(A) bool) bool {
 		return false
 	}
 	t.mu.Lock()
-	open, value := e.open(), e.value
+	open, value := e.open(), e.Value
 	t.mu.Unlock()
 	if !open || !matches(value) {
 		return false
@@ -162,7 +171,7 @@ func (t *Table[K, A, E]) retireLocked(e *entry[K, A, E]) bool {
 	if e.retired() || e.state == gone {
 		return false
 	}
-	e.word.Or(retiredBit)
+	e.Set(core.Retired)
 	e.collectJoins()
 	if e.spare() {
 		t.evictLocked(e)
