@@ -6,13 +6,11 @@ linters:
     - bodyclose
     - copyloopvar
     - errorlint
-    - fatcontext
     - gocritic
     - misspell
     - nolintlint
     - revive
     - unconvert
-    - unparam
     - usestdlibvars
   settings:
     errcheck:

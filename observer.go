@@ -134,7 +134,7 @@ func (list observers) begin(ctx context.Context, a *Activation, handler fault.Ha
 				derived, listener = o.Begin(ctx, a)
 			}
 			if derived != nil {
-				ctx = derived //nolint:fatcontext // each observer builds on the last
+				ctx = derived
 			}
 			if listener != nil {
 				listeners = append(listeners, listener)

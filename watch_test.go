@@ -186,7 +186,7 @@ func TestUsesLeaveNoTraceOnALongLivedWatchedValue(t *testing.T) {
 	base := tenure.Shared(tenure.Watch(one, untilCancelled))
 	other := tenure.Shared(tenure.Watch(one, untilCancelled))
 	keep := open(t, then(base, other))
-	var r res = base
+	r := base
 	for _, wrap := range wrappers {
 		r = then(r, wrap(then(other, base)))
 	}

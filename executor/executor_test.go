@@ -68,7 +68,8 @@ var oneAtATime = map[string]kind{
 	},
 	"Serial": executor.Serial,
 	"locked": func(opts ...executor.Option) tenure.Resource[executor.Executor, error] {
-		return executor.Serial(append(opts, executor.WithLockedThread())...)
+		opts = append(opts, executor.WithLockedThread())
+		return executor.Serial(opts...)
 	},
 }
 

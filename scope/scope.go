@@ -31,14 +31,14 @@ func WithLimit(n int) Option {
 	return Option{limit: n}
 }
 
-type owned = core.Owned
+type owned = core.Owned //nolint:unused // reached through core.OwnerOf
 
 // The parts of Scope.state.
 const closing, oneTask = 1, 2
 
 // A Scope counts tasks. It comes from [New], and is safe for concurrent use.
 type Scope struct {
-	owned // for tenure.WithScope
+	owned //nolint:unused // for tenure.WithScope, through core.OwnerOf
 
 	outer  context.Context // the acquiring context
 	ctx    context.Context // of the tasks

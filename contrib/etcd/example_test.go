@@ -17,14 +17,14 @@ import (
 )
 
 // connect stands in for clientv3.New with your endpoints and credentials.
-func connect() (client *clientv3.Client, disconnect func() error) {
+func connect() (client *clientv3.Client, disconnect func()) {
 	h, err := tenure.Open(context.Background(), tenure.Bind(embedded.Cluster(1), func(m []*embedded.Member) tenure.Resource[*clientv3.Client, error] {
 		return embedded.Client(clientv3.Config{Endpoints: []string{m[0].Addr()}})
 	}))
 	if err != nil {
 		log.Fatal(err)
 	}
-	return h.Value(), h.Close
+	return h.Value(), func() { _ = h.Close() }
 }
 
 func ExampleSemaphore() {

@@ -37,7 +37,7 @@ func TestARevokedLeaseOrADeletedKeyIsALoss(t *testing.T) {
 	r.awaitLoss(b)
 
 	// The lost permits are still held, and the session has not yet heard about its lease.
-	assert.ErrorIs(t, tenure.Use(r.ctx, sem.Permit(2), func(ctx context.Context, _ etcd.Grant) error {
+	assert.ErrorIs(t, tenure.Use(r.ctx, sem.Permit(2), func(context.Context, etcd.Grant) error {
 		_, err := r.admin.Delete(r.ctx, "/tenure", clientv3.WithPrefix())
 		require.NoError(t, err)
 		return nil

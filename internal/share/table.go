@@ -133,7 +133,7 @@ func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Hel
 	if e := k.table.index.load(k.key); e != nil && e.join() {
 		return e.Value, e.grant(), nil
 	}
-	if k.key != k.key { //nolint:gocritic,staticcheck // true of NaN, which could never be deleted from the index
+	if k.key != k.key { //nolint:gocritic // true of NaN, which could never be deleted from the index
 		return core.Fail[A](core.Faulted[E](fmt.Errorf("tenure: key of type %T is not equal to itself (NaN)", k.key)))
 	}
 	return k.table.acquire(ctx, env, k.key)

@@ -1,0 +1,61 @@
+// Package doctest keeps the code and the links in the docs true.
+package doctest
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+var repository = os.DirFS("../..")
+
+// read returns the files with the given extension, by path.
+func read(t *testing.T, extension string) map[string]string {
+	files := map[string]string{}
+	require.NoError(t, fs.WalkDir(repository, ".", func(name string, _ fs.DirEntry, err error) error {
+		if err != nil || path.Ext(name) != extension {
+			return err
+		}
+		text, err := fs.ReadFile(repository, name)
+		files[name] = string(text)
+		return err
+	}))
+	require.NotEmpty(t, files)
+	return files
+}
+
+func squeeze(code string) string { return strings.Join(strings.Fields(code), " ") }
+
+func TestCodeInTheDocsIsCodeThatTheTestsCompile(t *testing.T) {
+	var all strings.Builder
+	for _, source := range read(t, ".go") {
+		all.WriteString(squeeze(source))
+	}
+	blocks := 0
+	for name, page := range read(t, ".md") {
+		for _, block := range regexp.MustCompile("(?s)```go\r?\n(.*?)```").FindAllStringSubmatch(page, -1) {
+			blocks++
+			assert.True(t, strings.Contains(all.String(), squeeze(block[1])), "%s shows code that is in no Go file:\n%s", name, block[1])
+		}
+	}
+	assert.Positive(t, blocks)
+}
+
+func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
+	code := regexp.MustCompile("(?s)```.*?```|`.*?`")
+	for name, page := range read(t, ".md") {
+		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(code.ReplaceAllString(page, ""), -1) {
+			_, err := fs.Stat(repository, path.Join(path.Dir(name), link[1]))
+			assert.NoError(t, err, name)
+		}
+	}
+}
