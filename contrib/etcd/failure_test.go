@@ -185,6 +185,21 @@ func TestAWriteWhoseReplyIsLostKeepsItsPlace(t *testing.T) {
 	r.awaitKeys(0)
 }
 
+func TestADeleteThatArrivesLateTakesNobodysSeat(t *testing.T) {
+	r := newRig(t, 1)
+	var deliver func() error
+	mutex := r.sessionOn(r.client(r.doors, grpc.WithChainUnaryInterceptor(func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+		if _, ok := request.(*pb.DeleteRangeRequest); ok && deliver == nil {
+			deliver = func() error { return invoke(r.ctx, method, request, reply, conn, opts...) }
+			return status.Error(codes.Unavailable, "the connection broke")
+		}
+		return invoke(ctx, method, request, reply, conn, opts...)
+	}))).Semaphore("m", 1)
+
+	require.NoError(t, tenure.Use(r.ctx, mutex.Permit(1), nop))
+	assert.NoError(t, tenure.Use(r.ctx, mutex.Permit(1), func(context.Context, etcd.Grant) error { return deliver() }))
+}
+
 func TestAWaiterSurvivesTheCompactionOfWhatItMissed(t *testing.T) {
 	r := newRig(t, 1)
 	holder := keep(t, r.process().Semaphore("m", 1).Permit(1))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -27,10 +28,36 @@ type lease struct {
 	id    clientv3.LeaseID
 	tasks *scope.Scope
 
-	alive  context.Context // ends when the lease is given up for lost
-	kill   context.CancelCauseFunc
-	serial atomic.Uint64 // of the last key
-	fence  atomic.Int64  // the last version seen of the fence key
+	alive   context.Context // ends when the lease is given up for lost
+	kill    context.CancelCauseFunc
+	serials serials
+	fence   atomic.Int64 // the last version seen of the fence key
+}
+
+// serials numbers the keys of a lease, and uses the numbers again. etcd keeps every
+// deleted key in its index until the next compaction, and each read of a queue would
+// step over all of them.
+type serials struct {
+	mu   sync.Mutex
+	last uint64
+	free []uint64
+}
+
+func (s *serials) take() (serial uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if n := len(s.free); n > 0 {
+		serial, s.free = s.free[n-1], s.free[:n-1]
+		return serial
+	}
+	s.last++
+	return s.last
+}
+
+func (s *serials) put(serial uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.free = append(s.free, serial)
 }
 
 func (s *Session) newLease(tenure.Unit) tenure.Resource[*lease, error] {

@@ -104,7 +104,8 @@ func (s *Semaphore) ticket(n int64) tenure.Resource[*ticket, error] {
 			return nil, err
 		}
 		t, err := tenure.Hold(ctx, f, tenure.Bracket(func(context.Context) (*ticket, error) {
-			return &ticket{Semaphore: s, lease: l, seats: n, key: ticketKey(s.queue, l.id, l.serial.Add(1))}, nil
+			serial := l.serials.take()
+			return &ticket{Semaphore: s, lease: l, seats: n, serial: serial, key: ticketKey(s.queue, l.id, serial)}, nil
 		}, withdraw))
 		if err != nil {
 			return nil, err

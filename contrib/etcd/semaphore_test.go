@@ -29,7 +29,8 @@ func TestTheSecondGoroutineOfAProcessWaitsOnTheSameLease(t *testing.T) {
 
 	require.NoError(t, first.Close())
 	require.NoError(t, r.granted(second).Close())
-	assert.NoError(t, tenure.Use(r.ctx, mutex.Slot(1), nop))
+	keep(t, mutex.Slot(1))
+	assert.Equal(t, keys[1].Key, r.awaitKeys(1)[0].Key, "dead keys would slow etcd down until it compacts")
 }
 
 func TestSeatsGoInQueueOrderWhicheverHolderLeaves(t *testing.T) {

@@ -14,70 +14,102 @@ import (
 
 var errKeyGone = errors.New("etcd: the permit's key was deleted, or its lease has ended")
 
-// A ticket is one key in a queue. Only enqueue writes its fields.
+// A ticket is one key in a queue. Only enqueue and, at the end, delete write its fields.
 type ticket struct {
 	*Semaphore
-	lease *lease
-	key   string
-	seats int64
+	lease  *lease
+	serial uint64
+	key    string
+	seats  int64
 
 	token int64    // the key's create revision, once it is known to exist
 	first position // as of then
 	// doubt is set if a write of the key went unanswered. It may still be applied,
 	// even after a delete, unless the fence is moved.
-	doubt bool
+	doubt   bool
+	deletes int // that have been sent
 }
 
 // enqueue creates the key, unless someone uses the name with another size.
 func (t *ticket) enqueue(ctx context.Context) error {
-	l := t.lease
-	name, fence := l.layout.name(t.name), l.layout.fence(l.id)
-	otherSizes := [2][2]string{{name, t.queue}, {clientv3.GetPrefixRangeEnd(t.queue), clientv3.GetPrefixRangeEnd(name)}}
-	for {
-		conditions := []clientv3.Cmp{
-			clientv3.Compare(clientv3.CreateRevision(t.key), "=", 0),
-			clientv3.Compare(clientv3.Version(fence), "=", l.fence.Load()),
-		}
-		otherwise := []clientv3.Op{clientv3.OpGet(t.key), clientv3.OpGet(fence)}
-		for _, r := range otherSizes {
-			conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(r[0]), "=", 0).WithRange(r[1]))
-			otherwise = append(otherwise, clientv3.OpGet(r[0], clientv3.WithRange(r[1]), clientv3.WithLimit(1)))
-		}
-		var response *clientv3.TxnResponse
-		err := l.persist(ctx, l.timeout, func(ctx context.Context) (err error) {
-			response, err = l.client.Txn(ctx).If(conditions...).Then(t.put(), t.lastInQueue(0)).Else(otherwise...).Commit()
-			t.doubt = t.doubt || err != nil && !l.permanent(err)
-			return err
-		})
-		switch {
-		case errors.Is(err, rpctypes.ErrLeaseNotFound):
-			l.lose(errLeaseGone)
-			return errLeaseGone
-		case err != nil:
-			return fmt.Errorf("etcd: joining the queue of %q: %w", t.name, err)
-		case response.Succeeded:
+	for t.token == 0 {
+		response, err := t.create(ctx)
+		if err == nil && response.Succeeded {
 			t.token = response.Header.Revision
 			t.first, err = t.locate(response, 1)
 			return err
 		}
-
-		if own := response.Responses[0].GetResponseRange().Kvs; len(own) > 0 { // an unanswered write was applied
-			t.token = own[0].CreateRevision
-			t.first, err = t.look(ctx)
+		if err == nil {
+			err = t.explain(ctx)
+		}
+		switch {
+		case errors.Is(err, rpctypes.ErrLeaseNotFound):
+			t.lease.lose(errLeaseGone)
+			return errLeaseGone
+		case errors.Is(err, ErrSizeMismatch):
 			return err
+		case err != nil:
+			return fmt.Errorf("etcd: joining the queue of %q: %w", t.name, err)
 		}
-		for _, r := range response.Responses[2:] {
-			for _, kv := range r.GetResponseRange().Kvs {
-				size, _, _ := strings.Cut(strings.TrimPrefix(string(kv.Key), name), "/")
-				return fmt.Errorf("%w: %q has size %d here and %s elsewhere", ErrSizeMismatch, t.name, t.size, size)
-			}
-		}
-		var version int64
-		for _, kv := range response.Responses[1].GetResponseRange().Kvs {
-			version = kv.Version
-		}
-		l.fence.Store(version)
 	}
+	var err error
+	t.first, err = t.look(ctx)
+	return err
+}
+
+// otherSizes returns the two ranges of keys that have the name but not the size.
+func (t *ticket) otherSizes() [2][2]string {
+	name := t.session.layout.name(t.name)
+	return [2][2]string{{name, t.queue}, {clientv3.GetPrefixRangeEnd(t.queue), clientv3.GetPrefixRangeEnd(name)}}
+}
+
+// create has no Else, which every request would carry to etcd's log for the sake
+// of the few that need it.
+func (t *ticket) create(ctx context.Context) (response *clientv3.TxnResponse, err error) {
+	l := t.lease
+	conditions := []clientv3.Cmp{
+		clientv3.Compare(clientv3.CreateRevision(t.key), "=", 0),
+		clientv3.Compare(clientv3.Version(l.layout.fence(l.id)), "=", l.fence.Load()),
+	}
+	for _, r := range t.otherSizes() {
+		conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(r[0]), "=", 0).WithRange(r[1]))
+	}
+	err = l.persist(ctx, l.timeout, func(ctx context.Context) (err error) {
+		response, err = l.client.Txn(ctx).If(conditions...).Then(t.put(), t.lastInQueue(0)).Commit()
+		t.doubt = t.doubt || err != nil && !l.permanent(err)
+		return err
+	})
+	return response, err
+}
+
+// explain finds out why create did nothing: an unanswered write had been applied,
+// the sizes differ, or the fence has moved.
+func (t *ticket) explain(ctx context.Context) error {
+	l, ranges := t.lease, t.otherSizes()
+	reads := []clientv3.Op{clientv3.OpGet(t.key), clientv3.OpGet(l.layout.fence(l.id))}
+	for _, r := range ranges {
+		reads = append(reads, clientv3.OpGet(r[0], clientv3.WithRange(r[1]), clientv3.WithLimit(1)))
+	}
+	response, err := l.commit(ctx, reads...)
+	if err != nil {
+		return err
+	}
+	if own := response.Responses[0].GetResponseRange().Kvs; len(own) > 0 {
+		t.token = own[0].CreateRevision
+		return nil
+	}
+	for _, r := range response.Responses[2:] {
+		if others := r.GetResponseRange().Kvs; len(others) > 0 {
+			size, _, _ := strings.Cut(strings.TrimPrefix(string(others[0].Key), ranges[0][0]), "/")
+			return fmt.Errorf("%w: %q has size %d here and %s elsewhere", ErrSizeMismatch, t.name, t.size, size)
+		}
+	}
+	var version int64
+	if fence := response.Responses[1].GetResponseRange().Kvs; len(fence) > 0 {
+		version = fence[0].Version
+	}
+	l.fence.Store(version)
+	return nil
 }
 
 func (t *ticket) put() clientv3.Op {
@@ -87,8 +119,12 @@ func (t *ticket) put() clientv3.Op {
 // withdraw deletes the key, or leaves that to a task of the lease.
 func withdraw(ctx context.Context, t *ticket, exit error) error {
 	l := t.lease
-	if t.token == 0 && !t.doubt || l.alive.Err() != nil {
-		return nil // there is no key, or it goes with the lease
+	if l.alive.Err() != nil {
+		return nil // the key goes with the lease
+	}
+	if t.token == 0 && !t.doubt {
+		l.serials.put(t.serial)
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, l.timeout)
 	defer cancel()
@@ -119,20 +155,27 @@ func lossIfGone(err error) error {
 // delete reports whether the key is known to have been missing already.
 func (t *ticket) delete(ctx context.Context) (missing bool, err error) {
 	l := t.lease
-	ops := []clientv3.Op{clientv3.OpDelete(t.key)}
+	op := clientv3.OpDelete(t.key)
 	if t.doubt {
-		ops = append(ops, clientv3.OpPut(l.layout.fence(l.id), "", clientv3.WithLease(l.id)))
+		op = clientv3.OpTxn(nil, []clientv3.Op{op, clientv3.OpPut(l.layout.fence(l.id), "", clientv3.WithLease(l.id))}, nil)
 	}
-	tries := 0
 	err = l.persist(ctx, l.timeout, func(ctx context.Context) error {
-		tries++
-		response, err := l.client.Txn(ctx).Then(ops...).Commit()
-		if errors.Is(err, rpctypes.ErrLeaseNotFound) {
+		t.deletes++
+		response, err := l.client.Do(ctx, op)
+		switch {
+		case errors.Is(err, rpctypes.ErrLeaseNotFound):
 			missing = true
-			return nil
+		case err != nil:
+			return err
+		case t.doubt:
+			missing = t.deletes == 1 && response.Txn().Responses[0].GetResponseDeleteRange().Deleted == 0
+		default:
+			missing = t.deletes == 1 && response.Del().Deleted == 0
+			if t.deletes == 1 { // or an earlier try could still arrive, and delete the key's next owner
+				l.serials.put(t.serial)
+			}
 		}
-		missing = err == nil && tries == 1 && response.Responses[0].GetResponseDeleteRange().Deleted == 0
-		return err
+		return nil
 	})
 	return missing, err
 }
