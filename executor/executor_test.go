@@ -208,15 +208,18 @@ func TestATaskWhoseContextEndedInTheQueueDoesNotRun(t *testing.T) {
 }
 
 func TestTasksLeaveNothingBehind(t *testing.T) {
-	e, _ := open(t, executor.Pool(2))
-	watch := func(ctx context.Context) error { ctx.Done(); return nil }
-	before := testkit.Heap()
-	for range testkit.Scale(50_000) {
-		ctx, cancel := context.WithCancel(t.Context())
-		require.NoError(t, failure(deferred.All(submit(ctx, e, watch), submit(t.Context(), e, watch))))
-		cancel()
-	}
-	assert.Less(t, testkit.Heap()-before, int64(256<<10))
+	synctest.Test(t, func(t *testing.T) {
+		e, _ := open(t, executor.Pool(2))
+		watch := func(ctx context.Context) error { ctx.Done(); return nil }
+		before := testkit.Heap()
+		for range testkit.Scale(50_000) {
+			ctx, cancel := context.WithCancel(t.Context())
+			require.NoError(t, failure(deferred.All(submit(ctx, e, watch), submit(t.Context(), e, watch))))
+			cancel()
+			synctest.Wait() // or goroutines that have yet to tidy up would count
+		}
+		assert.Less(t, testkit.Heap()-before, int64(256<<10))
+	})
 }
 
 func TestACleanReleaseFinishesQueuedWorkAndRefusesOutsiders(t *testing.T) {

@@ -43,7 +43,8 @@ func WithClock(c clock.Clock) Option {
 	return Option{apply: func(config *config) { config.clock = c }}
 }
 
-// WithErrorHandler sets where the failures of posted tasks and timer callbacks go.
+// WithErrorHandler sets where the failures of posted tasks and timer callbacks go,
+// and the Goexit of any task.
 // The default logs to slog.Default(). h may be called from several goroutines.
 func WithErrorHandler(h func(error)) Option {
 	fault.Require(h != nil, "executor.WithErrorHandler", "nil function")

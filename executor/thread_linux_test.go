@@ -16,7 +16,7 @@ import (
 
 func TestALockedWorkerKeepsItsThreadThroughIdlenessAndGoexit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		e, _ := open(t, executor.Serial(executor.WithLockedThread()))
+		e, _ := open(t, executor.Serial(executor.WithLockedThread(), executor.WithErrorHandler(func(error) {})))
 		threads := map[int]bool{}
 		for range 20 {
 			err := failure(submit(t.Context(), e, func(ctx context.Context) error {
