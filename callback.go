@@ -89,10 +89,7 @@ func (c *callback[A]) end(err, abnormal error) {
 func (c *callback[A]) Release(_ context.Context, exit core.Exit) error {
 	c.exit <- exit.Err
 	<-c.ended
-	err := c.err
-	if errors.Is(exit.Err, err) {
-		err = nil // run passed on what the caller knows
-	}
+	err := fault.Beyond(c.err, exit.Err)
 	if !errors.Is(err, c.misuse) {
 		err = fault.Join(err, c.misuse)
 	}

@@ -50,7 +50,7 @@ func TestOpeningClosingAndRetiredActivationsTakeRoom(t *testing.T) {
 		requireFull := func(key string) {
 			t.Helper()
 			synctest.Wait()
-			requireAll(t, failure(tenure.With(t.Context(), tb.Get(key), echo)), tenure.ErrFull, limit.ErrFull)
+			require.ErrorIs(t, failure(tenure.With(t.Context(), tb.Get(key), echo)), limit.ErrFull)
 		}
 		tb.OnOpen(taking(time.Second, nil))
 		tb.OnClose(taking(time.Second, nil))

@@ -23,7 +23,8 @@ func New[A any](open func(context.Context) (A, error), close func(context.Contex
 
 // Bracket is like [New], and tells close why the use ended: exit is nil after
 // success, and else the error, panic or loss. A transaction commits on nil and
-// rolls back otherwise. The caller gets exit anyway, so close need not return it.
+// rolls back otherwise. The caller gets exit anyway, so close need not return it;
+// if it does, as it is or wrapped, the close does not count as failed.
 func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
 	fault.Require(open != nil, "tenure.Bracket", "nil open function")
 	fault.Require(close != nil, "tenure.Bracket", "nil close function")

@@ -39,10 +39,10 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 	fault.Require(f != nil, "tenure.Do", "nil function")
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[error]) {
 		frame := &Frame{outer: ctx}
-		env, union := env.Until(&frame.lost)
+		var union *core.Union
+		frame.env, union = env.Until(&frame.lost)
 		defer union.Cut()
-		frame.env = env
-		return core.Open(ctx, env, func(own context.Context) (a A, held core.Held, fail *core.Failure[error]) {
+		a, held, fail := core.Open(ctx, frame.env, func(own context.Context) (a A, held core.Held, fail *core.Failure[error]) {
 			frame.own = own
 			var err error
 			fault.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
@@ -51,22 +51,25 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 			})
 			return a, held, fail
 		})
+		if lost := frame.lost.Err(); fail != nil && lost != nil && errors.Is(fail.Canceled, lost) {
+			fail = fail.Uncanceled().With(&core.Failure[error]{Err: lost, Canceled: env.Stopped(ctx)}) // nobody above asked for it
+		}
+		return a, held, fail
 	})
 }
 
 // Hold acquires r and leaves its release to f. Like [Open], it folds a refusal
 // and any other failure into one error.
 //
-// Given the very context that [Do] provided, r's opens keep contexts of their
-// own, which a loss does not cancel. Given one derived from it, they share its
-// fate, as does any value that is tied to a context.
+// Given the context that [Do] provided, with or without added values, r's opens get
+// contexts of their own, which outlast a later loss or timeout. If you add a
+// deadline or a cancel function, they get your context and share its fate; to bound
+// an open, use [Timeout].
 func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A, err error) {
 	if f == nil || f.own == nil {
 		return a, errNoFrame
 	}
-	if ctx == f.own {
-		ctx = f.outer
-	}
+	ctx, _ = core.Rebase(ctx, f.own, f.outer)
 	f.mu.Lock()
 	ended, trail := f.ended, f.held.Trail
 	f.mu.Unlock()

@@ -7,14 +7,16 @@ import (
 	"github.com/tenure/tenure/internal/fault"
 )
 
-// Return is the resource that has the value a and nothing to release.
+// Return is the resource that has the value a and nothing to release. Name the
+// refusal's type: Return[error](conn).
 func Return[E, A any](a A) Resource[A, E] {
 	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
 		return a, core.Held{}, nil
 	})
 }
 
-// Fail is the resource that always refuses with e.
+// Fail is the resource that always refuses with e. Name the value's type:
+// Fail[*Conn](err).
 func Fail[A, E any](e E) Resource[A, E] {
 	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
 		return core.Fail[A](core.Refused(e))

@@ -86,7 +86,7 @@ func (o *observation) Release(ctx context.Context, exit core.Exit) (err error) {
 	defer func() { // even if the observer exits
 		fault.Finally(func() error { return o.held.Release(ctx, exit) }, func(outcome error) {
 			err = outcome
-			_, failed := fault.SplitLosses(outcome)
+			_, _, failed := fault.SortRelease(outcome)
 			o.emit(Event{Closed, a.Age() - closing, failed})
 		})
 	}()

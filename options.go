@@ -13,7 +13,7 @@ import (
 // An Option adjusts a combinator. Of two that set the same thing, the later wins.
 //
 // [WithClock], [WithErrorHandler] and [WithScope] describe the surroundings, and
-// are accepted wherever options are, so a service can pass one list everywhere.
+// are accepted by every function of this package that takes options.
 // The others are for [Shared], [Memo] and [NewTable], and panic anywhere else.
 type Option struct {
 	name        string
@@ -37,7 +37,7 @@ func configure(where string, sharing bool, opts []Option) config {
 		}
 		o.apply(&c)
 	}
-	fault.Require(c.Jitter <= c.MaxAge, where, "WithJitter needs a WithMaxAge that is at least as long")
+	fault.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
 	fault.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
 	return c
 }
@@ -62,7 +62,8 @@ func WithErrorHandler(h func(error)) Option {
 // is kept warm. The release of s waits for them, and for abandoned opens, and
 // reports their errors. Failures before that go to the error handler.
 //
-// It does not take a value from someone who holds it.
+// The release does not wait for holders, who close a value themselves when they are
+// done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
 func WithScope(s *scope.Scope) Option {
 	fault.Require(s != nil, "tenure.WithScope", "nil scope")
 	return Option{apply: func(c *config) { c.Owner = core.OwnerOf(s) }}

@@ -3,6 +3,7 @@ package tenure
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/tenure/tenure/internal/core"
@@ -133,10 +134,23 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 // concurrently releases its members side by side.
 type concurrently []core.Held
 
+func (members concurrently) JoinsCaller() bool {
+	return slices.ContainsFunc(members, func(member core.Held) bool { return core.JoinsCaller(member.Releaser) })
+}
+
 func (members concurrently) Release(ctx context.Context, exit core.Exit) (err error) {
 	outcomes := make(chan error, len(members))
+	done := func(err error) { outcomes <- err }
+	var own concurrently // that would wait for this goroutine, if they were released on another
 	for _, member := range members {
-		go member.Finish(ctx, exit, func(err error) { outcomes <- err })
+		if core.JoinsCaller(member.Releaser) {
+			own = append(own, member)
+		} else {
+			go member.Finish(ctx, exit, done)
+		}
+	}
+	for _, member := range own {
+		member.Finish(ctx, exit, done)
 	}
 	for range members {
 		err = fault.Join(err, <-outcomes)

@@ -52,7 +52,7 @@ type RetryPolicy struct {
 // Whatever a try had acquired is released before the pause. If Retry gives up, it
 // reports the last failure; if it is cancelled, that too.
 //
-// It can retry a refusal, a timeout, a loss during the acquisition, [ErrFull] and
+// It can retry a refusal, a timeout, a loss during the acquisition, a full table and
 // the error of [Create]'s Deferred. It never retries after a cancellation, a panic,
 // misuse or a failed release, and never repeats a use.
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {

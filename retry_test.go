@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/tenuretest"
 )
 
@@ -88,4 +89,36 @@ func TestExponentialDoublesUpToItsLimit(t *testing.T) {
 	for range 99 {
 		require.Positive(t, next())
 	}
+}
+
+func TestRetryTriesAgainAfterALossDuringTheAcquisition(t *testing.T) {
+	for name, sequence := range sequences {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			a, b, _ := probes(t)
+			block, _ := tenuretest.Block()
+			b.OnOpen(block)
+			base, kill := mortal(a.Resource())
+			c := call(t.Context(), tenure.Retry(sequence(base, b.Resource(), one), tenure.RetryPolicy{Backoff: tenure.Exponential(2, 0, 0)}))
+			b.OnOpen(nil)
+			kill(errDied)
+			c.finish(t)
+			assert.Equal(t, 2, a.Opens())
+		})
+	}
+}
+
+func TestAPanicStaysOneThroughDoAndDefine(t *testing.T) {
+	a, b, _ := probes(t)
+	a.OnOpen(tenuretest.Panic("boom"))
+	firstError := tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) {
+		_, err := tenure.Hold(ctx, f, a.Resource())
+		_, _ = tenure.Hold(ctx, f, tenure.Timeout(one, 0))
+		return 0, err
+	})
+	requirePanic(t, tenure.Use(t.Context(), tenure.Recover(firstError, func(error) res { return one }), nop), "boom")
+
+	b.OnClose(tenuretest.Fail(errClose))
+	unwinding := wrappers["Define"](then(b.Resource(), tenure.Fail[int](errOpen)))
+	require.ErrorIs(t, tenure.Use(t.Context(), tenure.Retry(unwinding, tenure.RetryPolicy{Backoff: tenure.Exponential(2, 0, 0)}), nop), errClose)
+	assert.Equal(t, 1, b.Opens())
 }

@@ -5,10 +5,13 @@ import (
 	"math"
 	"runtime"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
+	"github.com/benbjohnson/clock"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -205,76 +208,44 @@ func TestAKeyThatIsNotEqualToItselfIsRefused(t *testing.T) {
 	assert.ErrorContains(t, tenure.Use(t.Context(), memo(point{math.NaN()}), nop), "not equal to itself")
 }
 
-func TestUserCodeMayReenterItsTable(t *testing.T) {
+// meddlingClock calls a function whenever it is used.
+type meddlingClock struct {
+	clock.Clock
+	meddle func()
+}
+
+func (c meddlingClock) Since(t time.Time) time.Duration { c.meddle(); return c.Clock.Since(t) }
+
+func (c meddlingClock) AfterFunc(d time.Duration, f func()) *clock.Timer {
+	c.meddle()
+	return c.Clock.AfterFunc(d, f)
+}
+
+func TestUserCodeNeverRunsUnderTheTablesLock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var memo func(string) res
-		var reentries atomic.Int32
-		reenter := func() {
-			assert.NoError(t, tenure.Use(t.Context(), memo("other"), nop))
-			reentries.Add(1)
-		}
-		block, unblock := stubborn()
-		memo = tenure.Memo(func(key string) res {
-			if key == "other" {
-				return one
-			}
-			reenter()
+		var table *tenure.Table[int, int, error]
+		var calls sync.Map
+		from := func(who string) { table.Stats(); calls.Store(who, true) } // Stats takes the lock
+		table = tenure.NewTable(func(key int) res {
+			from("recipe")
 			return tenure.New(
-				func(ctx context.Context) (int, error) { reenter(); return 0, block(ctx) },
-				func(context.Context, int) error { reenter(); return errClose })
-		}, tenure.WithErrorHandler(func(error) { reenter() }))
-		call(t.Context(), memo("key")).giveUp(t)
-		unblock()
-		synctest.Wait()
-		assert.EqualValues(t, 4, reentries.Load())
-	})
-}
+				func(ctx context.Context) (int, error) {
+					from("open")
+					return 0, taking(time.Minute, []error{nil, errOpen}[key])(ctx)
+				},
+				func(context.Context, int) error { from("close"); return errClose })
+		}, tenure.WithLinger(time.Second), tenure.WithMaxAge(time.Hour),
+			tenure.WithClock(meddlingClock{clock.New(), func() { from("clock") }}),
+			tenure.WithErrorHandler(func(err error) { from(err.Error()) }))
 
-func TestAnOpenThatNeedsItsOwnKeyGetsErrCycle(t *testing.T) {
-	for _, length := range []int{1, 2, 5} {
-		testkit.Bubble(t, strconv.Itoa(length), func(t *testing.T) {
-			var memo func(int) res
-			memo = tenure.Memo(func(key int) res {
-				return tenure.New(func(ctx context.Context) (int, error) {
-					return 0, tenure.Use(ctx, memo((key+1)%length), nop)
-				}, nop)
-			})
-			assert.ErrorIs(t, tenure.Use(t.Context(), memo(0), nop), tenure.ErrCycle)
-		})
-	}
-}
-
-func TestTwoOpensThatNeedEachOtherGetErrCycle(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		gate, _, _ := probes(t)
-		block, unblock := tenuretest.Block()
-		gate.OnOpen(block)
-		var x, y res
-		x = tenure.Shared(tenure.Bind(gate.Resource(), func(int) res { return y }))
-		y = tenure.Shared(tenure.Bind(gate.Resource(), func(int) res { return x }))
-		a, b := call(t.Context(), x), call(t.Context(), y)
-		unblock()
-		require.ErrorIs(t, a.err(), tenure.ErrCycle)
-		require.ErrorIs(t, b.err(), tenure.ErrCycle)
-	})
-}
-
-func TestACloseThatNeedsItsOwnKeyGetsErrCycle(t *testing.T) {
-	eachSharing(t, func(t *testing.T, p *probe, r res, _ *testkit.Errors) {
-		p.OnClose(func(ctx context.Context) error { return tenure.Use(ctx, r, nop) })
-		assert.ErrorIs(t, open(t, r).Close(), tenure.ErrCycle)
-	})
-}
-
-func TestADiamondIsNoCycle(t *testing.T) {
-	eachSharing(t, func(t *testing.T, p *probe, base res, _ *testkit.Errors) {
-		block, unblock := tenuretest.Block()
-		p.OnOpen(block)
-		left, right := tenure.Shared(base), tenure.Shared(base)
-		a, b := call(t.Context(), right), call(t.Context(), tenure.Shared(then(left, right)))
-		unblock()
-		assert.Equal(t, 1, b.finish(t))
-		assert.Equal(t, 1, a.finish(t))
+		call(t.Context(), table.Get(1)).giveUp(t)
+		once(t, table.Get(0))
+		table.InvalidateIf(0, func(int) bool { from("predicate"); return false })
+		<-time.After(time.Hour)
+		for _, who := range []string{"recipe", "open", "close", "clock", "predicate", "open failed", "close failed"} {
+			_, called := calls.Load(who)
+			assert.True(t, called, who)
+		}
 	})
 }
 

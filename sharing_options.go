@@ -3,13 +3,8 @@ package tenure
 import (
 	"time"
 
-	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/fault"
 )
-
-// ErrFull is matched by the error of a table that is at its capacity and does not
-// wait. Package limit has the same value.
-var ErrFull = core.ErrFull
 
 func sharingOption(name string, ok bool, problem string, apply func(*config)) Option {
 	fault.Require(ok, "tenure."+name, problem)
@@ -35,11 +30,11 @@ func WithMaxAge(d time.Duration) Option {
 	return sharingOption("WithMaxAge", d >= 0, "negative duration", func(c *config) { c.MaxAge = d })
 }
 
-// WithJitter shortens the maximum age of each activation by a random time below
+// WithMaxAgeJitter shortens the maximum age of each activation by a random time below
 // d, so that those opened together do not retire together. It needs a
 // [WithMaxAge] of at least d.
-func WithJitter(d time.Duration) Option {
-	return sharingOption("WithJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
+func WithMaxAgeJitter(d time.Duration) Option {
+	return sharingOption("WithMaxAgeJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
 }
 
 // WithCapacity bounds the number of activations, counting those that are opening,
@@ -53,7 +48,7 @@ func WithCapacity(n int) Option {
 }
 
 // WithFailFast makes a caller who finds no room, and nothing idle to close, fail
-// with [ErrFull] instead of waiting. That is an error, not a refusal. It needs
+// with limit.ErrFull instead of waiting. That is an error, not a refusal. It needs
 // [WithCapacity].
 func WithFailFast() Option {
 	return sharingOption("WithFailFast", true, "", func(c *config) { c.FailFast = true })

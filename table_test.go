@@ -3,6 +3,7 @@ package tenure_test
 import (
 	"context"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -184,7 +185,7 @@ func TestAValueThatAgesOutStaysWithItsHolder(t *testing.T) {
 
 func TestAnIdleValueLingersNoLongerThanItsAge(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute), tenure.WithMaxAge(10*time.Second), tenure.WithJitter(4*time.Second))
+		tb := newTable(t, tenure.WithLinger(time.Minute), tenure.WithMaxAge(10*time.Second), tenure.WithMaxAgeJitter(4*time.Second))
 		for key := range 'Z' {
 			once(t, tb.Get(string(key)))
 		}
@@ -220,5 +221,36 @@ func TestStatsCountWhatHappened(t *testing.T) {
 		b.finish(t)
 		require.NoError(t, held.Close())
 		assert.Equal(t, tenure.Stats{Idle: 3, Opens: 4, Joins: 3, Failures: 1, Evictions: 1, Waited: 2 * time.Second}, tb.Stats())
+	})
+}
+
+// Use has a short cut for joining, which must not skip any of these.
+func TestAUseThatJoinsMindsLossAgeRetirementAndObservers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		valueOf := func(r res) (value int) {
+			require.NoError(t, tenure.Use(t.Context(), r, func(_ context.Context, v int) error { value = v; return nil }))
+			return value
+		}
+		aging, plain := newTable(t, tenure.WithMaxAge(time.Second)), newTable(t)
+		held := open(t, tenure.All(aging.Get("k"), plain.Get("k")))
+		defer held.Close()
+		kept := plain.Get("k")
+		aging.advance(time.Second)
+		plain.Invalidate("k")
+		assert.Equal(t, []int{2, 2}, []int{valueOf(aging.Get("k")), valueOf(kept)})
+
+		r, kill := mortal(one)
+		r = tenure.Shared(r)
+		defer open(t, r).Close()
+		require.ErrorIs(t, tenure.Use(t.Context(), r, func(context.Context, int) error { kill(errDied); return nil }), errDied)
+
+		var rec recorder
+		observed := tenure.NewTable(func(tenure.Unit) res { return one }, tenure.WithObserver("outer", &rec))
+		defer open(t, observed.Get(tenure.Unit{})).Close()
+		require.NoError(t, tenure.Use(t.Context(), observed.Get(tenure.Unit{}), func(ctx context.Context, _ int) error {
+			return tenure.Use(ctx, tenure.Observe(one, "inner", &rec), nop)
+		}))
+		assert.Len(t, slices.Collect(rec.activation("inner").Inside()), 1)
+		assert.EqualValues(t, 1, observed.Stats().Joins)
 	})
 }

@@ -27,10 +27,10 @@ type Deferred[T any] = deferred.Deferred[T]
 // Unit is the value of a resource that is held only for its effect.
 type Unit = deferred.Unit
 
-// Ok returns the Result with the value a.
+// Ok returns the Result with the value a. Name the refusal's type: Ok[error](conn).
 func Ok[E, A any](a A) Result[A, E] { return mo.Right[E](a) }
 
-// Err returns the Result with the refusal e.
+// Err returns the Result with the refusal e. Name the value's type: Err[*Conn](err).
 func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
 
 var (

@@ -14,8 +14,11 @@ var ErrLost = fault.ErrLost
 // Watch is r with a monitor, which runs on a goroutine of its own from after the
 // open until before the close. An error or panic from it is a loss; nil only ends
 // the watch. Its context has the values of the acquiring one, and is cancelled
-// when the release begins. It must return then, and the error it returns from
-// then on is taken for the effect of that cancellation and ignored.
+// when the release begins. The error it returns from then on is taken for the
+// effect of that cancellation, and ignored.
+//
+// The close waits for the monitor, so the monitor must not wait for the close. One
+// that blocks in Read has to interrupt itself; docs/recipes.md shows how.
 //
 // A loss travels through every combinator. It cancels the context of each
 // holder's body, with the loss as the cause, and any acquisition that builds on
@@ -29,7 +32,7 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 		if fail != nil {
 			return a, held, fail
 		}
-		ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		ctx, cancel := context.WithCancel(core.Unowned(ctx))
 		w := &watch{cancel: cancel, ended: make(chan struct{})}
 		watched := held.And(core.Held{Loss: &w.loss})
 		w.inner = core.Held{Releaser: watched.Releaser}

@@ -99,8 +99,8 @@ func TestAFailureBeforeTheScopeClosesGoesToTheHandler(t *testing.T) {
 func TestATaskThatWaitsForSomethingWarmDoesNotBlockTheScope(t *testing.T) {
 	eachOwned(t, func(t *testing.T, o *owned) {
 		var m limit.Mutex
-		once(t, o.keep(then(m.Lock(), one)))
-		require.NoError(t, o.Value().Spawn(func(ctx context.Context) error { return tenure.Use(ctx, m.Lock(), nop) }))
+		once(t, o.keep(then(m.Permit(), one)))
+		require.NoError(t, o.Value().Spawn(func(ctx context.Context) error { return tenure.Use(ctx, m.Permit(), nop) }))
 		synctest.Wait()
 		assert.NoError(t, o.Close())
 	})

@@ -26,7 +26,7 @@ var wrappers = map[string]func(res) res{
 	"Do": func(r res) res {
 		return tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) { return tenure.Hold(ctx, f, r) })
 	},
-	"Define":         defined[int],
+	"Define":         func(r res) res { return definedWith(r, func(ctx context.Context) context.Context { return ctx }) },
 	"Shared":         func(r res) res { return tenure.Shared(r) },
 	"Memo":           func(r res) res { return tenure.Memo(func(string) res { return r })("key") },
 	"DelayedRelease": func(r res) res { return tenure.DelayedRelease(r, 0) },
@@ -45,10 +45,10 @@ var wrappers = map[string]func(res) res{
 	},
 }
 
-// defined is the identity combinator, written on the raw layer.
-func defined[A any](r tenure.Resource[A, error]) tenure.Resource[A, error] {
+// definedWith is r, acquired with a context that derive makes, on the raw layer.
+func definedWith[A any](r tenure.Resource[A, error], derive func(context.Context) context.Context) tenure.Resource[A, error] {
 	return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[A], error], error) {
-		result, err := resource.Acquire(ctx, r)
+		result, err := resource.AcquireSync(derive(ctx), r)
 		if err != nil || result.IsLeft() {
 			return result, err
 		}

@@ -24,8 +24,9 @@ func Map[A, B any](d Deferred[A], f func(A) B) Deferred[B] {
 // Bind returns the outcome of the Deferred that f makes from the value of d.
 // An error passes through, and f is not called.
 //
-// f runs where that of [Map] would, except that deep recursion through Bind
-// moves to a new goroutine now and then, which keeps the stack small.
+// f runs where that of [Map] would, except that it moves to a new goroutine while
+// very many calls of Bind are in progress, so recursion keeps the stack small. Do not
+// count on the result being determined when Bind returns.
 func Bind[A, B any](d Deferred[A], f func(A) Deferred[B]) Deferred[B] {
 	fault.Require(f != nil, "deferred.Bind", "nil function")
 	b := &bound[A, B]{in: d.cell(), f: f}

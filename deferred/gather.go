@@ -12,48 +12,53 @@ import (
 // AllSettled waits for every input and returns their outcomes in order. It
 // never fails.
 func AllSettled[T any](ds ...Deferred[T]) Deferred[[]mo.Result[T]] {
-	s := &settled[T]{ins: slices.Clone(ds), outcomes: make([]mo.Result[T], 0, len(ds))}
-	s.subscription.Value = s
-	for _, d := range ds {
-		d.cell().Demand()
-	}
-	cell.Run(s.Resume())
-	return from(&s.out)
-}
-
-// settled waits for one input at a time.
-type settled[T any] struct {
-	link[[]mo.Result[T]]
-	ins      []Deferred[T]
-	outcomes []mo.Result[T]
-}
-
-func (s *settled[T]) Resume() cell.Ready {
-	for _, d := range s.ins[len(s.outcomes):] {
-		c := d.cell()
-		if !c.Determined() {
-			return c.Subscribe(&s.subscription)
-		}
-		s.outcomes = append(s.outcomes, mo.TupleToResult(c.Outcome()))
-	}
-	s.ins = nil
-	return s.set(s.outcomes, nil)
+	return gather(ds, func(outcomes []mo.Result[T]) ([]mo.Result[T], error) { return outcomes, nil })
 }
 
 // All waits for every input, even after one has failed, and returns their
 // values in order or an error that matches every failure.
 func All[T any](ds ...Deferred[T]) Deferred[[]T] {
-	return Bind(AllSettled(ds...), func(outcomes []mo.Result[T]) Deferred[[]T] {
-		values := make([]T, len(outcomes))
-		var failures error
+	return gather(ds, func(outcomes []mo.Result[T]) (values []T, failures error) {
+		values = make([]T, len(outcomes))
 		for i, outcome := range outcomes {
 			values[i], failures = outcome.OrEmpty(), fault.Join(failures, outcome.Error())
 		}
 		if failures != nil {
-			return Failed[[]T](failures)
+			return nil, failures
 		}
-		return Ready(values)
+		return values, nil
 	})
+}
+
+func gather[T, R any](ds []Deferred[T], sum func([]mo.Result[T]) (R, error)) Deferred[R] {
+	g := &gathering[T, R]{ins: slices.Clone(ds), outcomes: make([]mo.Result[T], 0, len(ds)), sum: sum}
+	g.subscription.Value = g
+	for _, d := range ds {
+		d.cell().Demand()
+	}
+	cell.Run(g.Resume())
+	return from(&g.out)
+}
+
+// gathering waits for one input at a time.
+type gathering[T, R any] struct {
+	link[R]
+	ins      []Deferred[T]
+	outcomes []mo.Result[T]
+	sum      func([]mo.Result[T]) (R, error)
+}
+
+func (g *gathering[T, R]) Resume() cell.Ready {
+	for _, d := range g.ins[len(g.outcomes):] {
+		c := d.cell()
+		if !c.Determined() {
+			return c.Subscribe(&g.subscription)
+		}
+		g.outcomes = append(g.outcomes, mo.TupleToResult(c.Outcome()))
+	}
+	outcomes := g.outcomes
+	g.ins, g.outcomes = nil, nil
+	return g.set(g.sum(outcomes))
 }
 
 // A Winner is the input of [Any] that was determined first.

@@ -61,6 +61,21 @@ type contexts struct {
 	byDone map[<-chan struct{}]*merged
 }
 
+// strip returns ctx without the layer that a task of this executor added, or tasks
+// that submit each other would grow a chain.
+func (cs *contexts) strip(ctx context.Context) context.Context {
+	c, ok := ctx.(*taskContext)
+	switch {
+	case !ok:
+		return ctx
+	case c.contexts == cs:
+		return c.Context
+	case c.Value(cs) == nil:
+		return ctx
+	}
+	return &taskContext{Context: cs.strip(c.Context), contexts: c.contexts}
+}
+
 func (cs *contexts) with(parent context.Context) *merged {
 	done := parent.Done()
 	cs.mu.Lock()

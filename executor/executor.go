@@ -13,10 +13,13 @@
 // After a clean use, the release lets queued work finish, along with whatever
 // that submits with the context it was given. After a failed use, or if the using
 // context ends, unstarted work fails with [ErrShutdown] and running work is
-// cancelled and awaited. Later submissions get ErrShutdown.
+// cancelled and awaited; the use then does not return nil. Later submissions get
+// ErrShutdown. Behind a handle, a shared resource or a delay, an executor learns only
+// whether the use failed, since their releases carry no cancellation.
 //
-// A task may release its own executor with Close, which then waits for all other
-// work. It must not wait for a release that runs elsewhere, as that of Release does.
+// A task may Close the handle on its own executor. That waits for all other work or,
+// if the release has begun already, returns nil at once. A task may also call Release,
+// but must not wait for its Deferred.
 package executor
 
 import (

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"runtime"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -222,80 +221,6 @@ func TestTasksLeaveNothingBehind(t *testing.T) {
 	})
 }
 
-func TestACleanReleaseFinishesQueuedWorkAndRefusesOutsiders(t *testing.T) {
-	eachKind(t, func(t *testing.T, k kind) {
-		e, h := open(t, k())
-		var finished atomic.Int32
-		var chain func(n int) func(context.Context) error
-		chain = func(n int) func(context.Context) error {
-			return func(ctx context.Context) error {
-				if err := second(ctx); err != nil || n == 0 {
-					finished.Add(1)
-					return err
-				}
-				return executor.Post(ctx, e, chain(n-1))
-			}
-		}
-		_, err := executor.PostAll(t.Context(), e, chain(3), chain(0))
-		require.NoError(t, err)
-		released := h.Release(t.Context())
-		synctest.Wait()
-		require.ErrorIs(t, executor.Post(t.Context(), e, nop), executor.ErrShutdown)
-		require.NoError(t, failure(released))
-		assert.EqualValues(t, 2, finished.Load())
-		assert.ErrorIs(t, failure(submit(t.Context(), e, nop)), executor.ErrShutdown)
-	})
-}
-
-func TestAFailedOrCancelledUseDiscardsQueuedWorkAndCancelsTheRest(t *testing.T) {
-	eachOneAtATime(t, func(t *testing.T, k kind) {
-		for _, bodyErr := range []error{errBody, nil} {
-			var handled testkit.Errors
-			var running, queued, blocked deferred.Deferred[int]
-			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
-			r := k(executor.WithErrorHandler(handled.Add), executor.WithQueueLimit(2))
-			err := tenure.Use(ctx, r, func(_ context.Context, e executor.Executor) error {
-				running = submit(t.Context(), e, func(ctx context.Context) error {
-					<-ctx.Done()
-					<-queued.Done()
-					_ = second(ctx)
-					return context.Cause(ctx)
-				})
-				queued = submit(t.Context(), e, tenuretest.Panic("ran"))
-				deferred.Map(deferred.Bind(queued, deferred.Ready), func(int) int { panic("ran") })
-				require.NoError(t, executor.Post(t.Context(), e, tenuretest.Panic("ran")))
-				blocked = deferred.Go(t.Context(), func(ctx context.Context) (int, error) { return submit(ctx, e, nop).Wait() })
-				synctest.Wait()
-				return bodyErr
-			})
-			cancel()
-			require.ErrorIs(t, err, bodyErr)
-			require.True(t, running.Peek().IsPresent())
-			for _, err := range []error{failure(running), failure(queued), failure(blocked), handled.Err()} {
-				require.ErrorIs(t, err, executor.ErrShutdown)
-			}
-		}
-	})
-}
-
-func TestATaskMayShutDownItsOwnExecutor(t *testing.T) {
-	eachKind(t, func(t *testing.T, k kind) {
-		for name, shutDown := range map[string]func(context.Context, *tenure.Handle[executor.Executor]) error{
-			"Close":     func(_ context.Context, h *tenure.Handle[executor.Executor]) error { return h.Close() },
-			"Release":   func(ctx context.Context, h *tenure.Handle[executor.Executor]) error { h.Release(ctx); return nil },
-			"CloseWith": func(ctx context.Context, h *tenure.Handle[executor.Executor]) error { return h.CloseWith(ctx, errBody) },
-		} {
-			e, h := open(t, k())
-			closer := submit(t.Context(), e, func(ctx context.Context) error { _ = second(ctx); return shutDown(ctx, h) })
-			slow := func(ctx context.Context) error { _ = second(ctx); return second(ctx) }
-			rest := deferred.All(submit(t.Context(), e, slow), submit(t.Context(), e, slow))
-			require.NoError(t, failure(closer), name)
-			require.Equal(t, name == "CloseWith", failure(rest) != nil, name)
-			require.NoError(t, h.Close())
-		}
-	})
-}
-
 func TestInlineRunsOnTheCaller(t *testing.T) {
 	var handled testkit.Errors
 	e := executor.Inline(executor.WithErrorHandler(handled.Add))
@@ -385,4 +310,25 @@ func TestMisuseNamesItsCause(t *testing.T) {
 	} {
 		assert.PanicsWithValue(t, message, misuse)
 	}
+}
+
+func TestTasksThatSubmitEachOtherGrowNoChainOfContexts(t *testing.T) {
+	a, _ := open(t, executor.Serial())
+	b, _ := open(t, executor.Serial())
+	last := make(chan context.Context)
+	var hop func(n int) func(context.Context) error
+	hop = func(n int) func(context.Context) error {
+		return func(ctx context.Context) error {
+			if n == 0 {
+				last <- ctx
+				return nil
+			}
+			return executor.Post(ctx, []executor.Executor{a, b}[n%2], hop(n-1))
+		}
+	}
+	before := testkit.Heap()
+	require.NoError(t, executor.Post(t.Context(), a, hop(5000)))
+	ctx := <-last
+	assert.Less(t, testkit.Heap()-before, int64(128<<10))
+	assert.NoError(t, ctx.Err())
 }

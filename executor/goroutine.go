@@ -33,8 +33,8 @@ func (q *queue) enrol() (leave func()) {
 	return func() { count(-1) }
 }
 
-// inTask reports whether the caller is running a task of q.
-func (q *queue) inTask() bool {
+// JoinsCaller reports whether the caller is running a task of q.
+func (q *queue) JoinsCaller() bool {
 	me := currentGoroutine()
 	q.mu.Lock()
 	defer q.mu.Unlock()

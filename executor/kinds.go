@@ -39,7 +39,7 @@ func asExecutor(q *queue) Executor { return q }
 func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
 	return owning(func(context.Context) (A, core.Releaser) {
 		q := newQueue(c)
-		return expose(q), core.ReleaseFunc(q.release)
+		return expose(q), q
 	})
 }
 

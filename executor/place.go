@@ -83,7 +83,7 @@ func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
 
 // callOn runs f on e and waits until f calls done, or returns why f never started.
 func callOn(ctx context.Context, e Executor, f func(task context.Context, done func())) error {
-	if q := queueOf(e); q != nil && q.inTask() {
+	if q := queueOf(e); q != nil && q.JoinsCaller() {
 		f(ctx, func() {})
 		return nil
 	}

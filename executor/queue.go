@@ -56,10 +56,7 @@ func (q *queue) Execute(ctx context.Context, task func(context.Context) error) e
 func (q *queue) accept(ctx context.Context, task func(context.Context) error, urgent bool) error {
 	j := &job{task: task}
 	j.place.Value = j
-	j.Context, j.contexts = ctx, &q.contexts
-	if own, ok := ctx.(*taskContext); ok && own.contexts == j.contexts {
-		j.Context = own.Context // or a task that submits itself would grow a chain
-	}
+	j.Context, j.contexts = q.contexts.strip(ctx), &q.contexts
 
 	q.mu.Lock()
 	if q.draining || !urgent && q.fullLocked() {

@@ -32,16 +32,19 @@ func (q *queue) discard(cause error) int {
 	return n
 }
 
-func (q *queue) abort(why error) {
+// abort reports whether it found work other than the caller's own tasks.
+func (q *queue) abort(why error, own int) (busy bool) {
 	cause := fmt.Errorf("%w: %w", ErrShutdown, why)
 	q.mu.Lock()
-	q.aborted = true
+	q.aborted, busy = true, q.unfinished > own
 	q.mu.Unlock()
 	q.contexts.cancel(cause)
 	q.discard(cause)
+	return busy
 }
 
-func (q *queue) release(ctx context.Context, exit core.Exit) error {
+// Release implements core.Releaser.
+func (q *queue) Release(ctx context.Context, exit core.Exit) error {
 	me := currentGoroutine()
 	q.mu.Lock()
 	q.draining = true
@@ -52,11 +55,11 @@ func (q *queue) release(ctx context.Context, exit core.Exit) error {
 	own := q.runners[me] // tasks that are below this call on the stack
 	q.mu.Unlock()
 
-	lost := exit.Drain(ctx, q.abort, func() { q.drain(own) })
+	err := exit.Drain(ctx, func(why error) bool { return q.abort(why, own) }, func() { q.drain(own) })
 	if own == 0 {
 		q.exited.Wait()
 	}
-	return lost
+	return err
 }
 
 // drain waits until only the caller's own tasks are unfinished. It runs queued

@@ -65,7 +65,7 @@ func newTimer(function string, first, period time.Duration, f func(context.Conte
 		t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
 		t.due = c.clock.Now().Add(max(first, 0))
 		t.start(t.alarm, first)
-		return t, core.ReleaseFunc(t.release)
+		return t, timerReleaser{t}
 	})
 }
 
@@ -150,16 +150,25 @@ func (t *Timer) reschedule() {
 	t.rearmAndUnlock(now, t.period-late%t.period)
 }
 
-func (t *Timer) release(ctx context.Context, exit core.Exit) error {
-	defer t.cancel(ErrShutdown)
+// timerReleaser keeps these methods out of Timer's own.
+type timerReleaser struct{ *Timer }
+
+func (t timerReleaser) JoinsCaller() bool {
 	me := currentGoroutine()
 	t.mu.Lock()
-	alarm, own := t.alarm, t.runner == me
+	defer t.mu.Unlock()
+	return t.runner == me
+}
+
+func (t timerReleaser) Release(ctx context.Context, exit core.Exit) error {
+	defer t.cancel(ErrShutdown)
+	t.mu.Lock()
+	alarm := t.alarm
 	t.alarm, t.released = nil, true
 	t.mu.Unlock()
 	alarm.Stop()
-	if own {
+	if t.JoinsCaller() {
 		return nil
 	}
-	return exit.Drain(ctx, t.cancel, t.runs.Wait)
+	return exit.Drain(ctx, func(cause error) bool { t.cancel(cause); return false }, t.runs.Wait)
 }

@@ -29,7 +29,7 @@ func ExampleCond() {
 	)
 	// when waits for ready, and then changes the queue.
 	when := func(ctx context.Context, ready func() bool, change func()) error {
-		return tenure.Use(ctx, mu.Lock(), func(ctx context.Context, _ tenure.Unit) error {
+		return tenure.Use(ctx, mu.Permit(), func(ctx context.Context, _ tenure.Unit) error {
 			if err := changed.WaitUntil(ctx, ready); err != nil {
 				return err
 			}

@@ -67,10 +67,10 @@ func TestARequestThatCanNeverFitFailsAtOnce(t *testing.T) {
 
 func TestAMutexHasOneHolder(t *testing.T) {
 	var m limit.Mutex
-	h := hold(t, m.Lock())
-	require.ErrorIs(t, tenure.Use(t.Context(), m.TryLock(), nop), limit.ErrFull)
+	h := hold(t, m.Permit())
+	require.ErrorIs(t, tenure.Use(t.Context(), m.Slot(), nop), limit.ErrFull)
 	require.NoError(t, h.Close())
-	assert.NoError(t, tenure.Use(t.Context(), m.TryLock(), nop))
+	assert.NoError(t, tenure.Use(t.Context(), m.Slot(), nop))
 }
 
 func TestWaitersWakeInOrder(t *testing.T) {
@@ -80,7 +80,7 @@ func TestWaitersWakeInOrder(t *testing.T) {
 		cond.Signal() // with nobody waiting, this is not remembered
 		var woken []int
 		for i := range 4 {
-			start(t.Context(), m.Lock(), func(ctx context.Context) error {
+			start(t.Context(), m.Permit(), func(ctx context.Context) error {
 				defer func() { woken = append(woken, i) }()
 				return cond.Wait(ctx)
 			})
@@ -102,7 +102,7 @@ func TestNoSignalIsLostToACancelledWaiter(t *testing.T) {
 		cond := limit.NewCond(&m)
 		for range 200 {
 			ctx, cancel := context.WithCancel(t.Context())
-			first, second := start(ctx, m.Lock(), cond.Wait), start(t.Context(), m.Lock(), cond.Wait)
+			first, second := start(ctx, m.Permit(), cond.Wait), start(t.Context(), m.Permit(), cond.Wait)
 			cancel()
 			cond.Signal()
 			synctest.Wait()
@@ -118,10 +118,10 @@ func TestACancelledWaiterReturnsWithTheMutexHeld(t *testing.T) {
 		var m limit.Mutex
 		cond := limit.NewCond(&m)
 		ctx, cancel := context.WithCancel(t.Context())
-		waiter := start(ctx, m.Lock(), func(ctx context.Context) error { return cond.WaitUntil(ctx, func() bool { return false }) })
+		waiter := start(ctx, m.Permit(), func(ctx context.Context) error { return cond.WaitUntil(ctx, func() bool { return false }) })
 		cond.Signal()
 		synctest.Wait()
-		h := hold(t, m.Lock())
+		h := hold(t, m.Permit())
 		cancel()
 		synctest.Wait()
 		require.True(t, waiter.Peek().IsAbsent())

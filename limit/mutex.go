@@ -19,9 +19,8 @@ func (m *Mutex) semaphore() *Semaphore {
 	return m.sem
 }
 
-// Lock is the resource that holds m, and waits for it. Calling Lock does not
-// lock: using the resource does.
-func (m *Mutex) Lock() tenure.Resource[deferred.Unit, error] { return m.semaphore().Permit(1) }
+// Permit is the resource that holds m, and waits for it.
+func (m *Mutex) Permit() tenure.Resource[deferred.Unit, error] { return m.semaphore().Permit(1) }
 
-// TryLock is like Lock, but is refused with [ErrFull] if it would have to wait.
-func (m *Mutex) TryLock() tenure.Resource[deferred.Unit, error] { return m.semaphore().Slot(1) }
+// Slot is like Permit, but is refused with [ErrFull] if it would have to wait.
+func (m *Mutex) Slot() tenure.Resource[deferred.Unit, error] { return m.semaphore().Slot(1) }

@@ -18,7 +18,8 @@ import (
 )
 
 // ErrFull is matched by the error of everything in tenure that declines to wait
-// for room. It is the same value as [tenure.ErrFull].
+// for room. From a Slot it is the refusal. From a table with [tenure.WithFailFast],
+// whose refusals may be of any type, it is an error, which [tenure.Recover] passes on.
 var ErrFull = core.ErrFull
 
 // A Semaphore has a fixed number of units to lend.

@@ -15,7 +15,7 @@ var errNilHandle = errors.New("resource.Define: acquire returned a nil Handle")
 
 // Define makes a Resource from a blocking acquire, which returns a handle, a
 // refusal, or an error for anything else. The handle, from [NewHandle] or
-// [Acquire], then belongs to the library.
+// [AcquireSync], then belongs to the library.
 //
 // The library does not call acquire with a dead context, turns its panic into
 // an error, and releases a handle that comes too late. If acquire fails or
@@ -48,7 +48,7 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 	})))
 }
 
-// defining is the context of a Define's acquire. It lets Acquire carry on the
+// defining is the context of a Define's acquire. It lets AcquireSync carry on the
 // enclosing acquisition, as a built-in combinator would.
 type defining struct {
 	context.Context
@@ -58,14 +58,25 @@ type defining struct {
 	over  atomic.Bool
 }
 
-// Acquire is [Resource.Acquire] on the calling goroutine. Inside [Define], pass
+type definingKey struct{}
+
+func (d *defining) Value(key any) any {
+	if key == (definingKey{}) {
+		return d
+	}
+	return d.Context.Value(key)
+}
+
+// AcquireSync is [Resource.Acquire] on the calling goroutine. Inside [Define], pass
 // on the context that acquire was given: r then counts towards the limit on
 // depth, and its opens get contexts that outlast a later timeout or failure.
-func Acquire[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handle[A], E], error) {
+func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handle[A], E], error) {
 	var env core.Env
 	var relay *core.Relay
-	if d, ok := ctx.(*defining); ok && !d.over.Load() {
-		ctx, env, relay = d.outer, d.env, &d.relay
+	if d, ok := ctx.Value(definingKey{}).(*defining); ok && !d.over.Load() {
+		if rebased, ok := core.Rebase(ctx, d, d.outer); ok {
+			ctx, env, relay = rebased, d.env, &d.relay
+		}
 	}
 	h, fail := core.OpenHandle(ctx, env, core.Resource[A, E](r).Node(), core.Caller())
 	if fail != nil {

@@ -13,7 +13,7 @@ import (
 // afterRelease is a new combinator: r, with f called once it has been released.
 func afterRelease[A, E any](r resource.Resource[A, E], f func()) resource.Resource[A, E] {
 	return resource.Define(func(ctx context.Context) (resource.Result[*resource.Handle[A], E], error) {
-		result, err := resource.Acquire(ctx, r)
+		result, err := resource.AcquireSync(ctx, r)
 		if err != nil || result.IsLeft() {
 			return result, err
 		}

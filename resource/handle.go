@@ -35,7 +35,7 @@ func (h *Handle[A]) Close() error { return h.CloseWith(h.core().Context(), nil) 
 // CloseWith is like Close, with the values of ctx, and tells the release why
 // the use ended: exit is nil after success. It does not return exit.
 func (h *Handle[A]) CloseWith(ctx context.Context, exit error) error {
-	return h.core().Release(ctx, core.Exit{Err: exit})
+	return h.core().Release(context.WithoutCancel(ctx), core.Exit{Err: exit})
 }
 
 // Lost returns a channel that is closed if the value is lost while it is held.

@@ -2,7 +2,7 @@
 // shares, and what it takes to define a new kind.
 //
 // Most programs import only package tenure, which has aliases for these types.
-// Come here to write a combinator ([Define], [Acquire], [NewHandle]) or to find
+// Come here to write a combinator ([Define], [AcquireSync], [NewHandle]) or to find
 // handles that were never released ([ReportLeaks]).
 package resource
 

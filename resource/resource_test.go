@@ -128,16 +128,18 @@ func TestDefineSortsOutWhatAcquireReturns(t *testing.T) {
 		return tenure.With(t.Context(), resource.Define(acquire), func(_ context.Context, n int) (int, error) { return n, nil }).Wait()
 	}
 
-	result, err := with(func(ctx context.Context) (acquired, error) { return resource.Acquire(ctx, p.Resource()) })
+	result, err := with(func(ctx context.Context) (acquired, error) { return resource.AcquireSync(ctx, p.Resource()) })
 	require.NoError(t, err)
 	assert.Equal(t, 1, result.MustRight())
 
-	result, err = with(func(ctx context.Context) (acquired, error) { return resource.Acquire(ctx, tenure.Fail[int](errOther)) })
+	result, err = with(func(ctx context.Context) (acquired, error) {
+		return resource.AcquireSync(ctx, tenure.Fail[int](errOther))
+	})
 	require.NoError(t, err)
 	assert.Same(t, errOther, result.MustLeft())
 
 	_, err = with(func(ctx context.Context) (acquired, error) {
-		result, _ := resource.Acquire(ctx, p.Resource())
+		result, _ := resource.AcquireSync(ctx, p.Resource())
 		return result, errOther
 	})
 	require.ErrorIs(t, err, errOther)
@@ -157,7 +159,7 @@ func TestALeakIsReportedWithItsPlace(t *testing.T) {
 	for _, leak := range []func() int{
 		func() int { _, _ = tenure.Open(t.Context(), r); return line() },
 		func() int { _, _ = r.Acquire(t.Context()).Wait(); return line() },
-		func() int { _, _ = resource.Acquire(t.Context(), r); return line() },
+		func() int { _, _ = resource.AcquireSync(t.Context(), r); return line() },
 	} {
 		released, err := tenure.Open(t.Context(), r)
 		require.NoError(t, err)

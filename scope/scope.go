@@ -52,7 +52,7 @@ type Scope struct {
 	mu    sync.Mutex
 	empty chan struct{} // made on demand, closed when no task is left
 	err   error
-	cut   bool // a task gave up because the acquiring context ended
+	cut   bool // a task gave up, and neither Stop nor its own cancel had asked it to
 }
 
 // New returns a resource that makes a fresh Scope for each acquisition. Its tasks
@@ -62,7 +62,7 @@ type Scope struct {
 // After a failed one, it cancels them and then waits. A task's error or panic is
 // a loss: the other tasks and the holder are cancelled at once, and the use
 // reports it. An error that only passes on the task's cancellation is no loss; but
-// if the acquiring context cut a task short, the use does not return nil.
+// if a context cut a task short, the use does not return nil.
 //
 // A task must not wait for the release of its own scope.
 func New(opts ...Option) resource.Resource[*Scope, error] {
@@ -138,7 +138,7 @@ func (s *Scope) ended(ctx context.Context, err error) {
 	case err == nil:
 	case !fault.Echoes(err, fault.Canceled(ctx)):
 		s.fail(err)
-	case s.outer.Err() != nil && !errors.Is(context.Cause(ctx), errStopped):
+	case s.ctx.Err() != nil && !errors.Is(context.Cause(ctx), errStopped):
 		s.mu.Lock()
 		s.cut = true
 		s.mu.Unlock()
@@ -164,9 +164,9 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	// Flush first: a task may be waiting for something that is only being kept warm.
 	owner := core.OwnerOf(s)
 	owner.Flush()
-	err := exit.Drain(ctx, s.cancel, func() { _ = s.Wait(context.Background()) })
-	if s.cut && exit.Err == nil {
-		err = fault.Join(err, fault.Canceled(s.outer))
+	err := exit.Drain(ctx, func(cause error) bool { s.cancel(cause); return false }, func() { _ = s.Wait(context.Background()) })
+	if err = fault.Join(err, s.err); s.cut && err == nil && exit.Err == nil {
+		err = fault.CutShort(fault.Canceled(s.ctx))
 	}
-	return fault.Join(fault.Join(err, s.err), owner.Wait())
+	return fault.Join(err, owner.Wait())
 }

@@ -242,3 +242,15 @@ func TestMisuseNamesItsCause(t *testing.T) {
 	assert.PanicsWithValue(t, "scope.New: zero Option", func() { scope.New(scope.Option{}) })
 	assert.NoError(t, h.Close())
 }
+
+func TestTheUsingContextCutsShortAScopeThatDoesNotDeriveFromIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := tenure.Do(func(ctx context.Context, f *tenure.Frame) (*scope.Scope, error) {
+			return tenure.Hold(context.WithoutCancel(ctx), f, scope.New())
+		})
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		err := tenure.Use(ctx, r, func(_ context.Context, s *scope.Scope) error { return s.Spawn(untilCancelled) })
+		assert.ErrorIs(t, err, context.DeadlineExceeded)
+	})
+}

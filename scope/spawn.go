@@ -94,7 +94,8 @@ func (s *Scope) run(task func(context.Context) error) {
 // called: the task's context ends with the task.
 //
 // The task's failure is in the Deferred and, as with Spawn, is a loss of the
-// scope, unless it only passes on a cancellation.
+// scope, unless it only passes on a cancellation. The holder should wait with Await:
+// a loss below the scope cancels the holder first, and the tasks only at the release.
 func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Deferred[T], cancel context.CancelFunc) {
 	if err := s.admit(task == nil); err != nil {
 		return deferred.Failed[T](err), func() {}

@@ -28,7 +28,7 @@ func main() {
 				return err
 			}
 		}
-		return s.Wait(ctx)
+		return s.Wait(ctx) // once the release begins, nothing is kept warm
 	}) // The scope's release closes what is still warm.
 	if err != nil {
 		log.Fatal(err)

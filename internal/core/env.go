@@ -3,7 +3,6 @@ package core
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/tenure/tenure/internal/fault"
 )
@@ -74,19 +73,3 @@ func (s *Sink) Close() error {
 	s.closed = true
 	return s.err
 }
-
-// Detached is context.WithoutCancel as a struct, to be embedded in something
-// that is allocated anyway.
-type Detached struct{ Values context.Context }
-
-// Deadline reports none.
-func (*Detached) Deadline() (time.Time, bool) { return time.Time{}, false }
-
-// Done returns nil.
-func (*Detached) Done() <-chan struct{} { return nil }
-
-// Err returns nil.
-func (*Detached) Err() error { return nil }
-
-// Value looks key up in d.Values.
-func (d *Detached) Value(key any) any { return d.Values.Value(key) }

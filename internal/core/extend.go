@@ -47,7 +47,7 @@ func Unwind[E any](ctx context.Context, env Env, held Held, fail *Failure[E]) *F
 	if held.Releaser == nil {
 		return fail
 	}
-	why := fail.Fold()
+	why := fail.exit()
 	if err := held.releaseKeeping(ctx, Exit{Err: why, sink: env.sink}, why); err != nil {
 		return fail.With(FailedRelease[E](err))
 	}

@@ -22,6 +22,8 @@ type Failure[E any] struct {
 	// Fault must reach someone whatever happens next: a panic, misuse, a failed
 	// release.
 	Fault error
+	// Remarks are this failure in other words, from closes that handed it back.
+	Remarks error
 }
 
 // Refused returns the Failure for one refusal.
@@ -32,8 +34,8 @@ func Faulted[E any](err error) *Failure[E] { return &Failure[E]{Fault: err} }
 
 // FailedRelease returns the Failure for the outcome of a release.
 func FailedRelease[E any](err error) *Failure[E] {
-	losses, rest := fault.SplitLosses(err)
-	return &Failure[E]{Err: losses, Fault: rest}
+	losses, remarks, failures := fault.SortRelease(err)
+	return &Failure[E]{Err: losses, Fault: failures, Remarks: remarks}
 }
 
 // Errored returns the Failure for an error that user code did not report as a
@@ -57,13 +59,20 @@ func Fail[A, E any](f *Failure[E]) (a A, _ Held, _ *Failure[E]) { return a, Held
 func (f *Failure[E]) OnlyRefused() bool { return f.Canceled == nil && f.Err == nil && f.Fault == nil }
 
 // Fold returns all of f as one error, which is nil only if f is empty.
-func (f *Failure[E]) Fold() error {
+func (f *Failure[E]) Fold() error { return fault.Join(f.exit(), f.Remarks) }
+
+// exit is what closes are told. With the remarks it would double at each one.
+func (f *Failure[E]) exit() error {
 	return fault.Join(fault.Join(fault.Join(f.refusals(), f.Err), f.Canceled), f.Fault)
 }
 
-// Uncanceled returns a copy of f without its cancellation.
+// Uncanceled returns a copy of f without its cancellation, or the remarks on that.
 func (f *Failure[E]) Uncanceled() *Failure[E] {
-	return &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault}
+	out := &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault}
+	if f.Canceled == nil {
+		out.Remarks = f.Remarks
+	}
+	return out
 }
 
 func (f *Failure[E]) refusals() (err error) {
@@ -97,6 +106,7 @@ func (f *Failure[E]) Add(other *Failure[E]) {
 	f.Refusals = append(f.Refusals, other.Refusals...)
 	f.Err = fault.Join(f.Err, other.Err)
 	f.Fault = fault.Join(f.Fault, other.Fault)
+	f.Remarks = fault.Join(f.Remarks, other.Remarks)
 	if f.Canceled == nil {
 		f.Canceled = other.Canceled
 	}
@@ -112,7 +122,7 @@ func (f *Failure[E]) With(other *Failure[E]) *Failure[E] {
 
 // MapRefusals returns f with convert applied to each refusal.
 func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
-	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault}
+	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, Remarks: f.Remarks}
 	for _, e := range f.Refusals {
 		out.Refusals = append(out.Refusals, convert(e))
 	}
@@ -121,7 +131,7 @@ func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
 
 // Retype returns f for another refusal type, its refusals folded into Err.
 func Retype[F, E any](f *Failure[E]) *Failure[F] {
-	return &Failure[F]{Canceled: f.Canceled, Err: fault.Join(f.refusals(), f.Err), Fault: f.Fault}
+	return &Failure[F]{Canceled: f.Canceled, Err: fault.Join(f.refusals(), f.Err), Fault: f.Fault, Remarks: f.Remarks}
 }
 
 // Classified sorts what user code reported, now that we know whether it was
@@ -134,7 +144,7 @@ func (f *Failure[E]) Classified(ctx context.Context, stopped error) *Failure[E] 
 		}
 		return f.Uncanceled().With(&Failure[E]{Err: f.Canceled})
 	}
-	out := &Failure[E]{Canceled: stopped, Fault: f.Fault}
+	out := &Failure[E]{Canceled: stopped, Fault: f.Fault, Remarks: f.Remarks}
 	if errors.Is(f.Canceled, stopped) {
 		out.Canceled = f.Canceled
 	}

@@ -58,7 +58,8 @@ func (h *Handle[A]) claim() (outcome *cell.Cell[struct{}], first bool) {
 	return h.outcome.Load(), first
 }
 
-// Release releases on the calling goroutine, or waits for the first release.
+// Release releases on the calling goroutine, or waits for the first release unless
+// that is waiting for the caller.
 func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 	outcome, first := h.claim()
 	if first {
@@ -69,12 +70,17 @@ func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 				exit.sink.Add(err)
 			}
 		}()
-		h.held.Finish(context.WithoutCancel(ctx), exit, func(err error) { outcome.Settle(struct{}{}, err) })
+		h.held.Finish(ctx, exit, func(err error) { outcome.Settle(struct{}{}, err) })
 		returned = true
+	} else if !outcome.Determined() && h.JoinsCaller() {
+		return nil
 	}
 	_, err := outcome.Wait()
 	return err
 }
+
+// JoinsCaller implements Joiner.
+func (h *Handle[A]) JoinsCaller() bool { return JoinsCaller(h.held.Releaser) }
 
 // Start begins the release, unless it has begun, and returns its outcome.
 func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {

@@ -2,8 +2,6 @@ package core
 
 import (
 	"context"
-	"errors"
-	"sync"
 
 	"github.com/tenure/tenure/internal/fault"
 )
@@ -32,34 +30,6 @@ type Exit struct {
 	Err   error   // nil after success
 	below *Signal // the loss of what is to be released later
 	sink  *Sink
-}
-
-// Drain is for a release that waits for work to finish, which wait does. It calls
-// interrupt, perhaps more than once, if the use failed, if ctx ends, or if
-// something that the work may be using is lost. It returns that loss, if any.
-func (exit Exit) Drain(ctx context.Context, interrupt func(cause error), wait func()) error {
-	if cause := fault.Join(exit.Err, fault.Canceled(ctx)); cause != nil {
-		interrupt(cause)
-	}
-	if ctx.Done() == nil && exit.below == nil {
-		wait()
-		return nil
-	}
-	waited := make(chan struct{})
-	var watcher sync.WaitGroup
-	defer watcher.Wait()
-	defer close(waited)
-	watcher.Go(func() {
-		select {
-		case <-waited:
-		case <-ctx.Done():
-			interrupt(fault.Canceled(ctx))
-		case <-exit.below.Done():
-			interrupt(exit.below.Err())
-		}
-	})
-	wait()
-	return exit.below.Err()
 }
 
 // Held is what keeps an acquired value open. The zero Held keeps nothing.
@@ -120,16 +90,6 @@ func (h Held) And(top Held) Held {
 	return both
 }
 
-// lateExit returns the part of a release's failure which shows that the use did
-// not succeed after all: tasks that it waited for failed, or were cut short.
-func lateExit(ctx context.Context, failed error) error {
-	if stopped := ctx.Err(); stopped != nil && errors.Is(failed, stopped) {
-		return failed
-	}
-	losses, _ := fault.SplitLosses(failed)
-	return losses
-}
-
 // stack is a linked list of releasers, the newest first.
 type stack struct {
 	top, rest Releaser
@@ -158,8 +118,8 @@ func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
 		}
 		failed := Held{Releaser: next}.Release(ctx, nextExit)
 		below.Cut()
-		if failed != nil && exit.Err == nil {
-			exit.Err = lateExit(ctx, failed)
+		if exit.Err == nil {
+			exit.Err = fault.Late(failed)
 		}
 		err = fault.Join(err, failed)
 	}

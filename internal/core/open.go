@@ -70,5 +70,5 @@ type opened[A any] struct {
 
 func (o *opened[A]) Release(ctx context.Context, exit Exit) error {
 	o.ctx.Values = ctx
-	return fault.Catch(func() error { return o.closer.Close(&o.ctx, o.value, exit.Err) })
+	return fault.Catch(func() error { return fault.Beyond(o.closer.Close(&o.ctx, o.value, exit.Err), exit.Err) })
 }

@@ -20,7 +20,10 @@ func Lost(cause error) error { return &lossError{cause} }
 
 // joined is a tree, flattened when it is read. errors.Join in a loop would
 // nest, and printing n nested errors takes time in n squared.
-type joined struct{ first, second error }
+type joined struct {
+	first, second error
+	late          error // what Late returns
+}
 
 // Join returns an error that matches both. If one is nil it returns the other
 // itself, so that a lone failure keeps its identity.
@@ -31,7 +34,11 @@ func Join(first, second error) error {
 	case first == nil:
 		return second
 	}
-	return &joined{first, second}
+	late := Late(first)
+	if late == nil {
+		late = Late(second)
+	}
+	return &joined{first, second, late}
 }
 
 func (j *joined) Unwrap() []error { return members(j) }
@@ -55,6 +62,7 @@ func members(err error) []error {
 		top := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
 		switch e := top.(type) { //nolint:errorlint // walks this package's own nodes only
+		case nil:
 		case *joined:
 			stack = append(stack, e.second, e.first)
 		case *lossError:
@@ -67,19 +75,4 @@ func members(err error) []error {
 		}
 	}
 	return list
-}
-
-// SplitLosses separates the losses that were joined into err from the rest.
-func SplitLosses(err error) (losses, rest error) {
-	if err == nil {
-		return nil, nil
-	}
-	for _, member := range members(err) {
-		if _, ok := member.(*lossError); ok { //nolint:errorlint // a wrapped loss is the wrapper's failure
-			losses = Join(losses, member)
-		} else {
-			rest = Join(rest, member)
-		}
-	}
-	return losses, rest
 }

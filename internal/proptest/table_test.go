@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/limit"
 	"github.com/tenure/tenure/tenuretest"
 )
 
@@ -103,7 +104,7 @@ func checkTable(t *rapid.T) {
 			var err error
 			h.handle, err = tenure.Open(context.Background(), r)
 			if h.modelled = m.acquire(key); h.modelled == nil {
-				require.ErrorIs(t, err, tenure.ErrFull)
+				require.ErrorIs(t, err, limit.ErrFull)
 				return
 			}
 			require.NoError(t, err)

@@ -124,7 +124,7 @@ var combinators = map[string]func(*builder) res{
 	"Define": func(b *builder) res {
 		x := b.pick()
 		return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[value], error], error) {
-			return resource.Acquire(ctx, x)
+			return resource.AcquireSync(ctx, x)
 		})
 	},
 	"MapError": func(b *builder) res { return tenure.MapError(b.pick(), func(err error) error { return err }) },

@@ -30,7 +30,7 @@ type attempt[K comparable, A, E any] struct {
 // acquire is the slow path: it revives an idle entry or waits for an attempt.
 func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, core.Held, *core.Failure[E]) {
 	now := t.nowIf(t.config.MaxAge > 0)
-	from, _ := ctx.Value(workKey{}).(*work)
+	from, _ := ctx.Value(core.WorkKey{}).(*work)
 
 	t.mu.Lock()
 	e, behind := t.findLocked(key, now)

@@ -20,11 +20,9 @@ type work struct {
 // graph is taken only by an open or close that has to wait for another.
 var graph sync.Mutex
 
-type workKey struct{}
-
 func (w *work) Value(key any) any {
 	switch key {
-	case workKey{}:
+	case core.WorkKey{}:
 		return w
 	case core.TrailKey{}:
 		return nil // the work belongs to no caller, so it is within nothing they hold

@@ -92,6 +92,10 @@ func (e *entry[K, A, E]) Release(ctx context.Context, exit core.Exit) error {
 		return nil
 	}
 	defer e.closed(nil)
+	if from, ok := ctx.Value(core.WorkKey{}).(*work); ok { // an open or close waits for this one
+		from.await([2]*work{w})
+		defer from.stopAwaiting([2]*work{w})
+	}
 	return e.held.Release(w, exit)
 }
 
