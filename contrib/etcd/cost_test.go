@@ -49,7 +49,7 @@ func (s meteredStream) RecvMsg(message any) error {
 	err := s.ClientStream.RecvMsg(message)
 	if response, ok := message.(*pb.WatchResponse); ok && err == nil {
 		s.events.Add(int64(len(response.Events)))
-		if response.Created && s.watching != nil {
+		if response.Created && !response.Canceled && s.watching != nil {
 			s.watching <- struct{}{}
 		}
 	}

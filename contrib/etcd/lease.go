@@ -119,6 +119,8 @@ func (t term) keepAlive(ctx context.Context) error {
 			renewed, err := l.client.KeepAliveOnce(ctx, l.id)
 			if err == nil {
 				t.sent, t.ttl = sent, time.Duration(renewed.TTL)*time.Second
+			} else if errors.Is(err, context.DeadlineExceeded) {
+				l.streams.distrust() // renewals go round the endpoints, so this is how a silent one shows
 			}
 			return err
 		})

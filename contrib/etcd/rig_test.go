@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/goleak"
 	"google.golang.org/grpc"
 	grpcbackoff "google.golang.org/grpc/backoff"
@@ -53,10 +54,10 @@ type rig struct {
 	admin   *clientv3.Client
 }
 
-func newRig(tb testing.TB, members int) *rig {
+func newRig(tb testing.TB, members int, adjust ...func(*embed.Config)) *rig {
 	ctx, cancel := context.WithTimeout(tb.Context(), 5*time.Minute)
 	tb.Cleanup(cancel)
-	r := &rig{TB: tb, ctx: ctx, members: keep(tb, embedded.Cluster(members)).Value()}
+	r := &rig{TB: tb, ctx: ctx, members: keep(tb, embedded.Cluster(members, adjust...)).Value()}
 	for _, m := range r.members {
 		r.doors = append(r.doors, newProxy(tb, m.Addr()))
 	}

@@ -44,9 +44,9 @@ func (s *Session) Semaphore(name string, size int64) *Semaphore {
 // context ends, also while etcd is unreachable. If it loses its place in the queue
 // it fails with the loss. A request that could never fit is refused at once.
 //
-// The release, and that of a cancelled waiter, returns within the session's
-// timeout. If etcd has not confirmed it by then, it returns an error and goes on in
-// the background.
+// The release, and that of a cancelled waiter, waits for etcd for the session's
+// timeout, and as long again if it also ends the lease. If etcd has not confirmed it
+// by then, it returns an error and goes on in the background.
 func (s *Semaphore) Permit(n int64) tenure.Resource[Grant, error] {
 	return tenure.Bind(tenure.Watch(s.ticket(n), watchKey), func(t *ticket) tenure.Resource[Grant, error] {
 		return step(t.awaitTurn)
@@ -55,7 +55,7 @@ func (s *Semaphore) Permit(n int64) tenure.Resource[Grant, error] {
 
 // Slot is like Permit, but is refused with [limit.ErrFull] if it would have to wait.
 // If etcd does not answer within the session's timeout, the error matches
-// context.DeadlineExceeded.
+// context.DeadlineExceeded; withdrawing the request can take as long again.
 func (s *Semaphore) Slot(n int64) tenure.Resource[Grant, error] {
 	// Looking first keeps a full semaphore from costing two writes for each refusal.
 	look := step(func(ctx context.Context) (tenure.Unit, error) {

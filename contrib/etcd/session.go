@@ -41,16 +41,16 @@ func mustHave(ok bool, message string) {
 }
 
 // WithTTL sets the lease's time to live, which is how long the seats of a crashed
-// process stay taken. A holder rides out an outage of nearly half of it, and is
-// cancelled after four fifths at most. The default is 10 seconds. It is rounded up
+// process stay taken. A renewal has nearly half of it to get through, and a holder
+// is cancelled after four fifths at most. The default is 10 seconds. It is rounded up
 // to whole seconds, and to etcd's minimum. It panics unless d is positive.
 func WithTTL(d time.Duration) Option {
 	mustHave(d > 0, "WithTTL: the duration must be positive")
 	return Option{func(s *Session) { s.ttl = int64((d-1)/time.Second) + 1 }}
 }
 
-// WithTimeout bounds each request to etcd, a release, and the acquisition of a
-// Slot. The default is 3 seconds. It panics unless d is positive.
+// WithTimeout bounds each request to etcd, the removal of a key or a lease, and the
+// wait of a Slot for etcd's answer. The default is 3 seconds. It panics unless d is positive.
 func WithTimeout(d time.Duration) Option {
 	mustHave(d > 0, "WithTimeout: the duration must be positive")
 	return Option{func(s *Session) { s.timeout = d }}
@@ -79,8 +79,9 @@ type Session struct {
 	timeout time.Duration
 	options []tenure.Option
 
-	leases *tenure.Table[tenure.Unit, *lease, error]
-	closed atomic.Bool
+	leases  *tenure.Table[tenure.Unit, *lease, error]
+	streams streams
+	closed  atomic.Bool
 }
 
 // NewSession returns a resource that makes a Session on client, which stays the

@@ -27,7 +27,8 @@ type ticket struct {
 	// doubt is set if a write of the key went unanswered. It may still be applied,
 	// even after a delete, unless the fence is moved.
 	doubt   bool
-	deletes int // that have been sent
+	written bool // the key may exist although token is zero
+	deletes int  // that have been sent
 }
 
 // enqueue creates the key, unless someone uses the name with another size.
@@ -54,7 +55,7 @@ func (t *ticket) enqueue(ctx context.Context) error {
 	}
 	var err error
 	t.first, err = t.look(ctx)
-	return err
+	return lossIfGone(err)
 }
 
 // otherSizes returns the two ranges of keys that have the name but not the size.
@@ -77,6 +78,7 @@ func (t *ticket) create(ctx context.Context) (response *clientv3.TxnResponse, er
 	err = l.persist(ctx, l.timeout, func(ctx context.Context) (err error) {
 		response, err = l.client.Txn(ctx).If(conditions...).Then(t.put(), t.lastInQueue(0)).Commit()
 		t.doubt = t.doubt || err != nil && !l.permanent(err)
+		t.written = t.written || errors.Is(err, rpctypes.ErrNoSpace) // which etcd says after applying the write
 		return err
 	})
 	return response, err
@@ -95,6 +97,9 @@ func (t *ticket) explain(ctx context.Context) error {
 		return err
 	}
 	if own := response.Responses[0].GetResponseRange().Kvs; len(own) > 0 {
+		if t.written = true; !t.doubt {
+			return fmt.Errorf("etcd: someone else has written the key %q", t.key)
+		}
 		t.token = own[0].CreateRevision
 		return nil
 	}
@@ -122,7 +127,7 @@ func withdraw(ctx context.Context, t *ticket, exit error) error {
 	if l.alive.Err() != nil {
 		return nil // the key goes with the lease
 	}
-	if t.token == 0 && !t.doubt {
+	if t.token == 0 && !t.doubt && !t.written {
 		l.serials.put(t.serial)
 		return nil
 	}

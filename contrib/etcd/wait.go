@@ -27,7 +27,7 @@ type position struct {
 // locate reads the result of lastInQueue, which is part i of response.
 func (t *ticket) locate(response *clientv3.TxnResponse, i int) (position, error) {
 	keys := response.Responses[i].GetResponseRange().Kvs
-	if len(keys) == 0 || string(keys[0].Key) != t.key {
+	if len(keys) == 0 || keys[0].CreateRevision != t.token {
 		return position{}, errKeyGone
 	}
 	left, err := seatsLeft(t.size, keys[1:])
@@ -66,10 +66,10 @@ func (t *ticket) awaitTurn(ctx context.Context) (Grant, error) {
 		matters := func(key []byte) bool {
 			return slices.ContainsFunc(p.ahead, func(kv *mvccpb.KeyValue) bool { return slices.Equal(kv.Key, key) })
 		}
-		err := t.session.watch(ctx, subject, opts, p.revision, matters, func() (done bool, err error) {
+		err := t.session.watch(ctx, watch{subject, opts, p.revision, matters, func() (done bool, err error) {
 			p, err = t.look(ctx)
 			return err != nil || p.entitled || t.subject(p) != subject, err
-		})
+		}})
 		if err != nil {
 			return Grant{}, lossIfGone(err)
 		}
@@ -108,39 +108,14 @@ func watchKey(ctx context.Context, t *ticket) error {
 		return nil
 	}
 	always := func([]byte) bool { return true }
-	return t.session.watch(ctx, t.key, []clientv3.OpOption{clientv3.WithFilterPut()}, t.token, always, func() (bool, error) {
+	return t.session.watch(ctx, watch{t.key, []clientv3.OpOption{clientv3.WithFilterPut()}, t.token, always, func() (bool, error) {
 		response, err := t.session.commit(ctx, clientv3.OpGet(t.key))
-		if err == nil && len(response.Responses[0].GetResponseRange().Kvs) == 0 {
-			err = errKeyGone
+		if err != nil {
+			return true, err
 		}
-		return err != nil, err
-	})
-}
-
-// watch calls check after each event on a key that matters, and whenever one may
-// have been missed since the revision known, until check is done.
-//
-// It watches from the present and not from known. That is proof against
-// compaction, and etcd serves a watch on the past only every 100 ms.
-func (s *Session) watch(ctx context.Context, key string, opts []clientv3.OpOption, known int64, matters func(key []byte) bool, check func() (done bool, err error)) error {
-	// A member that is cut off from its cluster must end the watch, not keep silent.
-	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
-	defer cancel()
-	opts = append(opts, clientv3.WithCreatedNotify())
-	for next := backoff(); ; {
-		for response := range s.client.Watch(ctx, key, opts...) {
-			changed := slices.ContainsFunc(response.Events, func(e *clientv3.Event) bool { return matters(e.Kv.Key) })
-			if changed || response.Canceled || response.Created && response.Header.Revision > known {
-				if done, err := check(); done {
-					return err
-				}
-			}
+		if own := response.Responses[0].GetResponseRange().Kvs; len(own) == 0 || own[0].CreateRevision != t.token {
+			return true, errKeyGone
 		}
-		if err := s.client.Ctx().Err(); err != nil {
-			return fmt.Errorf("etcd: the client is closed: %w", err)
-		}
-		if !pause(ctx, next()) {
-			return ctx.Err()
-		}
-	}
+		return false, nil
+	}})
 }

@@ -60,13 +60,19 @@ func Start(ctx context.Context, members ...*Member) (err error) {
 }
 
 // Cluster is a running cluster of n members, with its data in a temporary folder.
-func Cluster(n int) tenure.Resource[[]*Member, error] {
+// Each of adjust may change the members' configuration.
+func Cluster(n int, adjust ...func(*embed.Config)) tenure.Resource[[]*Member, error] {
 	folder := tenure.New(
 		func(context.Context) (string, error) { return os.MkdirTemp("", "tenure-etcd") },
 		func(_ context.Context, dir string) error { return os.RemoveAll(dir) })
 	return tenure.Bind(folder, func(dir string) tenure.Resource[[]*Member, error] {
 		return tenure.New(func(ctx context.Context) ([]*Member, error) {
 			members, err := configure(ctx, dir, n)
+			for _, m := range members {
+				for _, f := range adjust {
+					f(m.config)
+				}
+			}
 			if err == nil {
 				err = Start(ctx, members...)
 			}
