@@ -198,3 +198,22 @@ func TestUsesLeaveNoTraceOnALongLivedWatchedValue(t *testing.T) {
 	runtime.KeepAlive(r)
 	require.NoError(t, keep.Close())
 }
+
+func TestAHolderWhoReactsAtOnceStillGetsTheCloseOfALostValue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := &warm{probe: tenuretest.NewProbe(t, "a"), mock: clock.NewMock()}
+		w.OnClose(tenuretest.Fail(errClose))
+		die := make(chan error)
+		watched := tenure.Watch(w.Resource(), func(context.Context, int) error { return <-die })
+		r := warmers["DelayedRelease"](watched, tenure.WithClock(w.mock), tenure.WithErrorHandler(w.handled.Add))
+		for range 200 {
+			once(t, r)
+			require.ErrorIs(t, tenure.Use(t.Context(), r, func(ctx context.Context, _ int) error {
+				die <- errDied
+				<-ctx.Done()
+				return nil
+			}), errClose)
+		}
+		assert.Empty(t, w.handled.List())
+	})
+}
