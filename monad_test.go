@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/tenuretest"
 )
 
@@ -100,6 +101,9 @@ func TestAHundredThousandBindsWorkNestedEitherWay(t *testing.T) {
 func TestRunawayRecursionUnwinds(t *testing.T) {
 	for _, name := range []string{"itself", "Do", "Define"} {
 		t.Run(name, func(t *testing.T) {
+			if testkit.Race && name != "itself" {
+				t.Skip("takes seconds under the race detector; make test also runs without it")
+			}
 			var c counted
 			var forever res
 			padding := tenure.Map(tenure.Map(tenure.Bind(one, func(int) res { return forever }), increment), increment)
