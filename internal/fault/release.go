@@ -39,7 +39,7 @@ func Beyond(err, exit error) error {
 	if errors.Is(exit, err) {
 		return nil
 	}
-	if multi, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the top of the tree
+	if multi, ok := err.(interface{ Unwrap() []error }); ok {
 		if parts := multi.Unwrap(); errors.Join(parts...).Error() == err.Error() {
 			var rest error
 			for _, part := range parts {
