@@ -91,16 +91,23 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 }
 
 func (f *Frame) push(held core.Held) bool {
-	listener := new(core.Listener)
-	listener.Forward(held.Loss, &f.lost)
+	var listener *core.Listener
+	if held.Loss != nil {
+		listener = new(core.Listener)
+		listener.Forward(held.Loss, &f.lost) // which may call listeners, so not under the lock
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.ended {
-		listener.Stop()
+		if listener != nil {
+			listener.Stop()
+		}
 		return false
 	}
 	f.held = f.held.And(held)
-	f.listeners = append(f.listeners, listener)
+	if listener != nil {
+		f.listeners = append(f.listeners, listener)
+	}
 	return true
 }
 

@@ -3,6 +3,7 @@ package executor
 import (
 	"context"
 	"fmt"
+	"math"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/fault"
@@ -38,12 +39,7 @@ func (m *ManualExecutor) Run(n int) (ran int) {
 
 // Drain runs tasks, including those that they submit, until none is left. It
 // returns how many it ran.
-func (m *ManualExecutor) Drain() (ran int) {
-	for m.RunOne() {
-		ran++
-	}
-	return ran
-}
+func (m *ManualExecutor) Drain() int { return m.Run(math.MaxInt) }
 
 // Len returns the number of tasks that are waiting.
 func (m *ManualExecutor) Len() int {

@@ -57,18 +57,18 @@ func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 		if fail != nil {
 			return core.Fail[A](fail.Classified(ctx, env.Stopped(ctx)))
 		}
-		held.Releaser = &placed{e, held}
+		held.Releaser = &placed{e, held.Releaser}
 		return a, held, nil
 	})))
 }
 
 type placed struct {
 	executor Executor
-	held     core.Held
+	inner    core.Releaser
 }
 
 func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
-	held := core.Held{Releaser: p.held.Releaser}
+	held := core.Held{Releaser: p.inner}
 	refused := callOn(context.WithoutCancel(ctx), unlimited(p.executor), func(_ context.Context, done func()) {
 		held.Finish(ctx, exit, func(outcome error) {
 			err = outcome

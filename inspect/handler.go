@@ -13,13 +13,17 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
 //go:embed page.html
 var pageSource string
 
-var page = template.Must(template.New("page").Funcs(template.FuncMap{"age": formatAge}).Parse(pageSource))
+// page is parsed when it is first served, not when a program that only logs starts.
+var page = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("page").Funcs(template.FuncMap{"age": formatAge}).Parse(pageSource))
+})
 
 // ServeHTTP implements http.Handler.
 func (inv *Inventory) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -45,7 +49,7 @@ func (inv *Inventory) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		_ = json.NewEncoder(w).Encode(inv.report(f))
 	} else {
 		header.Set("Content-Type", "text/html; charset=utf-8")
-		_ = page.Execute(w, newView(inv.report(f), query))
+		_ = page().Execute(w, newView(inv.report(f), query))
 	}
 }
 

@@ -12,13 +12,17 @@ import (
 // interrupt, which reports whether there was work to interrupt. It returns what the
 // holder does not know yet: the loss, or that ctx cut the work short.
 func (exit Exit) Drain(ctx context.Context, interrupt func(cause error) (busy bool), wait func()) (err error) {
+	cancel := func() error {
+		if stopped := fault.Canceled(ctx); interrupt(stopped) {
+			return fault.CutShort(stopped)
+		}
+		return nil
+	}
 	switch {
 	case exit.Err != nil:
 		interrupt(exit.Err)
 	case ctx.Err() != nil:
-		if stopped := fault.Canceled(ctx); interrupt(stopped) {
-			err = fault.CutShort(stopped)
-		}
+		err = cancel()
 	case ctx.Done() != nil || exit.below != nil:
 		waited := make(chan struct{})
 		var watcher sync.WaitGroup
@@ -29,9 +33,7 @@ func (exit Exit) Drain(ctx context.Context, interrupt func(cause error) (busy bo
 			case <-exit.below.Done():
 				interrupt(exit.below.Err())
 			case <-ctx.Done():
-				if stopped := fault.Canceled(ctx); interrupt(stopped) {
-					cut = fault.CutShort(stopped)
-				}
+				cut = cancel()
 			}
 		})
 		defer func() {

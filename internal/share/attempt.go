@@ -23,12 +23,15 @@ type attempt[K comparable, A, E any] struct {
 	// Guarded by the table's mutex.
 	waiters   int // on success, each becomes a holder
 	abandoned bool
-	settled   bool
 	behind    *entry[K, A, E] // the predecessor, while there is one
 }
 
-// acquire is the slow path: it revives an idle entry or waits for an attempt.
+// acquire joins the current entry of key without the mutex if it can. Otherwise it
+// revives an idle entry or waits for an attempt.
 func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, core.Held, *core.Failure[E]) {
+	if e := t.index.load(key); e != nil && e.join() {
+		return e.Value, e.grant(), nil
+	}
 	now := t.nowIf(t.config.MaxAge > 0)
 	from, _ := ctx.Value(core.WorkKey{}).(*work)
 
@@ -132,7 +135,7 @@ func (a *attempt[K, A, E]) leave() bool {
 	now := t.nowIf(t.config.Linger > 0)
 	t.mu.Lock()
 	defer t.unlock()
-	if a.settled {
+	if e.attempt != a { // it has settled
 		return false
 	}
 	t.waiting--
@@ -231,7 +234,7 @@ func (a *attempt[K, A, E]) failed(fail *core.Failure[E]) {
 
 func (a *attempt[K, A, E]) publishLocked(fail *core.Failure[E]) {
 	a.entry.table.waiting -= a.waiters
-	a.fail, a.settled = fail, true
+	a.fail = fail
 	close(a.done)
 }
 

@@ -60,9 +60,6 @@ func (e *entry[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Hel
 	if e.join() {
 		return e.Value, e.grant(), nil
 	}
-	if current := e.table.index.load(e.key); current != nil && current != e && current.join() {
-		return current.Value, current.grant(), nil
-	}
 	return e.table.acquire(ctx, env, e.key)
 }
 

@@ -130,9 +130,6 @@ type keyed[K comparable, A, E any] struct {
 }
 
 func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
-	if e := k.table.index.load(k.key); e != nil && e.join() {
-		return e.Value, e.grant(), nil
-	}
 	if k.key != k.key { //nolint:gocritic // true of NaN, which could never be deleted from the index
 		return core.Fail[A](core.Faulted[E](fmt.Errorf("tenure: key of type %T is not equal to itself (NaN)", k.key)))
 	}
