@@ -1,14 +1,18 @@
 MODULES := . contrib/otel contrib/etcd bench
 LIBRARY := . ./deferred ./resource ./scope ./limit ./executor ./inspect ./tenuretest \
-	./internal/cell ./internal/core ./internal/fault ./internal/postpone ./internal/ring ./internal/share ./internal/timing
+	./internal/cell ./internal/core ./internal/fault ./internal/outcome ./internal/postpone ./internal/ring ./internal/share ./internal/signal ./internal/tasks ./internal/timing
 
 LINT_VERSION := v2.15.0
-LINT_DIR := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools/golangci-lint-$(LINT_VERSION)
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools
+LINT_DIR := $(TOOLS)/golangci-lint-$(LINT_VERSION)
+APIDIFF_DIR := $(TOOLS)/apidiff-$(APIDIFF_VERSION)
+RELEASED := 9d2e264
 SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
-.PHONY: test vet lint cover consumer bench soak
+.PHONY: test vet lint compat cover consumer bench soak
 
 # The root module runs twice: its bulk tests have their full size only without -race.
 test:
@@ -24,6 +28,12 @@ lint: $(LINT_DIR)/golangci-lint
 
 $(LINT_DIR)/golangci-lint:
 	GOBIN=$(LINT_DIR) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+compat: $(APIDIFF_DIR)/apidiff
+	scripts/compat.sh $< $(RELEASED) . contrib/otel contrib/etcd
+
+$(APIDIFF_DIR)/apidiff:
+	GOBIN=$(APIDIFF_DIR) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 cover:
 	scripts/cover.sh 95 $(LIBRARY)

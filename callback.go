@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 var (
@@ -24,21 +24,21 @@ var (
 // without calling use, or to call it twice, is an error: a body cannot be retried
 // from inside.
 func FromCallback[A any](run func(ctx context.Context, use func(A) error) error) Resource[A, error] {
-	fault.Require(run != nil, "tenure.FromCallback", "nil function")
-	return fromOpen(func(ctx context.Context) (A, core.Held, *core.Failure[error]) {
+	outcome.Require(run != nil, "tenure.FromCallback", "nil function")
+	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
 		c := &callback[A]{decided: make(chan struct{}), exit: make(chan error, 1), ended: make(chan struct{})}
 		var err error
-		go fault.Guard(func() { err = run(ctx, c.use) }, func(abnormal error) { c.end(err, abnormal) })
+		go outcome.Guard(func() { err = run(ctx, c.use) }, func(abnormal error) { c.end(err, abnormal) })
 		<-c.decided
 		switch {
 		case c.used:
 			return c.value, core.Held{Releaser: c}, nil
 		case c.abnormal != nil:
-			return core.Fail[A](core.Faulted[error](c.abnormal))
+			return core.Fail[A](outcome.Faulted[error](c.abnormal))
 		case c.err != nil:
-			return core.Fail[A](core.Refused(c.err))
+			return core.Fail[A](outcome.Refused(c.err))
 		}
-		return core.Fail[A](core.Faulted[error](errNeverUsed))
+		return core.Fail[A](outcome.Faulted[error](errNeverUsed))
 	})
 }
 
@@ -89,9 +89,9 @@ func (c *callback[A]) end(err, abnormal error) {
 func (c *callback[A]) Release(_ context.Context, exit core.Exit) error {
 	c.exit <- exit.Err
 	<-c.ended
-	err := fault.Beyond(c.err, exit.Err)
+	err := outcome.AddedToExit(c.err, exit.Err)
 	if !errors.Is(err, c.misuse) {
-		err = fault.Join(err, c.misuse)
+		err = outcome.Join(err, c.misuse)
 	}
-	return fault.Join(err, c.abnormal)
+	return outcome.Join(err, c.abnormal)
 }

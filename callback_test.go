@@ -3,6 +3,7 @@ package tenure_test
 import (
 	"context"
 	"errors"
+	"regexp"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -40,7 +41,7 @@ func TestFromCallbackReportsWhatRunAndUseDid(t *testing.T) {
 			if c.want == "" {
 				assert.NoError(t, err)
 			} else {
-				assert.EqualError(t, err, c.want)
+				assert.Equal(t, c.want, regexp.MustCompile(` \(in .*\)$`).ReplaceAllString(err.Error(), ""), "apart from where it panicked")
 			}
 		})
 	}

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // New returns the resource that open acquires and close releases. An error from
@@ -16,8 +16,8 @@ import (
 // value is in use, but the caller's own cancellation reaches it as usual. close
 // gets the values of the releasing context, without cancellation or deadline.
 func New[A any](open func(context.Context) (A, error), close func(context.Context, A) error) Resource[A, error] {
-	fault.Require(open != nil, "tenure.New", "nil open function")
-	fault.Require(close != nil, "tenure.New", "nil close function")
+	outcome.Require(open != nil, "tenure.New", "nil open function")
+	outcome.Require(close != nil, "tenure.New", "nil close function")
 	return fromNode[A, error](&leaf[A]{open, plainCloser[A](close)})
 }
 
@@ -26,14 +26,14 @@ func New[A any](open func(context.Context) (A, error), close func(context.Contex
 // rolls back otherwise. The caller gets exit anyway, so close need not return it;
 // if it does, as it is or wrapped, the close does not count as failed.
 func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
-	fault.Require(open != nil, "tenure.Bracket", "nil open function")
-	fault.Require(close != nil, "tenure.Bracket", "nil close function")
+	outcome.Require(open != nil, "tenure.Bracket", "nil open function")
+	outcome.Require(close != nil, "tenure.Bracket", "nil close function")
 	return fromNode[A, error](&leaf[A]{open, core.CloseFunc[A](close)})
 }
 
 // FromCloser is [New] for a value that has a Close method.
 func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, error] {
-	fault.Require(open != nil, "tenure.FromCloser", "nil open function")
+	outcome.Require(open != nil, "tenure.FromCloser", "nil open function")
 	return fromNode[A, error](&leaf[A]{open, methodCloser[A]{}})
 }
 
@@ -41,27 +41,27 @@ func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, 
 // library waits for each Deferred even after a cancellation, so that no value
 // goes unreleased.
 func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], release func(context.Context, A) Deferred[Unit]) Resource[A, E] {
-	fault.Require(acquire != nil, "tenure.Create", "nil acquire function")
-	fault.Require(release != nil, "tenure.Create", "nil release function")
+	outcome.Require(acquire != nil, "tenure.Create", "nil acquire function")
+	outcome.Require(release != nil, "tenure.Create", "nil release function")
 	closer := plainCloser[A](func(ctx context.Context, a A) error {
 		_, err := release(ctx, a).Wait()
 		return err
 	})
-	return fromOpen(func(ctx context.Context) (A, core.Held, *core.Failure[E]) {
+	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[E]) {
 		result, err := acquire(ctx).Wait()
 		if err != nil {
-			return core.Fail[A](core.Errored[E](err))
+			return core.Fail[A](outcome.Errored[E](err))
 		}
 		a, ok := result.Right()
 		if !ok {
-			return core.Fail[A](core.Refused(result.MustLeft()))
+			return core.Fail[A](outcome.Refused(result.MustLeft()))
 		}
 		return a, core.Opened(a, closer), nil
 	})
 }
 
-func fromOpen[A, E any](open func(context.Context) (A, core.Held, *core.Failure[E])) Resource[A, E] {
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+func fromOpen[A, E any](open func(context.Context) (A, core.Held, *outcome.Failure[E])) Resource[A, E] {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		return core.Open(ctx, env, open)
 	})
 }
@@ -71,16 +71,17 @@ type leaf[A any] struct {
 	closer core.Closer[A]
 }
 
-func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[error]) {
-	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *core.Failure[error]) {
+func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
+	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
 		a, err := l.open(ctx)
 		if err != nil {
-			return core.Fail[A](core.Refused(err))
+			return core.Fail[A](outcome.Refused(err))
 		}
 		return a, core.Opened(a, l.closer), nil
 	})
 }
 
+// plainCloser is not shown the exit, so whatever it returns is its own failure.
 type plainCloser[A any] func(context.Context, A) error
 
 func (f plainCloser[A]) Close(ctx context.Context, a A, _ error) error { return f(ctx, a) }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/postpone"
 )
 
@@ -20,7 +21,7 @@ func DelayedRelease[A, E any](r Resource[A, E], delay time.Duration, opts ...Opt
 	inner := operand("tenure.DelayedRelease", r)
 	c := configure("tenure.DelayedRelease", false, opts)
 	config := &postpone.Config{Delay: delay, Clock: c.Clock, Handler: c.Handler, Owner: c.Owner}
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		return a, postpone.Wrap(held, config), fail
 	})

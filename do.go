@@ -6,7 +6,8 @@ import (
 	"sync"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 var (
@@ -20,13 +21,13 @@ type Frame struct {
 	own   context.Context // given to the function
 	outer context.Context // from which own derives
 	env   core.Env
-	lost  core.Signal // fired by the loss of anything held
-	relay core.Relay
+	lost  signal.Signal // fired by the loss of anything held
+	relay outcome.Relay
 
-	mu        sync.Mutex
-	held      core.Held
-	listeners []*core.Listener
-	ended     bool
+	mu    sync.Mutex
+	held  core.Held
+	undo  []func() // what push has set up, until the function returns
+	ended bool
 }
 
 // Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
@@ -36,25 +37,24 @@ type Frame struct {
 // If something that f holds is lost, its context is cancelled. An error from f
 // is the refusal, unless it passes on an error from Hold that was not one.
 func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
-	fault.Require(f != nil, "tenure.Do", "nil function")
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[error]) {
+	outcome.Require(f != nil, "tenure.Do", "nil function")
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
 		frame := &Frame{outer: ctx}
-		var union *core.Union
-		frame.env, union = env.Until(&frame.lost)
+		whole, union := env.Until(&frame.lost)
 		defer union.Cut()
-		a, held, fail := core.Open(ctx, frame.env, func(own context.Context) (a A, held core.Held, fail *core.Failure[error]) {
+		frame.env = whole
+		frame.env.Doomed = nil // f may deal with the failure of a Hold
+		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *outcome.Failure[error]) {
 			frame.own = own
 			var err error
-			fault.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
-				held, fail = frame.end(err)
-				held, fail = core.Conclude(ctx, env, held, fail, abnormal)
+			outcome.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
+				if held, fail = frame.end(err); abnormal != nil {
+					held, fail = core.Conclude(ctx, env, held, fail, abnormal)
+				}
 			})
 			return a, held, fail
 		})
-		if lost := frame.lost.Err(); fail != nil && lost != nil && errors.Is(fail.Canceled, lost) {
-			fail = fail.Uncanceled().With(&core.Failure[error]{Err: lost, Canceled: env.Stopped(ctx)}) // nobody above asked for it
-		}
-		return a, held, fail
+		return a, held, fail.BecauseOf(frame.lost.Err())
 	})
 }
 
@@ -69,65 +69,63 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 	if f == nil || f.own == nil {
 		return a, errNoFrame
 	}
-	ctx, _ = core.Rebase(ctx, f.own, f.outer)
+	ctx, _ = signal.Rebase(ctx, f.own, f.outer)
 	f.mu.Lock()
 	ended, trail := f.ended, f.held.Trail
 	f.mu.Unlock()
 	if ended {
 		return a, errFrameEnded
 	}
-	value, held, fail := core.Acquire(core.Within(ctx, trail), f.env, nodeOf(r))
+	value, held, fail := core.Acquire(signal.Within(ctx, trail), f.env, nodeOf(r))
 	if fail == nil && f.push(held) {
 		return value, nil
 	}
 	if fail == nil {
-		fail = core.Unwind(ctx, f.env, held, core.Faulted[E](errFrameEnded))
+		_, fail = core.Conclude(ctx, f.env, held, outcome.Faulted[E](errFrameEnded), nil)
 	}
 	err = fail.Fold()
 	if !fail.OnlyRefused() {
-		core.Relayed(&f.relay, fail, err)
+		outcome.Relayed(&f.relay, fail, err)
 	}
 	return a, err
 }
 
+// push takes over held, unless the frame has ended.
 func (f *Frame) push(held core.Held) bool {
-	var listener *core.Listener
-	if held.Loss != nil {
-		listener = new(core.Listener)
-		listener.Forward(held.Loss, &f.lost) // which may call listeners, so not under the lock
+	var undo func()
+	if held.Loss != nil { // not under the lock, since this may call listeners
+		listener, done := new(signal.Listener), held.Tasks.Unblock(f.own, nil)
+		listener.Forward(held.Loss, &f.lost)
+		undo = func() { listener.Stop(); done() }
 	}
 	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.ended {
-		if listener != nil {
-			listener.Stop()
+	ended := f.ended
+	if !ended {
+		if f.held = f.held.And(held); undo != nil {
+			f.undo = append(f.undo, undo)
 		}
-		return false
 	}
-	f.held = f.held.And(held)
-	if listener != nil {
-		f.listeners = append(f.listeners, listener)
+	f.mu.Unlock()
+	if ended && undo != nil {
+		undo()
 	}
-	return true
+	return !ended
 }
 
 // end closes the frame, given the error of its function.
-func (f *Frame) end(err error) (core.Held, *core.Failure[error]) {
+func (f *Frame) end(err error) (core.Held, *outcome.Failure[error]) {
 	f.mu.Lock()
 	f.ended = true
 	f.mu.Unlock()
-	for _, listener := range f.listeners {
-		listener.Stop()
+	for _, undo := range f.undo {
+		undo()
 	}
 	held := f.held
-	if f.lost.Fired() {
-		held.Loss = &f.lost // which can fire a moment before held.Loss does
-	}
 	if err == nil {
 		return held, nil
 	}
 	if fail := f.relay.Sort(err); fail != nil {
 		return held, fail
 	}
-	return held, core.Refused(err)
+	return held, outcome.Refused(err)
 }

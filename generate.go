@@ -1,11 +1,12 @@
 package tenure
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // Generate returns a sequence that holds r for just the length of a loop over it.
@@ -17,7 +18,7 @@ import (
 // that [Use] would return. After a break there is no loop left to take one, so it
 // goes to the error handler.
 func Generate[A, T any, E error](ctx context.Context, r Resource[A, E], produce func(ctx context.Context, a A, yield func(T) bool) error, opts ...Option) iter.Seq2[T, error] {
-	fault.Require(produce != nil, "tenure.Generate", "nil function")
+	outcome.Require(produce != nil, "tenure.Generate", "nil function")
 	operand("tenure.Generate", r)
 	handler := configure("tenure.Generate", false, opts).Handler
 	return func(yield func(T, error) bool) {
@@ -26,15 +27,16 @@ func Generate[A, T any, E error](ctx context.Context, r Resource[A, E], produce 
 			var stopped error
 			err := produce(ctx, a, func(element T) bool {
 				if !left {
-					stopped = fault.Canceled(ctx)
+					stopped = outcome.Canceled(ctx)
 					left = stopped == nil && !yield(element, nil)
 				}
 				return !left && stopped == nil
 			})
-			if stopped == nil || errors.Is(err, ctx.Err()) || errors.Is(stopped, ErrLost) {
+			if stopped == nil || errors.Is(err, ctx.Err()) {
 				return err
 			}
-			return fault.Join(stopped, err) // the sequence is incomplete, whatever produce says
+			// The sequence is incomplete, whatever produce says.
+			return outcome.Join(cmp.Or(outcome.Losses(context.Cause(ctx)), stopped), err)
 		})
 		switch {
 		case left:

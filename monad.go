@@ -4,13 +4,14 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // Return is the resource that has the value a and nothing to release. Name the
 // refusal's type: Return[error](conn).
 func Return[E, A any](a A) Resource[A, E] {
-	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *outcome.Failure[E]) {
 		return a, core.Held{}, nil
 	})
 }
@@ -18,8 +19,8 @@ func Return[E, A any](a A) Resource[A, E] {
 // Fail is the resource that always refuses with e. Name the value's type:
 // Fail[*Conn](err).
 func Fail[A, E any](e E) Resource[A, E] {
-	return fromFunc(func(context.Context, core.Env) (A, core.Held, *core.Failure[E]) {
-		return core.Fail[A](core.Refused(e))
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *outcome.Failure[E]) {
+		return core.Fail[A](outcome.Refused(e))
 	})
 }
 
@@ -27,29 +28,29 @@ func Fail[A, E any](e E) Resource[A, E] {
 // releases them in the opposite order. If the second fails, r is released before
 // the failure is reported. A loss of r cancels the second acquisition.
 func Bind[A, B, E any](r Resource[A, E], f func(A) Resource[B, E]) Resource[B, E] {
-	fault.Require(f != nil, "tenure.Bind", "nil function")
+	outcome.Require(f != nil, "tenure.Bind", "nil function")
 	first := operand("tenure.Bind", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *outcome.Failure[E]) {
 		a, held, fail := core.Acquire(ctx, env, first)
 		if fail != nil {
 			return core.Fail[B](fail)
 		}
-		return core.Extend(ctx, env, held, func(env core.Env) (B, core.Held, *core.Failure[E]) {
-			return core.Acquire(core.Within(ctx, held.Trail), env, nodeOf(f(a)))
+		return core.Extend(ctx, env, held, func(env core.Env) (B, core.Held, *outcome.Failure[E]) {
+			return core.Acquire(signal.Within(ctx, held.Trail), env, nodeOf(f(a)))
 		})
 	})
 }
 
 // Map is r with f applied to its value. The release still gets the original.
 func Map[A, B, E any](r Resource[A, E], f func(A) B) Resource[B, E] {
-	fault.Require(f != nil, "tenure.Map", "nil function")
+	outcome.Require(f != nil, "tenure.Map", "nil function")
 	inner := operand("tenure.Map", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *outcome.Failure[E]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		if fail != nil {
 			return core.Fail[B](fail)
 		}
-		return core.Extend(ctx, env, held, func(core.Env) (B, core.Held, *core.Failure[E]) {
+		return core.Extend(ctx, env, held, func(core.Env) (B, core.Held, *outcome.Failure[E]) {
 			return f(a), core.Held{}, nil
 		})
 	})
@@ -57,15 +58,15 @@ func Map[A, B, E any](r Resource[A, E], f func(A) B) Resource[B, E] {
 
 // MapError is r with f applied to its refusal. Other errors pass through.
 func MapError[A, E, F any](r Resource[A, E], f func(E) F) Resource[A, F] {
-	fault.Require(f != nil, "tenure.MapError", "nil function")
+	outcome.Require(f != nil, "tenure.MapError", "nil function")
 	inner := operand("tenure.MapError", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[F]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[F]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		if fail == nil {
 			return a, held, nil
 		}
-		return core.Handling(env, fail, func() (A, core.Held, *core.Failure[F]) {
-			return core.Fail[A](core.MapRefusals(fail, f))
+		return core.Handling(env, fail, func() (A, core.Held, *outcome.Failure[F]) {
+			return core.Fail[A](outcome.MapRefusals(fail, f))
 		})
 	})
 }
@@ -86,10 +87,10 @@ func Ignore[A, E any](r Resource[A, E]) Resource[Unit, E] {
 // stops at the first failure. Each acquisition gets a slice of its own.
 func All[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
 	nodes := operands("tenure.All", rs)
-	return fromFunc(func(ctx context.Context, env core.Env) (values []A, held core.Held, fail *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (values []A, held core.Held, fail *outcome.Failure[E]) {
 		values = make([]A, len(nodes))
 		for i, n := range nodes {
-			values[i], held, fail = core.Extend(ctx, env, held, func(env core.Env) (A, core.Held, *core.Failure[E]) {
+			values[i], held, fail = core.Extend(ctx, env, held, func(env core.Env) (A, core.Held, *outcome.Failure[E]) {
 				return core.Acquire(ctx, env, n)
 			})
 			if fail != nil {

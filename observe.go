@@ -1,12 +1,15 @@
 package tenure
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // Observe is r under a name, with o told of each open, failure, loss and close. A
@@ -15,46 +18,55 @@ import (
 // Observe(Shared(x)) sees each user as an activation. To see those of x, with
 // their holders, give Shared the option [WithObserver].
 func Observe[A, E any](r Resource[A, E], name string, o Observer, opts ...Option) Resource[A, E] {
-	fault.Require(o != nil, "tenure.Observe", "nil Observer")
+	outcome.Require(o != nil, "tenure.Observe", "nil Observer")
 	c := configure("tenure.Observe", false, opts)
 	c.name, c.observer = name, o
 	return fromNode(observed(operand("tenure.Observe", r), &c, nil, nil))
 }
 
 func observed[A, E any](n core.Node[A, E], c *config, key any, counter share.Counter) core.Node[A, E] {
-	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *core.Failure[E]) {
-		o := &observation{activation: &Activation{name: c.name, key: key, counter: counter, clock: c.Clock, begun: c.Clock.Now()}}
-		o.activation.within, _ = ctx.Value(core.TrailKey{}).(*core.Trail)
+	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *outcome.Failure[E]) {
+		o := &observation{handler: c.Handler, activation: &Activation{name: c.name, key: key, counter: counter, clock: c.Clock, begun: c.Clock.Now()}}
+		o.activation.onClose = &o.onClose
+		o.activation.within.Store(signal.TrailOf(ctx))
 		var inner context.Context
 		inner, o.emit = observers{c.observer}.begin(ctx, o.activation, c.Handler)
 
-		fault.Guard(func() { a, held, fail = core.Acquire(inner, env, n) }, func(abnormal error) {
+		outcome.Guard(func() { a, held, fail = core.Acquire(inner, env, n) }, func(abnormal error) {
 			if abnormal != nil {
-				fail = core.Faulted[E](abnormal)
+				fail = outcome.Faulted[E](abnormal)
 			}
 			if fail != nil {
-				o.emit(Event{Failed, o.activation.Age(), fail.Fold()})
+				o.emit(failedEvent(fail, o.activation.Age()))
 			}
 		})
 		if fail != nil {
 			return core.Fail[A](fail)
 		}
 		o.held = held
-		held.Releaser, held.Trail = o, &core.Trail{Activation: o.activation}
-		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *core.Failure[E]) {
+		held.Releaser, held.Trail = o, &signal.Trail{Activation: o.activation}
+		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *outcome.Failure[E]) {
 			o.start()
 			return a, core.Held{}, nil
 		})
 	})
 }
 
+func failedEvent[E any](fail *outcome.Failure[E], took time.Duration) Event {
+	err := fail.Fold()
+	canceled := fail.OnlyCanceled() || outcome.IsOnlyCancellation(err, context.Canceled)
+	return Event{Kind: Failed, Duration: took, Err: err, Canceled: canceled && !errors.Is(err, context.DeadlineExceeded)}
+}
+
 type observation struct {
 	activation *Activation
 	emit       func(Event)
+	handler    outcome.Handler
+	onClose    []func(context.Context) context.Context
 	held       core.Held
 	opened     time.Duration // as an age
 
-	listener core.Listener
+	listener signal.Listener
 	lossTold chan struct{} // nil until the listener is in place
 }
 
@@ -71,7 +83,7 @@ func (o *observation) start() {
 	o.listener.Listen(o.held.Loss, func(lost error) {
 		go func() { // an observer must not hold up the other listeners
 			defer close(o.lossTold)
-			o.emit(Event{Lost, a.Age() - o.opened, lost})
+			o.emit(Event{Kind: Lost, Duration: a.Age() - o.opened, Err: lost})
 		}()
 	})
 }
@@ -82,14 +94,17 @@ func (o *observation) Release(ctx context.Context, exit core.Exit) (err error) {
 		<-o.lossTold
 	}
 	a.open.Store(false)
+	a.forgetClosed()
 	closing := a.Age()
 	defer func() { // even if the observer exits
-		fault.Finally(func() error { return o.held.Release(ctx, exit) }, func(outcome error) {
-			err = outcome
-			_, _, failed := fault.SortRelease(outcome)
-			o.emit(Event{Closed, a.Age() - closing, failed})
+		outcome.Finally(func() error { return o.held.Release(ctx, exit) }, func(released error) {
+			err = released
+			o.emit(Event{Kind: Closed, Duration: a.Age() - closing, Err: outcome.Failures(released)})
 		})
 	}()
-	o.emit(Event{Closing, closing - o.opened, exit.Err})
+	o.emit(Event{Kind: Closing, Duration: closing - o.opened, Err: exit.Err})
+	for _, derive := range o.onClose {
+		outcome.Guard(func() { ctx = cmp.Or(derive(ctx), ctx) }, o.handler.Report)
+	}
 	return nil
 }

@@ -10,9 +10,9 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // An Observer follows the activations of named resources; see [Observe]. Packages
@@ -54,19 +54,31 @@ type Event struct {
 	// Err is the failure for Failed, the loss for Lost, why the use ended for
 	// Closing, and the failure of the close, if any, for Closed.
 	Err error
+	// Canceled is true for a Failed event whose open was only cancelled, with whatever cause.
+	// It is false if a deadline passed, or if anything else failed too.
+	Canceled bool
 }
 
 // An Activation is an observed attempt and what it has opened. It does not give
-// access to the value. Its methods are safe for concurrent use.
+// access to the value. Its methods, but for OnClose, are safe for concurrent use.
 type Activation struct {
 	name    string
 	key     any
 	counter share.Counter // nil unless it belongs to a table
 	clock   clock.Clock
 	begun   time.Time
-	within  *core.Trail                // held by whoever acquired it
-	inner   atomic.Pointer[core.Trail] // held by it
+	within  atomic.Pointer[signal.Trail] // held by whoever acquired it
+	inner   atomic.Pointer[signal.Trail] // held by it
 	open    atomic.Bool
+	onClose *[]func(context.Context) context.Context // of its observation
+}
+
+// OnClose has derive called just after the [Closing] event, with the context of the release.
+// The close gets the result, which must be derived from that. Call OnClose only from
+// [Observer.Begin].
+func (a *Activation) OnClose(derive func(context.Context) context.Context) {
+	outcome.Require(derive != nil, "tenure.Activation.OnClose", "nil function")
+	*a.onClose = append(*a.onClose, derive)
 }
 
 // Name returns the name of the resource.
@@ -97,20 +109,27 @@ func (a *Activation) Holders() int {
 // were held, by [Bind], [Do] or [Use], where it was acquired.
 func (a *Activation) Inside() iter.Seq[*Activation] {
 	return func(yield func(*Activation) bool) {
-		seen := map[*core.Trail]bool{}
-		for leaf := range a.within.And(a.inner.Load()).Leaves() {
-			if outer, ok := leaf.Activation.(*Activation); ok && !seen[leaf] && !yield(outer) {
+		for leaf := range a.within.Load().And(a.inner.Load()).Leaves() {
+			if outer, ok := leaf.Activation.(*Activation); ok && !yield(outer) {
 				return
 			}
-			seen[leaf] = true
 		}
+	}
+}
+
+// forgetClosed is called when a closes. If what it was acquired within has closed before
+// it, a was opened by a task that outlived that. Tasks that post each other would otherwise
+// keep every earlier activation alive.
+func (a *Activation) forgetClosed() {
+	if outer := a.within.Load().Newest(); outer != nil && !outer.Activation.(*Activation).open.Load() {
+		a.within.Store(nil)
 	}
 }
 
 // Observers returns an Observer that passes everything to each of list in turn.
 func Observers(list ...Observer) Observer {
 	for _, o := range list {
-		fault.Require(o != nil, "tenure.Observers", "nil Observer")
+		outcome.Require(o != nil, "tenure.Observers", "nil Observer")
 	}
 	return observers(slices.Clone(list))
 }
@@ -122,10 +141,10 @@ func (list observers) Begin(ctx context.Context, a *Activation) (context.Context
 }
 
 // begin keeps the observers from each other's panics, and the resource from all.
-func (list observers) begin(ctx context.Context, a *Activation, handler fault.Handler) (context.Context, func(Event)) {
+func (list observers) begin(ctx context.Context, a *Activation, handler outcome.Handler) (context.Context, func(Event)) {
 	listeners := make([]func(Event), 0, len(list))
 	for _, o := range list {
-		fault.Guard(func() {
+		outcome.Guard(func() {
 			var derived context.Context
 			var listener func(Event)
 			if nested, ok := o.(observers); ok {
@@ -143,7 +162,7 @@ func (list observers) begin(ctx context.Context, a *Activation, handler fault.Ha
 	}
 	return ctx, func(e Event) {
 		for _, listener := range listeners {
-			fault.Guard(func() { listener(e) }, handler.Report)
+			outcome.Guard(func() { listener(e) }, handler.Report)
 		}
 	}
 }

@@ -3,9 +3,9 @@ package tenure
 import (
 	"github.com/benbjohnson/clock"
 
-	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 	"github.com/tenure/tenure/scope"
 )
@@ -31,21 +31,21 @@ type config struct {
 func configure(where string, sharing bool, opts []Option) config {
 	c := config{Config: share.Config{Clock: timing.Real}}
 	for _, o := range opts {
-		fault.Require(o.apply != nil, where, "zero Option")
+		outcome.Require(o.apply != nil, where, "zero Option")
 		if o.sharingOnly && !sharing {
 			panic(where + ": " + o.name + " does not apply; it is for Shared, Memo and NewTable")
 		}
 		o.apply(&c)
 	}
-	fault.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
-	fault.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
+	outcome.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
+	outcome.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
 	return c
 }
 
 // WithClock sets the clock that measures delays, ages and durations. The default
 // is the real one.
 func WithClock(c clock.Clock) Option {
-	fault.Require(c != nil, "tenure.WithClock", "nil clock")
+	outcome.Require(c != nil, "tenure.WithClock", "nil clock")
 	return Option{apply: func(config *config) { config.Clock = c }}
 }
 
@@ -53,7 +53,7 @@ func WithClock(c clock.Clock) Option {
 // such as that of a delayed release or an abandoned open. The default logs to
 // slog.Default(). h may be called from several goroutines at once.
 func WithErrorHandler(h func(error)) Option {
-	fault.Require(h != nil, "tenure.WithErrorHandler", "nil function")
+	outcome.Require(h != nil, "tenure.WithErrorHandler", "nil function")
 	return Option{apply: func(c *config) { c.Handler = h }}
 }
 
@@ -65,6 +65,6 @@ func WithErrorHandler(h func(error)) Option {
 // The release does not wait for holders, who close a value themselves when they are
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
 func WithScope(s *scope.Scope) Option {
-	fault.Require(s != nil, "tenure.WithScope", "nil scope")
-	return Option{apply: func(c *config) { c.Owner = core.OwnerOf(s) }}
+	outcome.Require(s != nil, "tenure.WithScope", "nil scope")
+	return Option{apply: func(c *config) { c.Owner = tasks.OwnerOf(s) }}
 }

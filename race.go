@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 var errRaceLost = fmt.Errorf("tenure: another resource won the race: %w", context.Canceled)
@@ -19,24 +20,25 @@ var errRaceLost = fmt.Errorf("tenure: another resource won the race: %w", contex
 // The release waits until the losers are done. It reports their panics and failed
 // releases, but not that they were refused or timed out. Race panics without rs.
 func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
-	fault.Require(len(rs) > 0, "tenure.Race", "no resources")
+	outcome.Require(len(rs) > 0, "tenure.Race", "no resources")
 	nodes := operands("tenure.Race", rs)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		r := &race[A, E]{running: len(nodes), decided: make(chan struct{}), over: make(chan struct{})}
 		inner, union := env.Until(&r.abort)
 		defer union.Cut()
+		inner.Doomed = nil // another may still win
 		for _, n := range nodes {
-			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *core.Failure[E]) {
+			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *outcome.Failure[E]) {
 				switch {
 				case fail != nil:
 					r.finish(fail)
 				case held.Loss.Fired() || !r.won.CompareAndSwap(false, true):
-					held.Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(core.FailedRelease[E](err)) })
+					held.Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(outcome.FailedRelease[E](err)) })
 				default:
 					r.value, r.held = a, held
 					r.abort.Fire(errRaceLost)
 					close(r.decided)
-					r.finish(new(core.Failure[E]))
+					r.finish(new(outcome.Failure[E]))
 				}
 			})
 		}
@@ -48,12 +50,13 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 			r.failures.Canceled = env.Stopped(ctx)
 			return core.Fail[A](&r.failures)
 		}
-		return r.value, core.Held{Releaser: r}.And(r.held), nil
+		losers, soFar := core.Held{Releaser: r}, core.Held{Releaser: core.ReleaseFunc(r.takeFaults)}
+		return r.value, losers.And(r.held).And(soFar), nil
 	})
 }
 
 type race[A, E any] struct {
-	abort core.Signal
+	abort signal.Signal
 	won   atomic.Bool
 
 	value   A // and held are written by the winner before it closes decided
@@ -63,10 +66,10 @@ type race[A, E any] struct {
 
 	mu       sync.Mutex
 	running  int
-	failures core.Failure[E]
+	failures outcome.Failure[E]
 }
 
-func (r *race[A, E]) finish(fail *core.Failure[E]) {
+func (r *race[A, E]) finish(fail *outcome.Failure[E]) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.failures.Add(fail)
@@ -75,8 +78,17 @@ func (r *race[A, E]) finish(fail *core.Failure[E]) {
 	}
 }
 
+// takeFaults runs before the winner's close, which must not commit after a loser's panic
+// or failed close. It cannot wait for the losers: one may be waiting for the winner's value.
+func (r *race[A, E]) takeFaults(context.Context, core.Exit) (faults error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	faults, r.failures.Fault = r.failures.Fault, nil
+	return faults
+}
+
 // Release waits for the losers.
-func (r *race[A, E]) Release(context.Context, core.Exit) error {
+func (r *race[A, E]) Release(ctx context.Context, exit core.Exit) error {
 	<-r.over
-	return r.failures.Fault
+	return r.takeFaults(ctx, exit)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // Recover is r, or if r refuses, the resource that f makes from the refusal.
@@ -15,17 +15,19 @@ import (
 // parallel resources refuse together, f gets them joined when E is error, and
 // otherwise the first.
 func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A, F] {
-	fault.Require(f != nil, "tenure.Recover", "nil function")
+	outcome.Require(f != nil, "tenure.Recover", "nil function")
 	inner := operand("tenure.Recover", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[F]) {
-		a, held, fail := core.Acquire(ctx, env, inner)
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[F]) {
+		first := env
+		first.Doomed = nil
+		a, held, fail := core.Acquire(ctx, first, inner)
 		switch {
 		case fail == nil:
 			return a, held, nil
 		case !fail.OnlyRefused():
-			return core.Fail[A](core.Retype[F](fail))
+			return core.Fail[A](outcome.Retype[F](fail))
 		}
-		return core.Handling(env, fail, func() (A, core.Held, *core.Failure[F]) {
+		return core.Handling(env, fail, func() (A, core.Held, *outcome.Failure[F]) {
 			refusal, _ := fail.Refusal()
 			return core.Acquire(ctx, env, nodeOf(f(refusal)))
 		})

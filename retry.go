@@ -8,7 +8,7 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -24,8 +24,8 @@ type Backoff func() (next func() time.Duration)
 // at first and double up to limit, each shortened at random by up to a half. It
 // panics unless tries is positive and 0 <= first <= limit.
 func Exponential(tries int, first, limit time.Duration) Backoff {
-	fault.Require(tries > 0, "tenure.Exponential", "the number of tries must be positive")
-	fault.Require(0 <= first && first <= limit, "tenure.Exponential", "need 0 <= first <= limit")
+	outcome.Require(tries > 0, "tenure.Exponential", "the number of tries must be positive")
+	outcome.Require(0 <= first && first <= limit, "tenure.Exponential", "need 0 <= first <= limit")
 	return func() func() time.Duration {
 		left, ceiling := tries, first
 		return func() time.Duration {
@@ -56,12 +56,13 @@ type RetryPolicy struct {
 // the error of [Create]'s Deferred. It never retries after a cancellation, a panic,
 // misuse or a failed release, and never repeats a use.
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
-	fault.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
+	outcome.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
 	inner := operand("tenure.Retry", r)
 	c := configure("tenure.Retry", false, opts).Clock
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+		env.Doomed = nil
 		var next func() time.Duration
-		last := new(core.Failure[E])
+		last := new(outcome.Failure[E])
 		for {
 			a, held, fail := core.Acquire(ctx, env, inner)
 			if held, fail = core.Conclude(ctx, env, held, fail, nil); fail == nil {
@@ -70,10 +71,10 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			if fail.Canceled != nil {
 				return core.Fail[A](last.With(fail))
 			}
-			if fail.Fault != nil || core.Fatal(fail.Fold()) {
+			if !fail.Retryable() {
 				return core.Fail[A](fail)
 			}
-			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *core.Failure[E]) {
+			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *outcome.Failure[E]) {
 				if policy.If != nil && !policy.If(fail.Fold()) {
 					return -1, core.Held{}, nil
 				}
@@ -102,6 +103,6 @@ func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) {
 	select {
 	case <-elapsed:
 	case <-ctx.Done():
-	case <-env.Abort().Done():
+	case <-env.Abort.Done():
 	}
 }

@@ -14,5 +14,5 @@ package tenure
 func Shared[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	operand("tenure.Shared", r)
 	table := newTable("tenure.Shared", func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", true, opts))
-	return table.Getter()(Unit{})
+	return getter(table)(Unit{})
 }

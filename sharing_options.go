@@ -3,11 +3,11 @@ package tenure
 import (
 	"time"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 func sharingOption(name string, ok bool, problem string, apply func(*config)) Option {
-	fault.Require(ok, "tenure."+name, problem)
+	outcome.Require(ok, "tenure."+name, problem)
 	return Option{name: name, sharingOnly: true, apply: apply}
 }
 

@@ -3,7 +3,7 @@ package tenure
 import (
 	"time"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
 )
 
@@ -19,11 +19,11 @@ func NewTable[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) 
 	c := configure("tenure.NewTable", true, opts)
 	c.TimeWaits = true
 	table := newTable("tenure.NewTable", f, c)
-	return &Table[K, A, E]{table, table.Getter()}
+	return &Table[K, A, E]{table, getter(table)}
 }
 
 func (t *Table[K, A, E]) checked() *Table[K, A, E] {
-	fault.Require(t.table != nil, "tenure.Table", "not made by NewTable")
+	outcome.Require(t.table != nil, "tenure.Table", "not made by NewTable")
 	return t
 }
 
@@ -42,7 +42,7 @@ func (t *Table[K, A, E]) Invalidate(k K) { t.checked().table.Invalidate(k) }
 // one value broken, each can ask whether it is theirs, and none will retire its
 // successor. broken should only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
-	fault.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
+	outcome.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
 	return t.checked().table.InvalidateIf(k, broken)
 }
 

@@ -2,18 +2,20 @@ package tenure
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
 // Timeout is r with a limit on how long acquiring it may take. The use and the
-// release are not limited. When d has passed on the clock, the open in progress
-// is cancelled, and the error matches context.DeadlineExceeded. It is not a
-// refusal. With a d of zero or less, nothing is opened.
+// release are not limited. When d has passed on the clock, the context of the open in
+// progress ends with context.DeadlineExceeded, and the error matches that too. It is
+// not a refusal. With a d of zero or less, nothing is opened.
+//
+// The open's context reports no Deadline, because the value may go on using it.
 //
 // Timeout waits for the cancelled open to return, and releases a late value,
 // before it reports; so it never adds to the number of values that are open. To
@@ -21,21 +23,18 @@ import (
 func Timeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resource[A, E] {
 	inner := operand("tenure.Timeout", r)
 	clock := configure("tenure.Timeout", false, opts).Clock
-	expired := fmt.Errorf("tenure: not acquired within %v: %w", d, context.DeadlineExceeded)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+	expired := &signal.Timeout{Text: "tenure: not acquired within " + d.String()}
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		if d <= 0 {
-			return core.Fail[A](&core.Failure[E]{Err: expired})
+			return core.Fail[A](&outcome.Failure[E]{Err: expired})
 		}
-		abort, timer := new(core.Signal), new(timing.Timer)
+		abort, timer := signal.Timed(), new(timing.Timer)
 		limited, union := env.Until(abort)
 		defer union.Cut()
 		timer.Start(clock, d, func() { abort.Fire(expired) })
 		defer timer.Stop()
 
 		a, held, fail := core.Acquire(ctx, limited, inner)
-		if fail != nil && errors.Is(fail.Canceled, expired) {
-			fail = fail.Uncanceled().With(&core.Failure[E]{Err: fail.Canceled, Canceled: env.Stopped(ctx)})
-		}
-		return a, held, fail
+		return a, held, fail.BecauseOf(expired)
 	})
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/resource"
 )
 
@@ -36,12 +36,12 @@ func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
 var (
 	// ErrTooDeep is the error of an acquisition that nests 204,800 combinators,
 	// which is taken for runaway recursion. What it held has been released.
-	ErrTooDeep = core.ErrTooDeep
+	ErrTooDeep = outcome.ErrTooDeep
 
 	// ErrCycle is the error that the open or close of a shared resource gets when
 	// it would wait for itself, directly or through other shared resources. It is
 	// found through the context that the open or close was given.
-	ErrCycle = core.ErrCycle
+	ErrCycle = outcome.ErrCycle
 )
 
 func nodeOf[A, E any](r Resource[A, E]) core.Node[A, E] { return core.Resource[A, E](r).Node() }
@@ -53,7 +53,7 @@ func fromFunc[A, E any](f core.Func[A, E]) Resource[A, E] { return fromNode[A, E
 // operand returns the node of an argument to the combinator named where.
 func operand[A, E any](where string, r Resource[A, E]) core.Node[A, E] {
 	n := nodeOf(r)
-	fault.Require(n != nil, where, "zero Resource")
+	outcome.Require(n != nil, where, "zero Resource")
 	return n
 }
 

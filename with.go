@@ -6,7 +6,7 @@ import (
 
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 var errNilBody = errors.New("tenure: nil body function")
@@ -21,28 +21,11 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 	if body == nil {
 		return errNilBody
 	}
-	s := core.Resource[A, E](r).Likely()
-	if s == nil || ctx.Err() != nil || !s.Join(core.Retired|core.Guarded) {
-		fail, err := core.Use(ctx, nodeOf(r), body, nil)
-		if fail != nil {
-			return fail.Fold()
-		}
-		return err
+	fail, err := core.Use(ctx, nodeOf(r), body, nil)
+	if fail != nil {
+		return fail.Fold()
 	}
-
-	// A shared value that is open and cannot be lost: count in, and count out.
-	returned := false
-	defer func() {
-		if !returned {
-			core.Abandon(ctx, core.Held{Releaser: s.Entry}, recover(), nil)
-		}
-	}()
-	err := body(ctx, s.Value)
-	returned = true
-	if s.Leave() {
-		return err
-	}
-	return core.Leave(ctx, core.Held{Releaser: s.Entry}, err, nil)
+	return err
 }
 
 // With is [Use] on a new goroutine, for a body with a result and a refusal of
@@ -61,26 +44,26 @@ func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.
 
 func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), out *cell.Cell[Result[B, E]]) {
 	var result Result[B, E]
-	sink := new(core.Sink)
-	fault.Finally(func() error {
+	sink := new(outcome.Sink)
+	outcome.Finally(func() error {
 		var b B
 		fail, err := core.Use(ctx, n, func(ctx context.Context, a A) error {
-			return fault.Catch(func() (err error) {
+			return outcome.Catch(func() (err error) {
 				b, err = body(ctx, a)
 				return err
 			})
 		}, sink)
 		if fail != nil {
-			result, err = core.Outcome[B](fail)
+			result, err = core.Typed[B](fail)
 		} else if err == nil {
 			result = Ok[E](b)
 		}
 		return err
 	}, func(err error) {
-		err = fault.Join(err, sink.Close())
+		err = outcome.Join(err, sink.Close())
 		out.Deliver(result, err, func() {
-			if !fault.Echoes(err, fault.Canceled(ctx)) {
-				fault.Log(err)
+			if !outcome.IsOnlyCancellation(err, outcome.Canceled(ctx)) {
+				outcome.Log(err)
 			}
 		})
 	})

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/cell"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // Map returns the outcome of d with f applied to its value. An error passes
@@ -14,7 +14,7 @@ import (
 // determined already. It should not block: other readers' functions may be
 // queued behind it.
 func Map[A, B any](d Deferred[A], f func(A) B) Deferred[B] {
-	fault.Require(f != nil, "deferred.Map", "nil function")
+	outcome.Require(f != nil, "deferred.Map", "nil function")
 	m := &mapped[A, B]{in: d.cell(), f: f}
 	m.subscription.Value = m
 	cell.Run(m.in.Subscribe(&m.subscription))
@@ -25,12 +25,14 @@ func Map[A, B any](d Deferred[A], f func(A) B) Deferred[B] {
 // An error passes through, and f is not called.
 //
 // f runs where that of [Map] would, except that it moves to a new goroutine while
-// very many calls of Bind are in progress, so recursion keeps the stack small. Do not
-// count on the result being determined when Bind returns.
+// very many calls of Bind are in progress. So a loop that is written as a recursive
+// Bind needs only a little stack and memory. Do not count on the result being
+// determined when Bind returns.
 func Bind[A, B any](d Deferred[A], f func(A) Deferred[B]) Deferred[B] {
-	fault.Require(f != nil, "deferred.Bind", "nil function")
+	outcome.Require(f != nil, "deferred.Bind", "nil function")
 	b := &bound[A, B]{in: d.cell(), f: f}
 	b.subscription.Value = b
+	b.out.AllowMerge()
 	if ready := b.in.Subscribe(&b.subscription); ready.Front() != nil {
 		runNested(ready)
 	}
@@ -86,7 +88,8 @@ func (m *mapped[A, B]) Resume() cell.Ready {
 	return m.set(f(a), nil)
 }
 
-// bound is resumed twice: for in, and then for the inner cell that f returned.
+// bound is resumed for in, and then for the inner cell that f returned, unless that
+// can be merged into out.
 type bound[A, B any] struct {
 	link[B]
 	in    *cell.Cell[A]
@@ -105,6 +108,10 @@ func (b *bound[A, B]) Resume() cell.Ready {
 	if err != nil {
 		return b.Fail(err)
 	}
-	b.inner = f(a).cell()
-	return b.inner.Subscribe(&b.subscription)
+	inner := f(a).cell()
+	if inner.MergeInto(&b.out) {
+		return cell.Ready{}
+	}
+	b.inner = inner
+	return inner.Subscribe(&b.subscription)
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // Unit is the value of a Deferred that only tells when, and whether, something
@@ -23,14 +24,15 @@ import (
 type Unit = struct{}
 
 // PanicError is a recovered panic. A *PanicError is an error, and unwraps to
-// Value if that is one. Its fields are:
+// Value if that is one. Its text names the function and line that panicked, and %+v
+// adds the stack. Its fields are:
 //
 //	Value any    // what was passed to panic
 //	Stack []byte // the panicking goroutine, as debug.Stack formats it
 type PanicError = fault.PanicError
 
 // ErrGoexit is the error of a function that called runtime.Goexit.
-var ErrGoexit = fault.ErrGoexit
+var ErrGoexit = outcome.ErrGoexit
 
 // A Deferred is a value or an error that is determined later. It is one word,
 // to be passed by value; copies share the outcome. The zero Deferred has
@@ -46,7 +48,7 @@ func Ready[T any](v T) Deferred[T] { return from(cell.Of(v, nil)) }
 
 // Failed returns a Deferred that has failed with err. It panics if err is nil.
 func Failed[T any](err error) Deferred[T] {
-	fault.Require(err != nil, "deferred.Failed", "nil error")
+	outcome.Require(err != nil, "deferred.Failed", "nil error")
 	var zero T
 	return from(cell.Of(zero, err))
 }
@@ -54,7 +56,7 @@ func Failed[T any](err error) Deferred[T] {
 // Go calls f on a new goroutine and returns its outcome. It is for f to heed
 // ctx: the Deferred is determined when f has ended, and not before.
 func Go[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred[T] {
-	fault.Require(f != nil, "deferred.Go", "nil function")
+	outcome.Require(f != nil, "deferred.Go", "nil function")
 	c := new(cell.Cell[T])
 	go c.Compute(ctx, f)
 	return from(c)
@@ -65,7 +67,7 @@ func Go[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred
 // [AllSettled] or [Any]. Peek is no demand, nor is Await with a dead context.
 // f runs at most once.
 func Lazy[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred[T] {
-	fault.Require(f != nil, "deferred.Lazy", "nil function")
+	outcome.Require(f != nil, "deferred.Lazy", "nil function")
 	return from(cell.Lazy(func(c *cell.Cell[T]) { c.Compute(ctx, f) }))
 }
 

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -211,4 +212,49 @@ func TestMisuseNamesItsCause(t *testing.T) {
 		assert.PanicsWithValue(t, message, misuse)
 	}
 	assert.ErrorContains(t, failure(deferred.Deferred[int]{}), "zero Deferred")
+}
+
+func TestAFailureUnderLayersThatShareTheirInputsIsListedLinearly(t *testing.T) {
+	a := deferred.Failed[int](errors.New("root cause"))
+	b := a
+	for range 20 {
+		both := func() deferred.Deferred[int] { return deferred.Map(deferred.All(a, b), func([]int) int { return 0 }) }
+		a, b = both(), both()
+	}
+	assert.LessOrEqual(t, strings.Count(failure(a).Error(), "root cause"), 40)
+}
+
+func TestALoopOfRecursiveBindsKeepsNothingOfEarlierRounds(t *testing.T) {
+	var tick *deferred.Promise[int]
+	var loop func(int) deferred.Deferred[int]
+	loop = func(n int) deferred.Deferred[int] {
+		if n < 0 {
+			return deferred.Ready(7)
+		}
+		tick = deferred.NewPromise[int]()
+		return deferred.Bind(tick.Deferred(), loop)
+	}
+	var second deferred.Deferred[int]
+	start := deferred.NewPromise[int]()
+	whole := deferred.Bind(start.Deferred(), func(int) deferred.Deferred[int] { second = loop(0); return second })
+	start.Resolve(0)
+	before := testkit.Heap()
+	for n := range 20_000 {
+		tick.Resolve(n)
+	}
+	assert.Less(t, testkit.Heap()-before, int64(64<<10))
+
+	both := deferred.All(whole, second)
+	require.True(t, second.Peek().IsAbsent())
+	tick.Resolve(-1)
+	values, err := both.Wait()
+	require.NoError(t, err)
+	assert.Equal(t, []int{7, 7}, values)
+}
+
+func TestAnyStartsEveryLazyInput(t *testing.T) {
+	started := make(chan struct{})
+	lazy := deferred.Lazy(t.Context(), func(context.Context) (int, error) { close(started); return 1, nil })
+	require.NoError(t, failure(deferred.Any(deferred.Ready(0), lazy)))
+	<-started
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/samber/mo"
 
 	"github.com/tenure/tenure/internal/cell"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // AllSettled waits for every input and returns their outcomes in order. It
@@ -20,8 +20,8 @@ func AllSettled[T any](ds ...Deferred[T]) Deferred[[]mo.Result[T]] {
 func All[T any](ds ...Deferred[T]) Deferred[[]T] {
 	return gather(ds, func(outcomes []mo.Result[T]) (values []T, failures error) {
 		values = make([]T, len(outcomes))
-		for i, outcome := range outcomes {
-			values[i], failures = outcome.OrEmpty(), fault.Join(failures, outcome.Error())
+		for i, result := range outcomes {
+			values[i], failures = result.OrEmpty(), outcome.Join(failures, result.Error())
 		}
 		if failures != nil {
 			return nil, failures
@@ -69,15 +69,16 @@ type Winner[T any] struct {
 
 // Any takes the outcome of the first input to be determined; of those that are
 // determined already, the leftmost. If that one failed, Wait and Await return
-// its error along with its Index. The other inputs are not affected, and keep
-// no trace of the call. Any panics without inputs.
+// its error along with its Index. Every lazy input is started. The others are not
+// cancelled, and keep no trace of the call. Any panics without inputs.
 func Any[T any](ds ...Deferred[T]) Deferred[Winner[T]] {
-	fault.Require(len(ds) > 0, "deferred.Any", "no inputs")
+	outcome.Require(len(ds) > 0, "deferred.Any", "no inputs")
 	out := new(cell.Cell[Winner[T]])
 	field := make([]entrant[T], len(ds))
 	for i, d := range ds {
 		field[i] = entrant[T]{in: d.cell(), index: i, field: field, out: out}
 		field[i].subscription.Value = &field[i]
+		field[i].in.Demand()
 	}
 	for i := 0; i < len(field) && !out.Determined(); i++ {
 		cell.Run(field[i].in.Subscribe(&field[i].subscription))

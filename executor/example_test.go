@@ -2,6 +2,7 @@ package executor_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -65,9 +66,9 @@ func ExampleSubmit_forkJoin() {
 func ExamplePost() {
 	logged := executor.WithErrorHandler(func(err error) { fmt.Println("handler:", err) })
 	_ = tenure.Use(context.Background(), executor.Serial(logged), func(ctx context.Context, e executor.Executor) error {
-		return executor.Post(ctx, e, func(context.Context) error { panic("oops") })
+		return executor.Post(ctx, e, func(context.Context) error { return errors.New("oops") })
 	})
-	// Output: handler: tenure: panic: oops
+	// Output: handler: oops
 }
 
 func ExampleManual() {

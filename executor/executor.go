@@ -17,7 +17,10 @@
 // ErrShutdown. Behind a handle, a shared resource or a delay, an executor learns only
 // whether the use failed, since their releases carry no cancellation.
 //
-// A task may Close the handle on its own executor. That waits for all other work or,
+// A task's own failure goes to its Deferred or to the error handler, and does not fail the
+// use. For tasks whose failure should, use package scope.
+//
+// A task or an error handler may Close the handle on its own executor. That waits for all other work or,
 // if the release has begun already, returns nil at once. A task may also call Release,
 // but must not wait for its Deferred.
 package executor
@@ -28,7 +31,9 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 // ErrShutdown is matched by the error of work that an executor did not start, or
@@ -57,7 +62,7 @@ func check(ctx context.Context, e Executor, nilFunction bool) error {
 	case nilFunction:
 		return errNilFunction
 	}
-	return fault.Canceled(ctx)
+	return outcome.Canceled(ctx)
 }
 
 // Post has e run f, and returns an error only if e did not accept it. If f fails,
@@ -69,10 +74,10 @@ func Post(ctx context.Context, e Executor, f func(context.Context) error) error 
 		return err
 	}
 	return e.Execute(ctx, func(ctx context.Context) error {
-		if err := fault.Canceled(ctx); err != nil {
+		if err := outcome.Canceled(ctx); err != nil {
 			return err
 		}
-		return fault.Catch(func() error { return f(ctx) })
+		return outcome.Catch(func() error { return f(ctx) })
 	})
 }
 
@@ -95,17 +100,22 @@ func Submit[T any](ctx context.Context, e Executor, f func(context.Context) (T, 
 		return deferred.Failed[T](err)
 	}
 	out := new(cell.Cell[T])
+	result := tasks.NewResult(signal.WaiterOf(ctx))
+	if result != nil {
+		out.OnDemand(result.Demand)
+	}
 	accept := func() error {
 		return e.Execute(ctx, func(ctx context.Context) error {
-			if err := fault.Canceled(ctx); err != nil {
+			defer result.End()
+			if err := outcome.Canceled(ctx); err != nil {
 				out.Fail(err)
 			} else {
-				out.Compute(ctx, f)
+				out.Compute(result.Begin(ctx), f)
 			}
 			return nil
 		})
 	}
-	if err := fault.Catch(accept); err != nil {
+	if err := outcome.Catch(accept); err != nil {
 		out.Fail(err)
 	}
 	return deferred.Deferred[T](out.Ref())

@@ -332,3 +332,16 @@ func TestTasksThatSubmitEachOtherGrowNoChainOfContexts(t *testing.T) {
 	assert.Less(t, testkit.Heap()-before, int64(128<<10))
 	assert.NoError(t, ctx.Err())
 }
+
+func TestATaskHasItsOwnSubmittersProfilerLabels(t *testing.T) {
+	e, _ := open(t, executor.Serial())
+	labels := func(ctx context.Context) string {
+		got, err := executor.Submit(ctx, e, func(context.Context) (string, error) { return testkit.Labels(), nil }).Wait()
+		require.NoError(t, err)
+		return got
+	}
+	for _, name := range []string{"first", "second"} {
+		testkit.Labelled(t.Context(), name, func(ctx context.Context) { assert.Equal(t, name, labels(ctx)) })
+	}
+	assert.Empty(t, labels(t.Context()))
+}

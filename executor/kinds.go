@@ -6,14 +6,15 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 // Pool is an executor with a FIFO queue and at most the given number of workers,
 // which start on demand and retire when idle. A task's panic or Goexit costs no
 // worker. Pool panics unless workers is positive.
 func Pool(workers int, opts ...Option) tenure.Resource[Executor, error] {
-	fault.Require(workers > 0, "executor.Pool", "the number of workers must be positive")
+	outcome.Require(workers > 0, "executor.Pool", "the number of workers must be positive")
 	c := configure("Pool", opts)
 	c.workers = workers
 	return queued(c, asExecutor)
@@ -37,18 +38,19 @@ func PerTask(opts ...Option) tenure.Resource[Executor, error] {
 func asExecutor(q *queue) Executor { return q }
 
 func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
-	return owning(func(context.Context) (A, core.Releaser) {
-		q := newQueue(c)
-		return expose(q), q
+	return owning(func(ctx context.Context) (A, core.Releaser, *tasks.Group) {
+		q := &queue{config: c}
+		q.group.Init(ctx, context.Background())
+		return expose(q), q, &q.group
 	})
 }
 
 // owning is a resource whose release, unlike one given to tenure.New, learns when
 // the using context ends.
-func owning[A any](start func(context.Context) (A, core.Releaser)) tenure.Resource[A, error] {
-	return tenure.Resource[A, error](core.Wrap(core.Func[A, error](func(ctx context.Context, _ core.Env) (A, core.Held, *core.Failure[error]) {
-		a, releaser := start(ctx)
-		return a, core.Held{Releaser: releaser}, nil
+func owning[A any](start func(context.Context) (A, core.Releaser, *tasks.Group)) tenure.Resource[A, error] {
+	return tenure.Resource[A, error](core.Wrap(core.Func[A, error](func(ctx context.Context, _ core.Env) (A, core.Held, *outcome.Failure[error]) {
+		a, releaser, group := start(ctx)
+		return a, core.Held{Releaser: releaser, Tasks: group.Set(false)}, nil
 	})))
 }
 
@@ -56,12 +58,12 @@ func owning[A any](start func(context.Context) (A, core.Releaser)) tenure.Resour
 // owns nothing, so it is not a resource.
 func Inline(opts ...Option) Executor { return inline{configure("Inline", opts).handler} }
 
-type inline struct{ handler fault.Handler }
+type inline struct{ handler outcome.Handler }
 
 func (e inline) Execute(ctx context.Context, task func(context.Context) error) error {
 	if err := check(ctx, e, task == nil); err != nil {
 		return err
 	}
-	fault.Finally(func() error { return task(ctx) }, e.handler.Report)
+	outcome.Finally(func() error { return task(ctx) }, e.handler.Report)
 	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 var errCleared = fmt.Errorf("executor: cleared from a manual executor: %w", context.Canceled)
@@ -27,7 +27,7 @@ func (m *ManualExecutor) Execute(ctx context.Context, task func(context.Context)
 }
 
 // RunOne runs the oldest task, and reports whether there was one.
-func (m *ManualExecutor) RunOne() bool { return m.queue.runOne() }
+func (m *ManualExecutor) RunOne() bool { return m.queue.runNext(m.queue.popLocked) }
 
 // Run runs at most n tasks, and returns how many it ran.
 func (m *ManualExecutor) Run(n int) (ran int) {
@@ -57,8 +57,9 @@ func (m *ManualExecutor) Clear() int { return m.queue.discard(errCleared) }
 func (m *ManualExecutor) WaitFor(ctx context.Context, n int) error {
 	q := m.queue
 	for {
+		changed := q.group.Changes()
 		q.mu.Lock()
-		enough, draining, changed := q.length >= n, q.draining, q.changesLocked()
+		enough, draining := q.length >= n, q.draining
 		q.mu.Unlock()
 		switch {
 		case enough:
@@ -69,7 +70,7 @@ func (m *ManualExecutor) WaitFor(ctx context.Context, n int) error {
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return fault.Canceled(ctx)
+			return outcome.Canceled(ctx)
 		}
 	}
 }

@@ -8,7 +8,9 @@ import (
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 // Then submits f to e once d has a value. An error of d passes through. Nothing
@@ -30,89 +32,92 @@ func Then[A, B any](ctx context.Context, e Executor, d deferred.Deferred[A], f f
 // releasing goroutine, and the error says so.
 func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 	inner := core.Resource[A, E](r).Node()
-	fault.Require(e != nil, "executor.On", "nil Executor")
-	fault.Require(inner != nil, "executor.On", "zero Resource")
-	return tenure.Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *core.Failure[E]) {
+	outcome.Require(e != nil, "executor.On", "nil Executor")
+	outcome.Require(inner != nil, "executor.On", "zero Resource")
+	return tenure.Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *outcome.Failure[E]) {
 		// The task's context only interrupts: the opens must not die with the executor.
-		var shutdown core.Signal
+		var shutdown signal.Signal
 		limited, union := env.Until(&shutdown)
 		defer union.Cut()
 		waiting, cancel := context.WithCancelCause(ctx)
 		defer cancel(nil)
-		var listener core.Listener
-		listener.Listen(env.Abort(), cancel)
+		var listener signal.Listener
+		listener.Listen(env.Abort, cancel)
 		defer listener.Stop()
 
 		err := callOn(waiting, e, func(task context.Context, done func()) {
-			stop := context.AfterFunc(task, func() { shutdown.Fire(fault.Canceled(task)) })
-			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *core.Failure[E]) {
+			stop := context.AfterFunc(task, func() { shutdown.Fire(outcome.Canceled(task)) })
+			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *outcome.Failure[E]) {
 				stop()
 				a, held, fail = value, h, f
 				done()
 			})
 		})
 		if err != nil {
-			fail = &core.Failure[E]{Canceled: err}
+			fail = &outcome.Failure[E]{Canceled: err}
 		}
 		if fail != nil {
-			return core.Fail[A](fail.Classified(ctx, env.Stopped(ctx)))
+			return core.Fail[A](fail.AfterStop(ctx, env.Stopped(ctx)))
 		}
-		held.Releaser = &placed{e, held.Releaser}
+		held.Releaser = &placed{e, held}
 		return a, held, nil
 	})))
 }
 
 type placed struct {
 	executor Executor
-	inner    core.Releaser
+	inner    core.Held
 }
 
 func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
-	held := core.Held{Releaser: p.inner}
+	held := p.inner
+	if held.Tasks.WaitsFor(0) { // the caller is a task of an executor inside
+		exit.For = tasks.CurrentRunner()
+	}
 	refused := callOn(context.WithoutCancel(ctx), unlimited(p.executor), func(_ context.Context, done func()) {
-		held.Finish(ctx, exit, func(outcome error) {
-			err = outcome
+		held.Finish(ctx, exit, func(released error) {
+			err = released
 			done()
 		})
 	})
 	if refused != nil {
-		return fault.Join(fmt.Errorf("executor.On: released off the executor: %w", refused), held.Release(ctx, exit))
+		return outcome.Join(fmt.Errorf("executor.On: released off the executor: %w", refused), held.Release(ctx, exit))
 	}
 	return err
 }
 
 // callOn runs f on e and waits until f calls done, or returns why f never started.
 func callOn(ctx context.Context, e Executor, f func(task context.Context, done func())) error {
-	if q := queueOf(e); q != nil && q.JoinsCaller() {
+	if q := queueOf(e); q != nil && q.group.RunsCaller() {
 		f(ctx, func() {})
 		return nil
 	}
 	var claimed atomic.Bool
-	outcome := make(chan error, 1)
+	result := make(chan error, 1)
 	task := func(task context.Context) error {
 		if !claimed.CompareAndSwap(false, true) {
 			return nil
 		}
-		if err := fault.Canceled(task); err != nil {
-			outcome <- err
+		if err := outcome.Canceled(task); err != nil {
+			result <- err
 		} else {
-			f(task, func() { outcome <- nil })
+			f(task, func() { result <- nil })
 		}
 		return nil
 	}
-	err := fault.Catch(func() error { return e.Execute(ctx, task) })
+	err := outcome.Catch(func() error { return e.Execute(ctx, task) })
 	if err == nil {
 		select {
-		case err := <-outcome:
+		case err := <-result:
 			return err
 		case <-ctx.Done():
-			err = fault.Canceled(ctx)
+			err = outcome.Canceled(ctx)
 		}
 	}
 	if claimed.CompareAndSwap(false, true) {
 		return err
 	}
-	return <-outcome
+	return <-result
 }
 
 // urgent is a queue without its limit.

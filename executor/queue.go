@@ -4,15 +4,18 @@ import (
 	"context"
 	"sync"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 // A job is an accepted task. It is also the task's context.
 type job struct {
-	taskContext
-	place ring.Node[*job]
-	task  func(context.Context) error
+	ctx       signal.Task
+	place     ring.Node[*job]
+	task      func(context.Context) error
+	discarded error // why it is to be called with a dead context
 }
 
 // A blocked is a job that waits for room in the queue.
@@ -23,27 +26,24 @@ type blocked struct {
 
 // A queue is every executor that keeps tasks; they differ in their workers.
 //
-// It is open, then draining, and has ended once it is draining with nothing
-// unfinished. An abort, at any point of the drain, refuses and discards work.
+// It is open, then draining, and has ended when its group has. An abort, at any point of
+// the drain, refuses and discards work.
 type queue struct {
 	config
-	contexts contexts
+	group    tasks.Group // counts the jobs that are queued or running
+	contexts signal.Merger
 	exited   sync.WaitGroup // of the workers
 
-	mu         sync.Mutex
-	jobs       ring.List[*job]
-	length     int
-	unfinished int // queued or running
-	blocked    ring.List[blocked]
-	parked     []*worker // the most recent last
-	staff      int       // workers, parked or not
-	runners    map[goroutineID]int
-	changed    chan struct{} // made on demand, closed when a job comes or, in a drain, goes
-	draining   bool
-	aborted    bool
+	mu        sync.Mutex
+	jobs      ring.List[*job]
+	length    int
+	discarded ring.List[*job] // that have yet to be called
+	blocked   ring.List[blocked]
+	parked    []*worker // the most recent last
+	staff     int       // workers, parked or not
+	draining  bool
+	aborted   bool
 }
-
-func newQueue(c config) *queue { return &queue{config: c, runners: map[goroutineID]int{}} }
 
 // Execute implements Executor.
 func (q *queue) Execute(ctx context.Context, task func(context.Context) error) error {
@@ -56,24 +56,24 @@ func (q *queue) Execute(ctx context.Context, task func(context.Context) error) e
 func (q *queue) accept(ctx context.Context, task func(context.Context) error, urgent bool) error {
 	j := &job{task: task}
 	j.place.Value = j
-	j.Context, j.contexts = q.contexts.strip(ctx), &q.contexts
+	j.ctx.Init(ctx, &q.contexts, &q.group.Waiter)
 
 	q.mu.Lock()
 	if q.draining || !urgent && q.fullLocked() {
 		q.mu.Unlock()
-		fromTask := ctx.Value(&q.contexts) != nil
+		fromTask := q.contexts.Made(ctx)
 		q.mu.Lock()
 		switch {
-		case q.aborted, q.draining && (!fromTask || q.unfinished == 0):
+		case q.aborted, q.draining && !fromTask:
 			q.mu.Unlock()
 			return ErrShutdown
 		case !fromTask && q.fullLocked():
 			return q.blockAndUnlock(ctx, j)
 		}
 	}
-	q.pushLocked(j)
+	err := q.pushLocked(j)
 	q.mu.Unlock()
-	return nil
+	return err
 }
 
 func (q *queue) fullLocked() bool { return q.queueLimit > 0 && q.length >= q.queueLimit }
@@ -94,14 +94,16 @@ func (q *queue) blockAndUnlock(ctx context.Context, j *job) error {
 	}
 	q.mu.Unlock()
 	if waiting {
-		return fault.Canceled(ctx)
+		return outcome.Canceled(ctx)
 	}
 	return <-b.Value.verdict
 }
 
 // pushLocked hands j to a worker that has nothing to do, or else queues it.
-func (q *queue) pushLocked(j *job) {
-	q.unfinished++
+func (q *queue) pushLocked(j *job) error {
+	if !q.group.Enter() {
+		return ErrShutdown
+	}
 	switch last := len(q.parked) - 1; {
 	case last >= 0:
 		q.parked[last].next <- j
@@ -112,8 +114,9 @@ func (q *queue) pushLocked(j *job) {
 	default:
 		q.jobs.PushBack(&j.place)
 		q.length++
-		q.announceLocked()
+		q.group.Announce()
 	}
+	return nil
 }
 
 // popLocked returns the next job, or nil, and gives its room to a blocked one.
@@ -125,45 +128,26 @@ func (q *queue) popLocked() *job {
 	q.length--
 	if q.blocked.Front() != nil && !q.fullLocked() {
 		b := q.blocked.PopFront().Value
-		q.pushLocked(b.job)
-		b.verdict <- nil
+		b.verdict <- q.pushLocked(b.job)
 	}
 	return n.Value
 }
 
-func (q *queue) finishLocked() {
-	q.unfinished--
-	if q.draining {
-		q.announceLocked()
+// run calls the task of j, and counts it as finished.
+func (q *queue) run(j *job) {
+	var ctx context.Context = &j.ctx
+	if j.discarded != nil {
+		dead, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
+		cancel(j.discarded)
+		ctx = dead
 	}
-}
-
-func (q *queue) announceLocked() {
-	if q.changed != nil {
-		close(q.changed)
-		q.changed = nil
-	}
-}
-
-func (q *queue) changesLocked() <-chan struct{} {
-	if q.changed == nil {
-		q.changed = make(chan struct{})
-	}
-	return q.changed
-}
-
-// call runs a task outside a worker's loop, and counts it as finished.
-func (q *queue) call(ctx context.Context, j *job) {
 	defer func() {
-		q.mu.Lock()
-		defer q.mu.Unlock()
-		q.finishLocked()
+		if ctx.Err() != nil { // what the task made of that is not known here
+			q.group.GaveUp(ctx)
+		}
+		q.group.Leave()
 	}()
-	j.run(ctx, q.handler)
-}
-
-func (j *job) run(ctx context.Context, handler fault.Handler) {
 	task := j.task
 	j.task = nil // the task may keep its context
-	fault.Finally(func() error { return task(ctx) }, handler.Report)
+	outcome.Finally(func() error { return task(ctx) }, q.handler.Report)
 }

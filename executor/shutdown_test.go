@@ -127,3 +127,22 @@ func TestWorkThatIsCutShortFailsTheUseForWhatLiesBelow(t *testing.T) {
 		}
 	})
 }
+
+func TestAnErrorHandlerMayCloseItsOwnExecutor(t *testing.T) {
+	eachOneAtATime(t, func(t *testing.T, k kind) {
+		for _, exit := range []error{nil, errBody} {
+			var h *tenure.Handle[executor.Executor]
+			_, h = open(t, k(executor.WithErrorHandler(func(err error) { assert.NoError(t, h.CloseWith(t.Context(), err)) })))
+			_, err := executor.PostAll(t.Context(), h.Value(), second, tenuretest.Fail(errTask), nop, nop)
+			require.NoError(t, err)
+			assert.NoError(t, h.CloseWith(t.Context(), exit))
+		}
+	})
+	testkit.Bubble(t, "while it is cleared", func(t *testing.T) {
+		var h *tenure.Handle[*executor.ManualExecutor]
+		_, h = open(t, executor.Manual(executor.WithErrorHandler(func(error) { assert.NoError(t, h.Close()) })))
+		_, err := executor.PostAll(t.Context(), h.Value(), nop, nop)
+		require.NoError(t, err)
+		assert.Equal(t, 2, h.Value().Clear())
+	})
+}

@@ -9,7 +9,9 @@ import (
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -19,7 +21,7 @@ var errPeriod = errors.New("executor: the period must be positive")
 // fails when ctx ends. No goroutine waits for it.
 func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferred[deferred.Unit] {
 	c := configure("Delay", opts)
-	if err := fault.Canceled(ctx); err != nil {
+	if err := outcome.Canceled(ctx); err != nil {
 		return deferred.Failed[deferred.Unit](err)
 	}
 	if d <= 0 {
@@ -28,7 +30,7 @@ func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferr
 	promise, timer := deferred.NewPromise[deferred.Unit](), new(timing.Timer)
 	stop := context.AfterFunc(ctx, func() {
 		timer.Stop()
-		promise.Reject(fault.Canceled(ctx))
+		promise.Reject(outcome.Canceled(ctx))
 	})
 	timer.Start(c.clock, d, func() {
 		if stop() {
@@ -53,19 +55,19 @@ func After(d time.Duration, f func(context.Context) error, opts ...Option) tenur
 // and waits for one in progress, which it cancels if the use failed or its context
 // ends. f may Close its own timer. Every panics unless period is positive.
 func Every(first, period time.Duration, f func(context.Context) error, opts ...Option) tenure.Resource[*Timer, error] {
-	fault.Require(period > 0, "executor.Every", "the period must be positive")
+	outcome.Require(period > 0, "executor.Every", "the period must be positive")
 	return newTimer("Every", first, period, f, opts)
 }
 
 func newTimer(function string, first, period time.Duration, f func(context.Context) error, opts []Option) tenure.Resource[*Timer, error] {
-	fault.Require(f != nil, "executor."+function, "nil function")
+	outcome.Require(f != nil, "executor."+function, "nil function")
 	c := configure(function, opts)
-	return owning(func(ctx context.Context) (*Timer, core.Releaser) {
+	return owning(func(ctx context.Context) (*Timer, core.Releaser, *tasks.Group) {
 		t := &Timer{config: c, f: f, period: period, alarm: new(timing.Timer)}
-		t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+		t.runs.Init(ctx, new(signal.Apart(ctx)))
 		t.due = c.clock.Now().Add(max(first, 0))
 		t.start(t.alarm, first)
-		return t, timerReleaser{t}
+		return t, core.ReleaseFunc(t.release), &t.runs
 	})
 }
 
@@ -73,10 +75,8 @@ func newTimer(function string, first, period time.Duration, f func(context.Conte
 // concurrent use.
 type Timer struct {
 	config
-	f      func(context.Context) error
-	ctx    context.Context
-	cancel context.CancelCauseFunc
-	runs   sync.WaitGroup
+	f    func(context.Context) error
+	runs tasks.Group
 
 	mu       sync.Mutex
 	period   time.Duration // zero for one run
@@ -84,7 +84,6 @@ type Timer struct {
 	last     time.Time     // when the previous run was due
 	ran      bool
 	alarm    *timing.Timer // nil during a run
-	runner   goroutineID   // of the run in progress
 	released bool
 }
 
@@ -118,30 +117,28 @@ func (t *Timer) rearmAndUnlock(now time.Time, wait time.Duration) {
 
 func (t *Timer) start(alarm *timing.Timer, wait time.Duration) {
 	alarm.Start(t.clock, wait, func() {
-		me := currentGoroutine()
 		t.mu.Lock()
 		if t.alarm != alarm {
 			t.mu.Unlock()
 			return
 		}
-		t.alarm, t.runner = nil, me
-		t.runs.Add(1)
+		t.alarm = nil
+		t.runs.Enter() // which succeeds, since the release clears the alarm first
 		t.mu.Unlock()
 
-		defer t.runs.Done()
+		defer t.runs.Leave()
 		defer t.reschedule()
-		fault.Finally(func() error { return t.f(t.ctx) }, func(err error) {
-			if err != nil && !fault.Echoes(err, fault.Canceled(t.ctx)) {
-				t.handler.Report(err)
-			}
-		})
+		defer t.runs.Enrol()()
+		ctx := t.runs.Ctx
+		signal.Label(ctx)
+		outcome.Finally(func() error { return t.f(ctx) }, func(err error) { t.handler.Report(t.runs.Failure(ctx, err)) })
 	})
 }
 
 func (t *Timer) reschedule() {
 	now := t.clock.Now()
 	t.mu.Lock()
-	t.last, t.ran, t.runner = t.due, true, ""
+	t.last, t.ran = t.due, true
 	if t.released || t.period == 0 {
 		t.mu.Unlock()
 		return
@@ -150,25 +147,12 @@ func (t *Timer) reschedule() {
 	t.rearmAndUnlock(now, t.period-late%t.period)
 }
 
-// timerReleaser keeps these methods out of Timer's own.
-type timerReleaser struct{ *Timer }
-
-func (t timerReleaser) JoinsCaller() bool {
-	me := currentGoroutine()
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.runner == me
-}
-
-func (t timerReleaser) Release(ctx context.Context, exit core.Exit) error {
-	defer t.cancel(ErrShutdown)
+func (t *Timer) release(ctx context.Context, exit core.Exit) error {
+	defer t.runs.Cancel(ErrShutdown)
 	t.mu.Lock()
 	alarm := t.alarm
 	t.alarm, t.released = nil, true
 	t.mu.Unlock()
 	alarm.Stop()
-	if t.JoinsCaller() {
-		return nil
-	}
-	return exit.Drain(ctx, func(cause error) bool { t.cancel(cause); return false }, t.runs.Wait)
+	return exit.Drain(ctx, &t.runs, nil)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -30,7 +31,7 @@ func (w *worker) live(first *job) {
 	q := w.queue
 	defer q.exited.Done()
 	defer func() { w.timer.Stop() }()
-	defer q.enrol()()
+	defer q.group.Enrol()()
 	if q.lockThread {
 		runtime.LockOSThread() // never unlocked: the thread's state is not fit for others
 	}
@@ -55,15 +56,15 @@ func (w *worker) work(j *job) {
 		j = w.take()
 	}
 	for ; j != nil; j = w.take() {
-		j.run(&j.taskContext, q.handler)
+		signal.Label(&j.ctx)
+		q.run(j)
 	}
 }
 
-// take counts the last job as finished, and returns the next or nil to end.
+// take returns the next job, or nil to end.
 func (w *worker) take() *job {
 	q := w.queue
 	q.mu.Lock()
-	q.finishLocked()
 	j := q.popLocked()
 	if j != nil || q.aborted || q.idle == 0 && !q.lockThread {
 		if j == nil {

@@ -11,7 +11,7 @@ import (
 	"log/slog"
 
 	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // An Option adjusts a [Logger] or an [Inventory].
@@ -23,7 +23,7 @@ func WithKeys() Option { return Option{keys: true} }
 
 func showKeys(where string, opts []Option) bool {
 	for _, o := range opts {
-		fault.Require(o.keys, where, "zero Option")
+		outcome.Require(o.keys, where, "zero Option")
 	}
 	return len(opts) > 0
 }
@@ -31,7 +31,8 @@ func showKeys(where string, opts []Option) bool {
 // Logger returns an observer that logs opens and closes at the debug level, failed
 // opens and losses as warnings, and failed closes as errors. An open that was only
 // cancelled is logged at the debug level. Errors are logged as they are, whatever
-// they quote. If logger is nil, it uses slog.Default().
+// they quote. The record of an open or a close has the context of that call. If logger
+// is nil, it uses slog.Default().
 func Logger(logger *slog.Logger, opts ...Option) tenure.Observer {
 	return &logObserver{logger, showKeys("inspect.Logger", opts)}
 }
@@ -43,11 +44,15 @@ type logObserver struct {
 
 func (o *logObserver) Begin(ctx context.Context, a *tenure.Activation) (context.Context, func(tenure.Event)) {
 	var held slog.Attr
+	current := ctx
+	a.OnClose(func(ctx context.Context) context.Context { current = ctx; return ctx })
 	return ctx, func(e tenure.Event) {
 		if e.Kind == tenure.Closing {
 			held = slog.Duration("held", e.Duration)
 			return
 		}
+		ctx := current
+		current = context.Background() // a shared value must not keep the request that opened it
 		logger := o.logger
 		if logger == nil {
 			logger = slog.Default()
@@ -77,7 +82,7 @@ func (o *logObserver) Begin(ctx context.Context, a *tenure.Activation) (context.
 
 func levelOf(e tenure.Event) slog.Level {
 	switch {
-	case e.Err == nil, e.Kind == tenure.Failed && fault.Echoes(e.Err, context.Canceled):
+	case e.Err == nil, e.Canceled:
 		return slog.LevelDebug
 	case e.Kind == tenure.Closed:
 		return slog.LevelError

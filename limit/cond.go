@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 )
 
@@ -26,7 +26,7 @@ type Cond struct {
 
 // NewCond returns a Cond whose waiters hold m. It panics if m is nil.
 func NewCond(m *Mutex) *Cond {
-	fault.Require(m != nil, "limit.NewCond", "nil Mutex")
+	outcome.Require(m != nil, "limit.NewCond", "nil Mutex")
 	return &Cond{mutex: m}
 }
 
@@ -44,7 +44,7 @@ func (c *Cond) Wait(ctx context.Context) error {
 		units.Release(1)
 		return errNotLocked
 	}
-	if err := fault.Canceled(ctx); err != nil {
+	if err := outcome.Canceled(ctx); err != nil {
 		return err
 	}
 	waiter := &ring.Node[chan struct{}]{Value: make(chan struct{})}
@@ -58,7 +58,7 @@ func (c *Cond) Wait(ctx context.Context) error {
 	case <-waiter.Value:
 	case <-ctx.Done():
 		if c.withdraw(waiter) {
-			return fault.Canceled(ctx)
+			return outcome.Canceled(ctx)
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -139,4 +140,18 @@ func TestMisuseNamesItsCause(t *testing.T) {
 	assert.PanicsWithValue(t, "limit.NewCond: nil Mutex", func() { limit.NewCond(nil) })
 	assert.PanicsWithValue(t, "limit.NewSemaphore: negative size", func() { limit.NewSemaphore(-1) })
 	assert.PanicsWithValue(t, "limit.Semaphore: not made by NewSemaphore", func() { new(limit.Semaphore).Permit(1) })
+}
+
+func TestAnEmptyPermitProceedsWhenTheOneBeforeItGivesUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sem := limit.NewSemaphore(1)
+		nop := func(context.Context, deferred.Unit) error { return nil }
+		require.NoError(t, tenure.Use(t.Context(), sem.Permit(1), func(ctx context.Context, _ deferred.Unit) error {
+			go func() {
+				assert.ErrorIs(t, tenure.Use(ctx, tenure.Timeout(sem.Permit(1), time.Second), nop), context.DeadlineExceeded)
+			}()
+			synctest.Wait()
+			return tenure.Use(ctx, sem.Permit(0), nop)
+		}))
+	})
 }

@@ -13,14 +13,13 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
-	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // ErrFull is matched by the error of everything in tenure that declines to wait
 // for room. From a Slot it is the refusal. From a table with [tenure.WithFailFast],
 // whose refusals may be of any type, it is an error, which [tenure.Recover] passes on.
-var ErrFull = core.ErrFull
+var ErrFull = outcome.ErrFull
 
 // A Semaphore has a fixed number of units to lend.
 type Semaphore struct {
@@ -30,7 +29,7 @@ type Semaphore struct {
 
 // NewSemaphore returns a Semaphore with size units. It panics if size is negative.
 func NewSemaphore(size int64) *Semaphore {
-	fault.Require(size >= 0, "limit.NewSemaphore", "negative size")
+	outcome.Require(size >= 0, "limit.NewSemaphore", "negative size")
 	return &Semaphore{size: size, units: semaphore.NewWeighted(size)}
 }
 
@@ -39,7 +38,11 @@ func NewSemaphore(size int64) *Semaphore {
 // negative, or larger than the semaphore, is refused at once.
 func (s *Semaphore) Permit(n int64) tenure.Resource[deferred.Unit, error] {
 	return s.lend(n, func(ctx context.Context) (deferred.Unit, error) {
-		return deferred.Unit{}, s.units.Acquire(ctx, n)
+		err := s.units.Acquire(ctx, n)
+		if err != nil {
+			s.units.Release(0) // Weighted wakes those behind only if units are free, but they may need none
+		}
+		return deferred.Unit{}, err
 	})
 }
 
@@ -55,7 +58,7 @@ func (s *Semaphore) Slot(n int64) tenure.Resource[deferred.Unit, error] {
 }
 
 func (s *Semaphore) lend(n int64, take func(context.Context) (deferred.Unit, error)) tenure.Resource[deferred.Unit, error] {
-	fault.Require(s.units != nil, "limit.Semaphore", "not made by NewSemaphore")
+	outcome.Require(s.units != nil, "limit.Semaphore", "not made by NewSemaphore")
 	// Weighted would block an oversized request until its context ends.
 	if n < 0 || n > s.size {
 		return tenure.Fail[deferred.Unit](fmt.Errorf("limit: a request for %d can never fit a semaphore of size %d", n, s.size))

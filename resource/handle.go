@@ -6,7 +6,7 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // A Handle keeps an acquired value open until it is released. Its methods are
@@ -35,7 +35,8 @@ func (h *Handle[A]) Close() error { return h.CloseWith(h.core().Context(), nil) 
 // CloseWith is like Close, with the values of ctx, and tells the release why
 // the use ended: exit is nil after success. It does not return exit.
 func (h *Handle[A]) CloseWith(ctx context.Context, exit error) error {
-	return h.core().Release(context.WithoutCancel(ctx), core.Exit{Err: exit})
+	enclosing, _ := ctx.Value(releasingKey).(core.Exit)
+	return outcome.NotTheExit(h.core().Release(context.WithoutCancel(ctx), enclosing.Resume(exit)), exit)
 }
 
 // Lost returns a channel that is closed if the value is lost while it is held.
@@ -56,7 +57,7 @@ func (h *Handle[A]) held() core.Held { return h.core().Held() }
 // The check lasts until stop or ReportLeaks is called. Like any finalizer, it
 // may not get to run before the program exits.
 func ReportLeaks(report func(acquiredAt runtime.Frame)) (stop func()) {
-	fault.Require(report != nil, "resource.ReportLeaks", "nil function")
+	outcome.Require(report != nil, "resource.ReportLeaks", "nil function")
 	core.LeakReporter.Store(&report)
 	return func() { core.LeakReporter.CompareAndSwap(&report, nil) }
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // A Result is a value of type A (Right) or a refusal of type E (Left).
@@ -36,15 +36,15 @@ type Resource[A, E any] core.Resource[A, E]
 func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*Handle[A], E]] {
 	out := new(cell.Cell[Result[*Handle[A], E]])
 	site := core.Caller()
-	reject := func(fail *core.Failure[E]) {
-		result, err := core.Outcome[*Handle[A]](fail)
+	reject := func(fail *outcome.Failure[E]) {
+		result, err := core.Typed[*Handle[A]](fail)
 		if ctx.Err() != nil {
-			fault.Log(fail.Uncanceled().Fold())
+			outcome.Log(fail.Unasked())
 		}
 		out.Settle(result, err)
 	}
-	fault.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
-	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *core.Failure[E]) {
+	outcome.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
+	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *outcome.Failure[E]) {
 		if fail != nil {
 			reject(fail)
 			return
@@ -53,9 +53,9 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 		if !held.Loss.Fired() && out.Offer(ctx, mo.Right[E]((*Handle[A])(h))) {
 			return
 		}
-		stopped := fault.Canceled(ctx)
+		stopped := outcome.Canceled(ctx)
 		h.Held().Finish(ctx, core.Exit{Err: stopped}, func(err error) {
-			reject(core.FailedRelease[E](err).With(&core.Failure[E]{Canceled: stopped}))
+			reject(outcome.FailedRelease[E](err).With(&outcome.Failure[E]{Canceled: stopped}))
 		})
 	})
 	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())

@@ -7,19 +7,17 @@ package scope
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
-	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/resource"
 )
 
 // ErrClosed is returned for work that is offered to a scope that has ended.
 var ErrClosed = errors.New("scope: closed")
-
-var errStopped = fmt.Errorf("scope: stopped: %w", context.Canceled)
 
 // An Option adjusts a scope.
 type Option struct{ limit int }
@@ -27,32 +25,23 @@ type Option struct{ limit int }
 // WithLimit lets at most n spawned tasks run at once. It panics unless n is
 // positive.
 func WithLimit(n int) Option {
-	fault.Require(n > 0, "scope.WithLimit", "the limit must be positive")
+	outcome.Require(n > 0, "scope.WithLimit", "the limit must be positive")
 	return Option{limit: n}
 }
 
-type owned = core.Owned //nolint:unused // reached through core.OwnerOf
-
-// The parts of Scope.state.
-const closing, oneTask = 1, 2
+type owned = tasks.Owned //nolint:unused // reached through tasks.OwnerOf
 
 // A Scope counts tasks. It comes from [New], and is safe for concurrent use.
 type Scope struct {
-	owned //nolint:unused // for tenure.WithScope, through core.OwnerOf
+	owned //nolint:unused // for tenure.WithScope, through tasks.OwnerOf
 
-	outer  context.Context // the acquiring context
-	ctx    context.Context // of the tasks
-	cancel context.CancelCauseFunc
-	slots  chan struct{} // nil without a limit
-	loss   core.Signal
-	// state is twice the number of tasks, plus closing. The scope has ended when it
-	// is just closing.
-	state atomic.Int64
+	group   tasks.Group
+	starter *signal.Waiter // of the work that acquired it
+	slots   chan struct{}  // nil without a limit
+	loss    signal.Signal
 
-	mu    sync.Mutex
-	empty chan struct{} // made on demand, closed when no task is left
-	err   error
-	cut   bool // a task gave up, and neither Stop nor its own cancel had asked it to
+	mu  sync.Mutex
+	err error // the loss for each task that failed
 }
 
 // New returns a resource that makes a fresh Scope for each acquisition. Its tasks
@@ -61,112 +50,55 @@ type Scope struct {
 // After a clean use, the release waits for the tasks, which may still spawn.
 // After a failed one, it cancels them and then waits. A task's error or panic is
 // a loss: the other tasks and the holder are cancelled at once, and the use
-// reports it. An error that only passes on the task's cancellation is no loss; but
-// if a context cut a task short, the use does not return nil.
+// reports it. A task that is cancelled and returns just that is no loss. But if it was
+// the acquiring or using context that ended, its work is undone, so the use returns
+// that context's error.
 //
 // A task must not wait for the release of its own scope.
 func New(opts ...Option) resource.Resource[*Scope, error] {
 	limit := 0
 	for _, o := range opts {
-		fault.Require(o.limit > 0, "scope.New", "zero Option")
+		outcome.Require(o.limit > 0, "scope.New", "zero Option")
 		limit = o.limit
 	}
 	return resource.Resource[*Scope, error](core.Wrap(core.Func[*Scope, error](
-		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *core.Failure[error]) {
-			s := &Scope{outer: ctx}
-			s.ctx, s.cancel = context.WithCancelCause(ctx)
+		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *outcome.Failure[error]) {
+			s := &Scope{starter: signal.WaiterOf(ctx)}
+			s.group.Init(ctx, ctx)
 			if limit > 0 {
 				s.slots = make(chan struct{}, limit)
 			}
-			return s, core.Held{Releaser: core.ReleaseFunc(s.release), Loss: &s.loss}, nil
+			return s, core.Held{Releaser: core.ReleaseFunc(s.release), Loss: &s.loss, Tasks: s.group.Set(limit > 0)}, nil
 		})))
 }
 
 // Stop cancels the context of every task, present and future, and returns at once.
 // It is not a failure, and does not cancel the holder.
-func (s *Scope) Stop() { s.cancel(errStopped) }
+func (s *Scope) Stop() { s.group.Cancel(tasks.ErrStopped) }
 
 // Wait blocks until the scope has no task, or ctx ends. The scope stays open, and
 // its failures are left for its release to report. A task that calls Wait waits
 // for itself.
-func (s *Scope) Wait(ctx context.Context) error {
-	s.mu.Lock()
-	if s.state.Load() < oneTask {
-		s.mu.Unlock()
-		return nil
-	}
-	if s.empty == nil {
-		s.empty = make(chan struct{})
-	}
-	empty := s.empty
-	s.mu.Unlock()
-	select {
-	case <-empty:
-		return nil
-	case <-ctx.Done():
-		return fault.Canceled(ctx)
-	}
-}
+func (s *Scope) Wait(ctx context.Context) error { return s.group.Wait(ctx) }
 
-func (s *Scope) enter() bool {
-	for {
-		state := s.state.Load()
-		if state == closing {
-			return false
-		}
-		if s.state.CompareAndSwap(state, state+oneTask) {
-			return true
-		}
-	}
-}
-
-func (s *Scope) leave() {
-	if s.state.Add(-oneTask) >= oneTask {
+// fail makes the failure of a task, which may be nil, a loss of the scope.
+func (s *Scope) fail(err error) {
+	if err == nil {
 		return
 	}
+	lost := outcome.Lost(err)
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.empty != nil && s.state.Load() < oneTask {
-		close(s.empty)
-		s.empty = nil
-	}
-}
-
-// ended takes note of how a task with the context ctx ended.
-func (s *Scope) ended(ctx context.Context, err error) {
-	switch {
-	case err == nil:
-	case !fault.Echoes(err, fault.Canceled(ctx)):
-		s.fail(err)
-	case s.ctx.Err() != nil && !errors.Is(context.Cause(ctx), errStopped):
-		s.mu.Lock()
-		s.cut = true
-		s.mu.Unlock()
-	}
-}
-
-func (s *Scope) fail(err error) {
-	lost := fault.Lost(err)
-	s.mu.Lock()
-	s.err = fault.Join(s.err, lost)
+	s.err = outcome.Join(s.err, lost)
 	s.mu.Unlock()
 	s.loss.Fire(lost)
-	s.cancel(lost)
+	s.group.Cancel(lost)
 }
 
 func (s *Scope) release(ctx context.Context, exit core.Exit) error {
-	defer s.cancel(ErrClosed)
-	s.state.Or(closing)
-	if ctx.Done() == s.outer.Done() {
-		ctx = context.Background() // the tasks are cancelled with it anyway
-	}
-
+	defer s.group.Cancel(ErrClosed)
 	// Flush first: a task may be waiting for something that is only being kept warm.
-	owner := core.OwnerOf(s)
+	owner := tasks.OwnerOf(s)
 	owner.Flush()
-	err := exit.Drain(ctx, func(cause error) bool { s.cancel(cause); return false }, func() { _ = s.Wait(context.Background()) })
-	if err = fault.Join(err, s.err); s.cut && err == nil && exit.Err == nil {
-		err = fault.CutShort(fault.Canceled(s.ctx))
-	}
-	return fault.Join(err, owner.Wait())
+	undone := exit.Drain(ctx, &s.group, nil)
+	return outcome.Join(outcome.Join(undone, s.err), owner.Wait())
 }

@@ -3,6 +3,7 @@ package scope_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"sync/atomic"
 	"testing"
@@ -252,5 +253,31 @@ func TestTheUsingContextCutsShortAScopeThatDoesNotDeriveFromIt(t *testing.T) {
 		defer cancel()
 		err := tenure.Use(ctx, r, func(_ context.Context, s *scope.Scope) error { return s.Spawn(untilCancelled) })
 		assert.ErrorIs(t, err, context.DeadlineExceeded)
+	})
+}
+
+func TestAfterStopOnlyARealFailureIsReported(t *testing.T) {
+	for text, want := range map[string]bool{"query: %v": false, "%v while reading": false, "flush after %v: disk full": true} {
+		testkit.Bubble(t, text, func(t *testing.T) {
+			s, h := open(t)
+			require.NoError(t, s.Spawn(func(ctx context.Context) error { return fmt.Errorf(text, untilCancelled(ctx)) }))
+			_, cancel := scope.Go(s, func(ctx context.Context) (int, error) { return 0, after(time.Second, untilCancelled)(ctx) })
+			cancel()
+			s.Stop()
+			assert.Equal(t, want, h.Close() != nil)
+		})
+	}
+}
+
+func TestAContinuationGetsTheRoomOfTheTaskBeforeIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, h := open(t, scope.WithLimit(1))
+		step := func(n int) deferred.Deferred[int] {
+			d, _ := scope.Go(s, func(context.Context) (int, error) { <-time.After(time.Second); return n + 1, nil })
+			return d
+		}
+		n, err := deferred.Bind(step(0), step).Wait()
+		require.NoError(t, errors.Join(err, h.Close()))
+		assert.Equal(t, 2, n)
 	})
 }

@@ -1,26 +1,30 @@
 package scope
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
 	"github.com/tenure/tenure/deferred"
-	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 var (
 	errNilTask   = errors.New("scope: nil task")
 	errZeroScope = errors.New("scope: the Scope does not come from New")
-	errFull      = fmt.Errorf("%w: the scope is at its limit", core.ErrFull)
+	errFull      = fmt.Errorf("%w: the scope is at its limit", outcome.ErrFull)
 )
 
 // Spawn runs task on a new goroutine, or returns [ErrClosed] if the scope has
 // ended. In a scope that has been cancelled, task runs with a dead context.
 //
-// At the scope's limit Spawn waits for room, and gives ErrClosed if the scope is
-// cancelled first. Tasks that all wait so are stuck; they can use TrySpawn.
+// At the scope's limit Spawn waits for room. It gives up with ErrClosed if the scope is
+// cancelled, or if its holder is cancelled or loses a value that it holds with the scope.
+// If all the tasks wait for room, none will make any; tasks can use TrySpawn instead.
 func (s *Scope) Spawn(task func(context.Context) error) error { return s.spawn(task, true) }
 
 // TrySpawn is like Spawn, but at the scope's limit it returns an error that
@@ -28,26 +32,30 @@ func (s *Scope) Spawn(task func(context.Context) error) error { return s.spawn(t
 func (s *Scope) TrySpawn(task func(context.Context) error) error { return s.spawn(task, false) }
 
 func (s *Scope) spawn(task func(context.Context) error, wait bool) error {
-	if err := s.admit(task == nil); err != nil {
-		return err
+	err := s.admitWithSlot(task == nil, wait)
+	if err == nil {
+		go s.run(task)
 	}
-	if s.slots != nil {
-		if err := s.takeSlot(wait); err != nil {
-			s.leave()
-			return err
+	return err
+}
+
+func (s *Scope) admitWithSlot(nilTask, wait bool) error {
+	err := s.admit(nilTask)
+	if err == nil && s.slots != nil {
+		if err = s.takeSlot(wait); err != nil {
+			s.group.Leave()
 		}
 	}
-	go s.run(task)
-	return nil
+	return err
 }
 
 func (s *Scope) admit(nilTask bool) error {
 	switch {
 	case nilTask:
 		return errNilTask
-	case s == nil || s.ctx == nil:
+	case s == nil || s.group.Ctx == nil:
 		return errZeroScope
-	case !s.enter():
+	case !s.group.Enter():
 		return ErrClosed
 	}
 	return nil
@@ -62,30 +70,40 @@ func (s *Scope) takeSlot(wait bool) error {
 			return errFull
 		}
 	}
-	select {
-	case s.slots <- struct{}{}:
-		return nil
-	case <-s.ctx.Done():
-		return fmt.Errorf("%w: %w", ErrClosed, fault.Canceled(s.ctx))
+	for {
+		changed := s.group.Changes()
+		if stopped := cmp.Or(outcome.Canceled(s.group.Ctx), s.group.HolderStopped()); stopped != nil {
+			return fmt.Errorf("%w: %w", ErrClosed, stopped)
+		}
+		select {
+		case s.slots <- struct{}{}:
+			return nil
+		case <-s.group.Ctx.Done():
+		case <-changed:
+		}
+	}
+}
+
+func (s *Scope) freeSlot() {
+	if s.slots != nil {
+		<-s.slots
 	}
 }
 
 func (s *Scope) run(task func(context.Context) error) {
 	var err error
 	returned := false
-	defer func() { // fault.Guard, without its closures: this is most of the cost of a task
+	defer func() { // outcome.Guard, without its closures: this is most of the cost of a task
 		if !returned {
-			err = fault.Abnormal(recover())
+			err = outcome.Abnormal(recover())
 		}
 		if err != nil {
-			s.ended(s.ctx, err)
+			s.fail(s.group.Failure(s.group.Ctx, err))
 		}
-		if s.slots != nil {
-			<-s.slots
-		}
-		s.leave()
+		s.freeSlot()
+		s.group.Leave()
 	}()
-	err = task(s.ctx)
+	err = task(s.group.Ctx)
 	returned = true
 }
 
@@ -94,36 +112,34 @@ func (s *Scope) run(task func(context.Context) error) {
 // called: the task's context ends with the task.
 //
 // The task's failure is in the Deferred and, as with Spawn, is a loss of the
-// scope, unless it only passes on a cancellation. The holder should wait with Await:
+// scope, unless the task was cancelled and returned just that. The holder should wait with Await:
 // a loss below the scope cancels the holder first, and the tasks only at the release.
 func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Deferred[T], cancel context.CancelFunc) {
-	if err := s.admit(task == nil); err != nil {
+	if err := s.admitWithSlot(task == nil, true); err != nil {
 		return deferred.Failed[T](err), func() {}
 	}
-	defer s.leave()
-	ctx, cancel := context.WithCancel(s.ctx)
-	promise := deferred.NewPromise[T]()
-	err := s.Spawn(func(context.Context) error {
-		var v T
-		fault.Finally(func() (err error) {
-			v, err = task(ctx)
-			return err
-		}, func(err error) {
-			s.ended(ctx, err)
-			cancel()
-			if err != nil {
-				promise.Reject(err)
-			} else {
-				promise.Resolve(v)
-			}
-		})
-		return nil
-	})
-	if err != nil {
-		cancel()
-		promise.Reject(err)
+	out, result := new(cell.Cell[T]), tasks.NewResult(s.starter)
+	if result != nil {
+		out.OnDemand(result.Demand)
 	}
-	return promise.Deferred(), cancel
+	ctx, stop := context.WithCancelCause(result.Begin(s.group.Ctx))
+	var v T
+	go outcome.Finally(func() (err error) {
+		v, err = task(ctx)
+		return err
+	}, func(err error) {
+		defer s.group.Leave()
+		s.fail(s.group.Failure(ctx, err))
+		stop(nil)
+		result.End()
+		s.freeSlot() // before the Deferred's continuations run, which may need it
+		if err != nil {
+			out.Fail(err)
+		} else {
+			out.Settle(v, nil)
+		}
+	})
+	return deferred.Deferred[T](out.Ref()), func() { stop(tasks.ErrStopped) }
 }
 
 // Nest runs f on the calling goroutine and counts it as a task, so the scope does
@@ -135,15 +151,17 @@ func (s *Scope) Nest(ctx context.Context, f func(context.Context) error) error {
 	if err := s.admit(f == nil); err != nil {
 		return err
 	}
-	defer s.leave()
-	if err := fault.Canceled(ctx); err != nil {
+	defer s.group.Leave()
+	if err := outcome.Canceled(ctx); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
+	waiter := &signal.Waiter{Group: &s.group.Waiter}
+	defer signal.WaiterOf(ctx).Joins(waiter).End()
+	ctx, cancel := context.WithCancelCause(waiter.Mark(ctx))
 	defer cancel(nil)
-	if s.ctx.Err() != nil {
-		cancel(context.Cause(s.ctx)) // AfterFunc would be late
+	if s.group.Ctx.Err() != nil {
+		cancel(context.Cause(s.group.Ctx)) // AfterFunc would be late
 	}
-	defer context.AfterFunc(s.ctx, func() { cancel(context.Cause(s.ctx)) })()
-	return fault.Catch(func() error { return f(ctx) })
+	defer context.AfterFunc(s.group.Ctx, func() { cancel(context.Cause(s.group.Ctx)) })()
+	return outcome.Catch(func() error { return f(ctx) })
 }

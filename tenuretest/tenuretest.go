@@ -16,7 +16,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -35,8 +35,8 @@ type TB interface {
 // while such a release does: to test one that hangs, or that waits for mock, use
 // mock.Add and synctest.Wait.
 func Advance(mock *clock.Mock, d time.Duration) {
-	fault.Require(mock != nil, "tenuretest.Advance", "nil clock")
-	fault.Require(d >= 0, "tenuretest.Advance", "negative duration")
+	outcome.Require(mock != nil, "tenuretest.Advance", "nil clock")
+	outcome.Require(d >= 0, "tenuretest.Advance", "negative duration")
 	timing.Advance(mock, d)
 }
 
@@ -47,7 +47,7 @@ func Track[A, E any](t TB, name string, r tenure.Resource[A, E]) tenure.Resource
 	var live atomic.Int64
 	failIfHeld(t, name, func() int { return int(live.Load()) })
 	counter := tenure.Resource[tenure.Unit, E](core.Wrap(core.Func[tenure.Unit, E](
-		func(context.Context, core.Env) (tenure.Unit, core.Held, *core.Failure[E]) {
+		func(context.Context, core.Env) (tenure.Unit, core.Held, *outcome.Failure[E]) {
 			live.Add(1)
 			return tenure.Unit{}, core.Held{Releaser: core.ReleaseFunc(func(context.Context, core.Exit) error {
 				live.Add(-1)

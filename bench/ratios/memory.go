@@ -77,6 +77,13 @@ func scaling(s *sheet) {
 		members := slices.Repeat([]connection{dial}, n)
 		return func() { release(hold(s.ctx, tenure.All(members...))) }
 	})
+	compare("level of Par2", func(n int) func() {
+		r := dial
+		for range n / 100 {
+			r = tenure.Par2(r, dial, func(c, _ *conn) *conn { return c })
+		}
+		return func() { release(hold(s.ctx, r)) }
+	})
 	compare("waiter", func(n int) func() { return func() { waitTogether(s.ctx, n) } })
 }
 

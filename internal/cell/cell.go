@@ -1,4 +1,9 @@
 // Package cell is the write-once variable behind deferred.Deferred.
+//
+// A [Cell] is determined once, with a value or an error. Goroutines wait for it on a
+// channel; a [Continuation] waits in a list, and is resumed by whoever determines it.
+// The cells of a recursive Bind are merged into one, so that such a loop keeps nothing
+// of its earlier rounds.
 package cell
 
 import (
@@ -7,7 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // Ref is the representation of deferred.Deferred. Packages of this module
@@ -32,12 +37,16 @@ type Cell[T any] struct {
 	value      T
 	err        error
 	determined atomic.Bool
+	mergeable  bool
+	// merged is set, under mu, when another cell has taken the place of this one. Every
+	// method then works on that.
+	merged atomic.Pointer[Cell[T]]
 
 	mu      sync.Mutex
 	giveUps uint32        // calls of Await that left empty-handed
 	done    chan struct{} // made on demand
 	waiting Ready
-	start   func() // of a lazy cell, until the first demand
+	start   func() // called at the first demand
 }
 
 // Of returns a determined cell.
@@ -50,22 +59,29 @@ func Of[T any](v T, err error) *Cell[T] {
 // Lazy returns a cell that runs start on a new goroutine at the first demand.
 func Lazy[T any](start func(*Cell[T])) *Cell[T] {
 	c := new(Cell[T])
-	c.start = func() { start(c) }
+	c.OnDemand(func() { go start(c) })
 	return c
 }
+
+// OnDemand has f called, under c's lock, when the outcome of c is first asked for. c must
+// not have a reader yet.
+func (c *Cell[T]) OnDemand(f func()) { c.start = f }
 
 // Ref returns the reader's side of c.
 func (c *Cell[T]) Ref() Ref[T] { return Ref[T]{c} }
 
 // Determined reports whether c has its outcome.
-func (c *Cell[T]) Determined() bool { return c.determined.Load() }
+func (c *Cell[T]) Determined() bool { return c.root().determined.Load() }
 
 // Outcome returns the outcome of a determined cell.
-func (c *Cell[T]) Outcome() (T, error) { return c.value, c.err }
+func (c *Cell[T]) Outcome() (T, error) {
+	c = c.root()
+	return c.value, c.err
+}
 
 // Set determines c and returns its continuations for the caller to Run.
 func (c *Cell[T]) Set(v T, err error) (ready Ready, first bool) {
-	c.mu.Lock()
+	c = c.lock()
 	if first = !c.Determined(); first {
 		ready = c.setLocked(v, err)
 	}
@@ -99,8 +115,8 @@ func (c *Cell[T]) Fail(err error) bool {
 func (c *Cell[T]) Compute(ctx context.Context, f func(context.Context) (T, error)) {
 	var v T
 	var err error
-	fault.Guard(func() { v, err = f(ctx) }, func(abnormal error) {
-		if err = fault.Join(abnormal, err); err != nil {
+	outcome.Guard(func() { v, err = f(ctx) }, func(abnormal error) {
+		if err = outcome.Join(abnormal, err); err != nil {
 			c.Fail(err)
 		} else {
 			c.Settle(v, nil)
@@ -128,7 +144,7 @@ func (c *Cell[T]) Offer(ctx context.Context, v T) bool {
 		if c.settleUnlessGivenUp(seen, v, nil) {
 			return true
 		}
-		c.mu.Lock()
+		c = c.lock()
 		seen = c.giveUps
 		c.mu.Unlock()
 	}
@@ -136,7 +152,7 @@ func (c *Cell[T]) Offer(ctx context.Context, v T) bool {
 }
 
 func (c *Cell[T]) settleUnlessGivenUp(seen uint32, v T, err error) bool {
-	c.mu.Lock()
+	c = c.lock()
 	if c.giveUps != seen {
 		c.mu.Unlock()
 		return false
@@ -149,21 +165,21 @@ func (c *Cell[T]) settleUnlessGivenUp(seen uint32, v T, err error) bool {
 
 // Demand starts c if it is lazy.
 func (c *Cell[T]) Demand() {
-	c.mu.Lock()
+	c = c.lock()
 	defer c.mu.Unlock()
 	c.demandLocked()
 }
 
 func (c *Cell[T]) demandLocked() {
 	if c.start != nil {
-		go c.start()
+		c.start()
 		c.start = nil
 	}
 }
 
 // Done returns a channel that is closed once c is determined.
 func (c *Cell[T]) Done() <-chan struct{} {
-	c.mu.Lock()
+	c = c.lock()
 	defer c.mu.Unlock()
 	c.demandLocked()
 	if c.done == nil {
@@ -195,11 +211,11 @@ func (c *Cell[T]) Await(ctx context.Context) (T, error) {
 		return c.Outcome()
 	}
 	var zero T
-	return zero, fault.Canceled(ctx)
+	return zero, outcome.Canceled(ctx)
 }
 
 func (c *Cell[T]) giveUp() bool {
-	c.mu.Lock()
+	c = c.lock()
 	defer c.mu.Unlock()
 	if c.Determined() {
 		return false

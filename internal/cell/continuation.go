@@ -1,7 +1,7 @@
 package cell
 
 import (
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 )
 
@@ -24,7 +24,7 @@ type Ready = ring.List[Continuation]
 // Subscribe has s resumed by whoever determines c. If c is determined already
 // it returns s for the caller to Run.
 func (c *Cell[T]) Subscribe(s *Subscription) (ready Ready) {
-	c.mu.Lock()
+	c = c.lock()
 	if c.Determined() {
 		ready.PushBack(s)
 	} else {
@@ -37,7 +37,7 @@ func (c *Cell[T]) Subscribe(s *Subscription) (ready Ready) {
 
 // Unsubscribe withdraws s if it is still waiting for c.
 func (c *Cell[T]) Unsubscribe(s *Subscription) {
-	c.mu.Lock()
+	c = c.lock()
 	if !c.Determined() && s.Linked() {
 		c.waiting.Remove(s)
 	}
@@ -48,7 +48,7 @@ func (c *Cell[T]) Unsubscribe(s *Subscription) {
 func Run(ready Ready) {
 	for ready.Front() != nil {
 		var current Continuation
-		fault.Guard(func() {
+		outcome.Guard(func() {
 			for s := ready.PopFront(); s != nil; s = ready.PopFront() {
 				current = s.Value
 				ready.Append(current.Resume())
@@ -58,7 +58,7 @@ func Run(ready Ready) {
 				return
 			}
 			ready.Append(current.Fail(abnormal))
-			if fault.Exiting(abnormal) {
+			if outcome.Exiting(abnormal) {
 				go Run(ready.Take())
 			}
 		})

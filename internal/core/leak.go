@@ -4,7 +4,7 @@ import (
 	"runtime"
 	"sync/atomic"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 // LeakReporter is the function given to resource.ReportLeaks, if any.
@@ -34,5 +34,5 @@ func (s *Site) leaked() {
 	}
 	frame, _ := runtime.CallersFrames(s.pc[:]).Next()
 	// The runtime's cleanup goroutine must neither block nor exit.
-	go fault.Guard(func() { (*s.reporter)(frame) }, fault.Log)
+	go outcome.Guard(func() { (*s.reporter)(frame) }, outcome.Log)
 }

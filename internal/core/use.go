@@ -1,68 +1,69 @@
 package core
 
 import (
+	"cmp"
 	"context"
 
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // Use acquires n, calls body and releases. It returns either why the
 // acquisition failed, or what went wrong after it. A panic in body continues
 // after the release. sink may be nil.
-func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, sink *Sink) (*Failure[E], error) {
+func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, sink *outcome.Sink) (*outcome.Failure[E], error) {
 	env := Env{sink: sink}
 	a, held, fail := Acquire(ctx, env, n)
+	if fail == nil && held.Loss.Fired() {
+		_, fail = Conclude[E](ctx, env, held, nil, nil)
+	}
 	if fail != nil {
 		return fail, nil
 	}
-	if held.Loss != nil || held.Trail != nil {
-		return useWatched[A, E](ctx, env, a, held, body)
-	}
-	return nil, run(ctx, ctx, a, held, body, sink)
-}
 
-func useWatched[A, E any](ctx context.Context, env Env, a A, held Held, body func(context.Context, A) error) (*Failure[E], error) {
-	if _, fail := Conclude[E](ctx, env, held, nil, nil); fail != nil {
-		return fail, nil
+	var bodyCtx context.Context
+	if held.Loss == nil {
+		bodyCtx = signal.Within(ctx, held.Trail)
+	} else {
+		own := signal.New(ctx, held.Loss, held.Trail)
+		defer own.End()
+		bodyCtx, held = own, held.unblocking(ctx)
 	}
-	bodyCtx := Within(ctx, held.Trail)
-	if held.Loss != nil {
-		var cancel context.CancelCauseFunc
-		bodyCtx, cancel = context.WithCancelCause(bodyCtx)
-		defer cancel(nil)
-		listener := new(Listener)
-		listener.Listen(held.Loss, cancel)
-		defer listener.Stop()
-	}
-	return nil, run(ctx, bodyCtx, a, held, body, env.sink)
-}
-
-func run[A any](ctx, bodyCtx context.Context, a A, held Held, body func(context.Context, A) error, sink *Sink) error {
 	returned := false
 	defer func() {
 		if !returned {
-			Abandon(ctx, held, recover(), sink)
+			ReleaseAfterPanic(ctx, held, recover(), sink)
 		}
 	}()
 	err := body(bodyCtx, a)
 	returned = true
-	if err == nil && held.Loss == nil {
+	return nil, ReleaseAfter(ctx, held, err, sink)
+}
+
+// unblocking returns h, with its holder not left waiting for room in a scope once ctx has
+// ended or h is lost.
+func (h Held) unblocking(ctx context.Context) Held {
+	if !h.Tasks.Limited() {
+		return h
+	}
+	done := h.Tasks.Unblock(ctx, h.Loss)
+	return h.And(Held{Releaser: ReleaseFunc(func(context.Context, Exit) error { done(); return nil })})
+}
+
+// ReleaseAfter releases after a body that returned err, and returns the error of the use.
+func ReleaseAfter(ctx context.Context, held Held, err error, sink *outcome.Sink) error {
+	if err == nil {
 		return held.Release(ctx, Exit{sink: sink})
 	}
-	return Leave(ctx, held, err, sink)
+	released := held.releaseOwing(ctx, Exit{Err: cmp.Or(outcome.AsExit(err), err), sink: sink})
+	return outcome.Join(outcome.Losses(released), outcome.Join(err, released)) // a loss explains the rest, so it comes first
 }
 
-// Leave releases after a body that returned err.
-func Leave(ctx context.Context, held Held, err error, sink *Sink) error {
-	err = fault.Join(held.Loss.Err(), err)
-	return fault.Join(err, held.releaseKeeping(ctx, Exit{Err: err, sink: sink}, err))
-}
-
-// Abandon releases after a body that did not return. It runs on top of the
-// body's frames, so the panic that it raises again still shows them.
-func Abandon(ctx context.Context, held Held, recovered any, sink *Sink) {
+// ReleaseAfterPanic releases after a body that panicked or called Goexit. It runs on top of
+// the body's frames, so the panic that it raises again still shows them.
+func ReleaseAfterPanic(ctx context.Context, held Held, recovered any, sink *outcome.Sink) {
 	if recovered != nil {
 		defer panic(recovered)
 	}
-	sink.Add(held.End(ctx, Exit{Err: fault.Abnormal(recovered), sink: sink}))
+	sink.Add(held.Release(ctx, Exit{Err: outcome.Abnormal(recovered), sink: sink}))
 }

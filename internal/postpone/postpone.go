@@ -11,7 +11,9 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -19,8 +21,8 @@ import (
 type Config struct {
 	Delay   time.Duration
 	Clock   clock.Clock
-	Handler fault.Handler
-	Owner   *core.Owner
+	Handler outcome.Handler
+	Owner   *tasks.Owner
 }
 
 // Counted is a Releaser for which only the last release does anything. Of two
@@ -80,7 +82,7 @@ func (s *set) runAll() {
 	}
 }
 
-// Postpone implements core.Postponer.
+// Postpone puts the release off, unless it must be done now.
 func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	c := d.config
 	if d.held.Loss.Fired() || c.Owner.Flushing() {
@@ -127,20 +129,20 @@ type request struct {
 	ctx     context.Context
 	exit    error
 	due     time.Time
-	handler fault.Handler
+	handler outcome.Handler
 }
 
 type pending struct {
 	set   *set
 	held  core.Held
 	clock clock.Clock
-	owner *core.Owner
+	owner *tasks.Owner
 
 	// Guarded by the set's mutex until run has begun.
 	request
 	timer *timing.Timer // nil once run has begun
-	job   *core.Job
-	loss  core.Listener
+	job   *tasks.Job
+	loss  signal.Listener
 }
 
 // timerFired releases, or waits again if a later request has been merged in.
@@ -179,5 +181,6 @@ func (p *pending) runAndUnlock() {
 		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
 		return
 	}
-	p.held.Finish(context.WithoutCancel(p.ctx), core.Exit{Err: p.exit}, func(err error) { p.job.Finish(err, p.handler) })
+	signal.Label(p.ctx)
+	p.held.Finish(new(signal.Apart(p.ctx)), core.Exit{Err: p.exit}, func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -18,6 +18,7 @@ func TestSoak(t *testing.T) {
 	rounds := 0
 	for end := time.Now().Add(*soak); time.Now().Before(end); rounds++ {
 		TestRandomProgramsKeepTheContract(t)
+		TestEachCloseIsToldHowTheUseStands(t)
 		TestATableMatchesItsModelToTheInstant(t)
 	}
 	t.Logf("%d rounds of %s cases each", rounds, flag.Lookup("rapid.checks").Value)

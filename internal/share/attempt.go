@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -16,9 +18,9 @@ var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", 
 type attempt[K comparable, A, E any] struct {
 	entry *entry[K, A, E]
 	env   core.Env
-	abort core.Signal
+	abort signal.Signal
 	done  chan struct{}
-	fail  *core.Failure[E] // written before done is closed
+	fail  *outcome.Failure[E] // written before done is closed
 
 	// Guarded by the table's mutex.
 	waiters   int // on success, each becomes a holder
@@ -28,12 +30,12 @@ type attempt[K comparable, A, E any] struct {
 
 // acquire joins the current entry of key without the mutex if it can. Otherwise it
 // revives an idle entry or waits for an attempt.
-func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, core.Held, *core.Failure[E]) {
+func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, core.Held, *outcome.Failure[E]) {
 	if e := t.index.load(key); e != nil && e.join() {
 		return e.Value, e.grant(), nil
 	}
 	now := t.nowIf(t.config.MaxAge > 0)
-	from, _ := ctx.Value(core.WorkKey{}).(*work)
+	from := signal.WaiterOf(ctx)
 
 	t.mu.Lock()
 	e, behind := t.findLocked(key, now)
@@ -47,21 +49,15 @@ func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, c
 	}
 	fresh := e == nil
 	if fresh {
-		e = &entry[K, A, E]{table: t, key: key, work: &work{Detached: core.Detached{Values: ctx}}}
-		e.Entry = e
-		e.slot.Store(&e.Share)
+		e = &entry[K, A, E]{table: t, key: key, work: newWork(ctx)}
 		e.attempt = &attempt[K, A, E]{entry: e, done: make(chan struct{}), behind: behind}
 		e.attempt.env = env.Apart(&e.attempt.abort)
 	}
-	blockers := [2]*work{e.work}
-	if behind != nil {
-		blockers[1] = behind.work
+	wait := from.Acquires(&e.work.waiter)
+	defer wait.End()
+	if behind != nil && behind.work != nil {
+		defer e.work.waiter.Joins(&behind.work.waiter).End()
 	}
-	if !from.await(blockers) {
-		t.unlock()
-		return core.Fail[A](core.Faulted[E](core.ErrCycle))
-	}
-	defer from.stopAwaiting(blockers)
 	a := e.attempt
 	a.waiters++
 	t.waiting++
@@ -71,7 +67,7 @@ func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, c
 		t.unspareLocked(e)
 	}
 	t.unlock()
-	return a.wait(ctx, env)
+	return a.wait(ctx, env, wait)
 }
 
 // findLocked returns the entry that a newcomer may join, if any, and the one
@@ -100,13 +96,17 @@ func (t *Table[K, A, E]) insertLocked(e *entry[K, A, E]) {
 	t.admitLocked(e)
 }
 
-func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env, wait *signal.Wait) (A, core.Held, *outcome.Failure[E]) {
 	e, t := a.entry, a.entry.table
 	start := t.nowIf(t.config.TimeWaits)
 	select {
 	case <-a.done:
+	case <-wait.Cycle():
+		if a.leave() {
+			return core.Fail[A](outcome.Faulted[E](outcome.ErrCycle))
+		}
 	case <-ctx.Done():
-	case <-env.Abort().Done():
+	case <-env.Abort.Done():
 	}
 	if t.config.TimeWaits {
 		t.waited.Add(int64(t.nowIf(true) - start))
@@ -120,13 +120,13 @@ func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env) (A, core.Held
 		return core.Fail[A](a.fail)
 	case a.leave():
 	case a.fail != nil:
-		return core.Fail[A](a.fail.With(&core.Failure[E]{Canceled: stopped}))
+		return core.Fail[A](a.fail.With(&outcome.Failure[E]{Canceled: stopped}))
 	default: // counted as a holder already, and one who cancels does not wait for a close
 		if w := e.drop(ctx, stopped, true); w != nil {
 			go e.closeInBackground(w, stopped)
 		}
 	}
-	return core.Fail[A](&core.Failure[E]{Canceled: stopped})
+	return core.Fail[A](&outcome.Failure[E]{Canceled: stopped})
 }
 
 // leave withdraws a waiter, unless the outcome is known.
@@ -165,20 +165,20 @@ func (t *Table[K, A, E]) startLocked(e *entry[K, A, E]) {
 	e.setStateLocked(opening)
 	a, w := e.attempt, e.work
 	go func() {
-		core.GrowStack(0)
-		core.Attempt(w, a.env, a, a.settle)
+		signal.Label(w)
+		core.Attempt(&w.Background, a.env, a, a.settle)
 	}()
 }
 
 // Acquire implements core.Node, so that the recipe runs inside core.Attempt.
-func (a *attempt[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+func (a *attempt[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 	return core.Acquire(ctx, env, a.entry.table.recipe(a.entry.key, a.entry))
 }
 
-func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *core.Failure[E]) {
+func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *outcome.Failure[E]) {
 	e, t := a.entry, a.entry.table
 	if fail != nil {
-		a.failed(fail)
+		a.failed(fail.Distinct())
 		return
 	}
 	now := t.nowIf(t.expires())
@@ -188,10 +188,11 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *core.Failure[E]) {
 	t.unspareLocked(e)
 	t.stopTimerLocked(e)
 	t.opens++
+	h.Tasks = h.Tasks.Shared()
 	e.Value, e.held, e.attempt, e.work = value, h, nil, nil
 	e.expiry = timing.Later(now, t.config.MaxAge-jitter(t.config.Jitter))
 	if h.Loss != nil || h.Trail != nil || t.config.MaxAge > 0 {
-		e.Set(core.Guarded)
+		e.Set(Guarded)
 	}
 	t.watchLossLocked(e)
 	var closer *work
@@ -202,9 +203,9 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *core.Failure[E]) {
 		if a.waiters > 1 {
 			t.joins.Add(uint64(a.waiters - 1))
 		}
-	case a.abandoned || !t.lingerLocked(opener.Values, e, nil, now):
+	case a.abandoned || !t.lingerLocked(&opener.Background, e, nil, now):
 		t.adoptLocked(e)
-		closer = e.startClosingLocked(opener.Values)
+		closer = e.startClosingLocked(&opener.Background)
 	}
 	a.publishLocked(nil)
 	t.unlock()
@@ -214,9 +215,9 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *core.Failure[E]) {
 	}
 }
 
-func (a *attempt[K, A, E]) failed(fail *core.Failure[E]) {
+func (a *attempt[K, A, E]) failed(fail *outcome.Failure[E]) {
 	e, t := a.entry, a.entry.table
-	news := fail.Uncanceled().Fold()
+	news := fail.Unasked()
 
 	t.mu.Lock()
 	if news != nil {
@@ -232,7 +233,7 @@ func (a *attempt[K, A, E]) failed(fail *core.Failure[E]) {
 	job.Finish(news, t.config.Handler)
 }
 
-func (a *attempt[K, A, E]) publishLocked(fail *core.Failure[E]) {
+func (a *attempt[K, A, E]) publishLocked(fail *outcome.Failure[E]) {
 	a.entry.table.waiting -= a.waiters
 	a.fail = fail
 	close(a.done)

@@ -3,7 +3,7 @@ package share
 import (
 	"fmt"
 
-	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 func (t *Table[K, A, E]) fullLocked() bool {
@@ -20,7 +20,7 @@ func (t *Table[K, A, E]) admitLocked(e *entry[K, A, E]) {
 		a := e.attempt
 		t.failures++
 		t.removeLocked(e)
-		a.publishLocked(&core.Failure[E]{Err: fmt.Errorf("%w: all %d activations are in use", core.ErrFull, t.config.Capacity)})
+		a.publishLocked(&outcome.Failure[E]{Err: fmt.Errorf("%w: all %d activations are in use", outcome.ErrFull, t.config.Capacity)})
 	default:
 		t.queue.PushBack(&e.extraLocked().place)
 		t.queued++

@@ -5,7 +5,10 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/postpone"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 type state uint8
@@ -20,8 +23,8 @@ const (
 )
 
 type entry[K comparable, A, E any] struct {
-	core.Share[A]
-	slot    core.Slot[A] // points to Share
+	Count
+	Value   A
 	table   *Table[K, A, E]
 	key     K
 	delayed postpone.Slot
@@ -42,7 +45,7 @@ type entry[K comparable, A, E any] struct {
 }
 
 func (e *entry[K, A, E]) open() bool    { return e.state == held || e.state == idle }
-func (e *entry[K, A, E]) retired() bool { return e.Has(core.Retired) }
+func (e *entry[K, A, E]) retired() bool { return e.Has(Retired) }
 
 func (e *entry[K, A, E]) aged(now time.Duration) bool {
 	return e.table.config.MaxAge > 0 && now >= e.expiry
@@ -56,7 +59,7 @@ func (e *entry[K, A, E]) setStateLocked(s state) {
 }
 
 // Acquire implements core.Node.
-func (e *entry[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
+func (e *entry[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 	if e.join() {
 		return e.Value, e.grant(), nil
 	}
@@ -68,12 +71,12 @@ func (e *entry[K, A, E]) join() bool {
 	if e.Holders() == 0 || e.held.Loss.Fired() || e.table.config.MaxAge > 0 && e.aged(e.table.nowIf(true)) {
 		return false
 	}
-	return e.Join(core.Retired)
+	return e.Join(Retired)
 }
 
 // grant returns one holder's share.
 func (e *entry[K, A, E]) grant() core.Held {
-	return core.Held{Releaser: e, Loss: e.held.Loss, Trail: e.held.Trail}
+	return core.Held{Releaser: e, Loss: e.held.Loss, Trail: e.held.Trail, Tasks: e.held.Tasks}
 }
 
 // Delayed and Leave implement postpone.Counted.
@@ -89,11 +92,8 @@ func (e *entry[K, A, E]) Release(ctx context.Context, exit core.Exit) error {
 		return nil
 	}
 	defer e.closed(nil)
-	if from, ok := ctx.Value(core.WorkKey{}).(*work); ok { // an open or close waits for this one
-		from.await([2]*work{w})
-		defer from.stopAwaiting([2]*work{w})
-	}
-	return e.held.Release(w, exit)
+	defer signal.WaiterOf(ctx).Joins(&w.waiter).End()
+	return e.held.Release(&w.Background, exit)
 }
 
 // drop removes what may be the last holder. If the entry is to be closed now it
@@ -114,13 +114,13 @@ func (e *entry[K, A, E]) drop(ctx context.Context, exit error, inBackground bool
 
 func (e *entry[K, A, E]) startClosingLocked(ctx context.Context) *work {
 	e.setStateLocked(closing)
-	e.work = &work{Detached: core.Detached{Values: ctx}}
+	e.work = newWork(ctx)
 	return e.work
 }
 
 // closeInBackground closes an entry that has no holder to tell the outcome.
 func (e *entry[K, A, E]) closeInBackground(w *work, exit error) {
-	e.held.Finish(w, core.Exit{Err: exit}, e.closed)
+	e.held.Finish(&w.Background, core.Exit{Err: exit}, e.closed)
 }
 
 // closed ends an entry after its close, and reports err.
@@ -134,7 +134,7 @@ func (e *entry[K, A, E]) closed(err error) {
 
 // removeLocked makes e gone, and passes on its room and its key. It returns the
 // job that the caller must finish.
-func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E]) (job *core.Job) {
+func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E]) (job *tasks.Job) {
 	e.setStateLocked(gone)
 	e.collectJoins()
 	var zero A
@@ -159,4 +159,16 @@ func (e *entry[K, A, E]) collectJoins() {
 	if n := e.TakeJoins(); n > 0 {
 		e.table.joins.Add(n)
 	}
+}
+
+// work is one open or close of an entry: its context, and its place in the graph of waits.
+type work struct {
+	signal.Background
+	waiter signal.Waiter
+}
+
+func newWork(ctx context.Context) *work {
+	w := &work{signal.Apart(ctx), signal.Waiter{Shared: true}}
+	w.Waiter = &w.waiter
+	return w
 }

@@ -1,16 +1,17 @@
 package share
 
 import (
-	"github.com/puzpuzpuz/xsync/v4"
+	"fmt"
+	"sync/atomic"
 
-	"github.com/tenure/tenure/internal/core"
+	"github.com/puzpuzpuz/xsync/v4"
 )
 
 // index maps keys to entries. Reads take no lock, and it shrinks as keys go,
 // which a Go map does not. For the one key of Shared it is a single pointer.
 type index[K comparable, A, E any] struct {
 	many *xsync.Map[K, *entry[K, A, E]]
-	one  core.Slot[A]
+	one  atomic.Pointer[entry[K, A, E]]
 }
 
 func (x *index[K, A, E]) init() {
@@ -21,9 +22,10 @@ func (x *index[K, A, E]) init() {
 
 func (x *index[K, A, E]) load(key K) (e *entry[K, A, E]) {
 	if x.many != nil {
+		defer func() { _ = recover() }()
 		e, _ = x.many.Load(key)
-	} else if s := x.one.Load(); s != nil {
-		e, _ = s.Entry.(*entry[K, A, E])
+	} else {
+		e = x.one.Load()
 	}
 	return e
 }
@@ -31,10 +33,8 @@ func (x *index[K, A, E]) load(key K) (e *entry[K, A, E]) {
 // store deletes key if e is nil.
 func (x *index[K, A, E]) store(key K, e *entry[K, A, E]) {
 	switch {
-	case x.many == nil && e == nil:
-		x.one.Store(nil)
 	case x.many == nil:
-		x.one.Store(&e.Share)
+		x.one.Store(e)
 	case e == nil:
 		x.many.Delete(key)
 	default:
@@ -53,4 +53,17 @@ func (x *index[K, A, E]) each(visit func(*entry[K, A, E])) {
 	if e := x.load(only); e != nil {
 		visit(e)
 	}
+}
+
+// checkKey returns an error for a key that could not be found in the index, or deleted from it.
+func checkKey[K comparable](key K) (err error) {
+	defer func() {
+		if recover() != nil {
+			err = fmt.Errorf("tenure: key of type %T cannot be compared", key)
+		}
+	}()
+	if key != key { //nolint:gocritic // true of NaN
+		return fmt.Errorf("tenure: key of type %T is not equal to itself (NaN)", key)
+	}
+	return nil
 }

@@ -4,8 +4,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -13,8 +14,8 @@ import (
 // It is guarded by the table's mutex.
 type extra[K comparable, A, E any] struct {
 	place ring.Node[*entry[K, A, E]] // in the table's queue if queued, else in its spares
-	job   *core.Job
-	loss  core.Listener
+	job   *tasks.Job
+	loss  signal.Listener
 
 	// The timer is left running when a spare entry is taken up again, and set
 	// anew if it fires early, so a busy key does not touch it.

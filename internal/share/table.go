@@ -19,7 +19,6 @@ package share
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,16 +26,16 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
-	"github.com/tenure/tenure/resource"
+	"github.com/tenure/tenure/internal/tasks"
 )
 
 // Config is what the options of a table decide. Zero means no limit.
 type Config struct {
 	Clock    clock.Clock
-	Handler  fault.Handler
-	Owner    *core.Owner
+	Handler  outcome.Handler
+	Owner    *tasks.Owner
 	Linger   time.Duration
 	MaxAge   time.Duration
 	Jitter   time.Duration // at most MaxAge
@@ -110,17 +109,12 @@ func (t *Table[K, A, E]) unlock() {
 // Getter returns the function that gives the resource for a key. An entry is a node
 // for its key for ever, even after it is gone, which saves an allocation and a
 // lookup while it is there.
-func (t *Table[K, A, E]) Getter() func(K) resource.Resource[A, E] {
-	many := t.index.many
-	if many == nil {
-		only := resource.Resource[A, E](core.WrapShared[A, E](&keyed[K, A, E]{table: t}, &t.index.one))
-		return func(K) resource.Resource[A, E] { return only }
-	}
-	return func(key K) resource.Resource[A, E] {
-		if e, ok := many.Load(key); ok {
-			return resource.Resource[A, E](core.WrapShared[A, E](e, &e.slot))
+func (t *Table[K, A, E]) Getter() func(K) core.Node[A, E] {
+	return func(key K) core.Node[A, E] {
+		if e := t.index.load(key); e != nil {
+			return e
 		}
-		return resource.Resource[A, E](core.Wrap[A, E](&keyed[K, A, E]{t, key}))
+		return &keyed[K, A, E]{t, key}
 	}
 }
 
@@ -129,9 +123,9 @@ type keyed[K comparable, A, E any] struct {
 	key   K
 }
 
-func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *core.Failure[E]) {
-	if k.key != k.key { //nolint:gocritic // true of NaN, which could never be deleted from the index
-		return core.Fail[A](core.Faulted[E](fmt.Errorf("tenure: key of type %T is not equal to itself (NaN)", k.key)))
+func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	if err := checkKey(k.key); err != nil {
+		return core.Fail[A](outcome.Faulted[E](err))
 	}
 	return k.table.acquire(ctx, env, k.key)
 }
@@ -168,7 +162,7 @@ func (t *Table[K, A, E]) retireLocked(e *entry[K, A, E]) bool {
 	if e.retired() || e.state == gone {
 		return false
 	}
-	e.Set(core.Retired)
+	e.Set(Retired)
 	e.collectJoins()
 	if e.spare() {
 		t.evictLocked(e)

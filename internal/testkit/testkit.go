@@ -7,7 +7,9 @@ import (
 	"errors"
 	"log/slog"
 	"runtime"
+	"runtime/pprof"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -108,4 +110,22 @@ func Scale(n int) int {
 func Goroutines(function string) int {
 	stacks := make([]byte, 1<<20)
 	return bytes.Count(stacks[:runtime.Stack(stacks, true)], []byte(function+"("))
+}
+
+// Labelled calls f with the profiler label request=name.
+func Labelled(ctx context.Context, name string, f func(context.Context)) {
+	pprof.Do(ctx, pprof.Labels("request", name), f)
+}
+
+// Labels returns the name that Labelled gave to the calling goroutine, or "".
+func Labels() string {
+	var profile strings.Builder
+	_ = pprof.Lookup("goroutine").WriteTo(&profile, 1) // a Builder does not fail
+	for record := range strings.SplitSeq(profile.String(), "\n\n") {
+		if _, rest, ok := strings.Cut(record, `{"request":"`); ok && strings.Contains(record, "testkit.Labels+") {
+			name, _, _ := strings.Cut(rest, `"`)
+			return name
+		}
+	}
+	return ""
 }

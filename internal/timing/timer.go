@@ -4,6 +4,7 @@ package timing
 import (
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -32,6 +33,15 @@ func (t *Timer) Start(c clock.Clock, d time.Duration, f func()) {
 		f = func() {
 			defer p.finish()
 			call()
+		}
+	}
+	if c != Real { // a mock can fire a timer twice when others use it at the same time
+		var fired atomic.Bool
+		call := f
+		f = func() {
+			if !fired.Swap(true) {
+				call()
+			}
 		}
 	}
 	if d <= 0 {

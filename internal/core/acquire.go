@@ -1,0 +1,145 @@
+// Package core acquires and releases. Both are plain blocking calls here; the public
+// packages add names and Deferreds.
+//
+// A resource is a [Node]. Acquiring it gives a value and a [Held], which keeps the value
+// open, or else a Failure. An [Env] travels down an acquisition, and an [Exit] down a
+// release. Three functions hold the rules:
+//
+//   - [Open] calls an open of the user's, and decides whether it was cancelled.
+//   - [Conclude] ends each step, and releases what is held if the step failed.
+//   - [Held.Release] decides what a close is told. Every release goes through it.
+//
+// Nodes and releases do not panic: they turn the panics of user code into errors. Goexit
+// cannot be stopped, so whoever holds something across a call releases it in a deferred
+// function and leaves the errors in a Sink.
+package core
+
+import (
+	"context"
+	"errors"
+	"runtime"
+
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+)
+
+var errZeroResource = errors.New("tenure: zero Resource")
+
+// A Node knows how to acquire a value. Call it through [Acquire].
+type Node[A, E any] interface {
+	// Acquire returns a value and what keeps it open, or a Failure after it has
+	// released whatever it got.
+	Acquire(ctx context.Context, env Env) (A, Held, *outcome.Failure[E])
+}
+
+// Func is a Node made of a function.
+type Func[A, E any] func(ctx context.Context, env Env) (A, Held, *outcome.Failure[E])
+
+// Acquire calls f.
+func (f Func[A, E]) Acquire(ctx context.Context, env Env) (A, Held, *outcome.Failure[E]) {
+	return f(ctx, env)
+}
+
+// Fail returns f as the results of Node.Acquire.
+func Fail[A, E any](f *outcome.Failure[E]) (a A, _ Held, _ *outcome.Failure[E]) { return a, Held{}, f }
+
+// Resource is the representation of resource.Resource. Packages of this module
+// convert between the two; users cannot.
+type Resource[A, E any] struct{ node Node[A, E] }
+
+// Wrap returns the Resource for n.
+func Wrap[A, E any](n Node[A, E]) Resource[A, E] { return Resource[A, E]{n} }
+
+// Node returns the node behind r, or nil for the zero Resource.
+func (r Resource[A, E]) Node() Node[A, E] { return r.node }
+
+// Env travels down an acquisition beside its context.
+type Env struct {
+	// Abort carries the library's own reasons to stop: a timeout, a failed sibling, a
+	// loss, no waiter left. They are not in the context, because cancelling that would
+	// also kill the values that earlier opens made from it, before their closes have
+	// run. Each open derives its own context instead; see [Open].
+	Abort *signal.Signal
+	// Doomed is fired when a failure starts to release what is held, so that parallel
+	// siblings can stop before those closes have finished. A combinator that may still
+	// make up for the failure sets it to nil.
+	Doomed *signal.Signal
+
+	depth int
+	sink  *outcome.Sink
+}
+
+// Stopped returns why the acquisition should stop, or nil.
+func (env Env) Stopped(ctx context.Context) error {
+	if err := env.Abort.Err(); err != nil {
+		return err
+	}
+	return outcome.Canceled(ctx)
+}
+
+// Until returns an Env that is also stopped by s, which may be nil. The caller
+// cuts the Union when the acquisition is over.
+func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
+	env.Abort, u = signal.AnyOf(env.Abort, s)
+	return env, u
+}
+
+// Apart returns the Env of an acquisition that outlives this one, and that only s stops.
+func (env Env) Apart(s *signal.Signal) Env { return Env{depth: env.depth, Abort: s} }
+
+const (
+	// stackDepth levels of nesting share one goroutine. Frames grow with the
+	// size of the values, so a limit on depth alone would not bound the stack.
+	stackDepth = 8192
+	maxDepth   = 25 * stackDepth
+)
+
+// Acquire acquires n, one level below env.
+func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *outcome.Failure[E]) {
+	env.depth++
+	if n == nil || env.depth%stackDepth == 0 || ctx.Err() != nil || env.Abort.Fired() {
+		return acquireRare(ctx, env, n)
+	}
+	return n.Acquire(ctx, env)
+}
+
+func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, held Held, fail *outcome.Failure[E]) {
+	if n == nil {
+		return Fail[A](outcome.Faulted[E](errZeroResource))
+	}
+	if stopped := env.Stopped(ctx); stopped != nil {
+		return Fail[A](&outcome.Failure[E]{Canceled: stopped})
+	}
+	if env.depth >= maxDepth {
+		return Fail[A](outcome.Faulted[E](outcome.ErrTooDeep))
+	}
+	ended := make(chan error)
+	go outcome.Guard(func() { a, held, fail = n.Acquire(ctx, env) }, func(abnormal error) { ended <- abnormal })
+	abnormal := <-ended
+	if outcome.Exiting(abnormal) {
+		runtime.Goexit()
+	}
+	if abnormal != nil {
+		fail = outcome.Faulted[E](abnormal)
+	}
+	return a, held, fail
+}
+
+// Attempt is Acquire for a goroutine that the library owns: done gets the
+// outcome even if the goroutine exits.
+func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
+	var (
+		a    A
+		held Held
+		fail *outcome.Failure[E]
+	)
+	env.sink = new(outcome.Sink)
+	outcome.Guard(func() { a, held, fail = Acquire(ctx, env, n) }, func(abnormal error) {
+		if stray := env.sink.Close(); abnormal != nil {
+			fail = outcome.Faulted[E](outcome.Join(abnormal, stray))
+		} else {
+			outcome.Log(stray)
+		}
+		done(a, held, fail)
+	})
+}

@@ -1,0 +1,142 @@
+package core
+
+import (
+	"context"
+
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
+)
+
+// A Releaser ends one activation. It is called once, and only by [Held.Release].
+type Releaser interface {
+	// Release may be given a live context, that of the use which is ending. It
+	// detaches it before user code sees it.
+	Release(ctx context.Context, exit Exit) error
+}
+
+// ReleaseFunc is a Releaser made of a function.
+type ReleaseFunc func(ctx context.Context, exit Exit) error
+
+// Release calls f.
+func (f ReleaseFunc) Release(ctx context.Context, exit Exit) error { return f(ctx, exit) }
+
+// Exit tells a release how the use ended.
+type Exit struct {
+	Err error        // nil if everything has succeeded so far
+	For tasks.Runner // a goroutine that handed the release over, and waits for it
+
+	below *signal.Signal // the loss of what is to be released later
+	sink  *outcome.Sink
+	fresh bool // the goroutine was started for this release, so it runs nobody's task
+}
+
+// Resume returns the Exit for a release that user code starts from inside this one, perhaps
+// on another goroutine.
+func (exit Exit) Resume(err error) Exit {
+	exit.Err, exit.sink, exit.fresh = err, nil, false
+	return exit
+}
+
+// Drain waits for the tasks of g, as a release that is told exit must; see [tasks.Group.Drain].
+func (exit Exit) Drain(ctx context.Context, g *tasks.Group, queue tasks.Queue) error {
+	return g.Drain(ctx, tasks.Ending{Failed: exit.Err, Stop: exit.below, For: exit.For}, queue)
+}
+
+// Held is what keeps an acquired value open. The zero Held keeps nothing. A wrapper
+// replaces the Releaser and passes the rest on, which is nil for most resources.
+type Held struct {
+	Releaser Releaser
+	Loss     *signal.Signal // fires if the value is lost
+	Trail    *signal.Trail  // what in it is observed
+	Tasks    *tasks.Set     // what its release waits for
+}
+
+// Release releases h, and returns what exit did not know yet: losses, and the failures
+// and panics of the closes.
+//
+// This is where a close's exit is decided. To what the caller passes, it adds the loss of
+// h and of anything that h rests on, as they stand now. What is stacked below h is in the
+// exit. What an enclosing Use holds shows as the cause of ctx.
+func (h Held) Release(ctx context.Context, exit Exit) (err error) {
+	if h.Loss.Fired() || exit.below.Fired() {
+		err = outcome.Join(h.Loss.Err(), exit.below.Err())
+	}
+	if h.Releaser == nil {
+		return err
+	}
+	if ctx.Err() != nil {
+		err = outcome.Join(err, outcome.Losses(context.Cause(ctx)))
+	}
+	exit.Err = outcome.Join(err, exit.Err)
+
+	returned := false
+	defer func() {
+		if returned {
+			return
+		}
+		if abnormal := outcome.Abnormal(recover()); outcome.Exiting(abnormal) {
+			exit.sink.Add(err)
+		} else {
+			err = outcome.Join(err, abnormal)
+		}
+	}()
+	failed := h.Releaser.Release(ctx, exit)
+	returned = true
+	return outcome.Join(err, failed)
+}
+
+// releaseOwing is Release for a caller who has yet to return exit.Err. It saves that
+// error if a close exits the goroutine.
+func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
+	returned := false
+	defer func() {
+		if !returned {
+			exit.sink.Add(exit.Err)
+		}
+	}()
+	err := h.Release(ctx, exit)
+	returned = true
+	return err
+}
+
+// Finish is Release for a goroutine that has nothing else to do for h: done gets the
+// outcome even if the goroutine exits.
+func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
+	exit.sink = new(outcome.Sink)
+	outcome.Finally(
+		func() error { return h.Release(ctx, exit) },
+		func(err error) { done(outcome.Join(err, exit.sink.Close())) },
+	)
+}
+
+// A Closer is user code that closes an A. If it shows the exit to that code, it passes the
+// result through outcome.AddedToExit.
+type Closer[A any] interface {
+	Close(ctx context.Context, a A, exit error) error
+}
+
+// CloseFunc is a Closer made of a function that is shown the exit.
+type CloseFunc[A any] func(ctx context.Context, a A, exit error) error
+
+// Close calls f.
+func (f CloseFunc[A]) Close(ctx context.Context, a A, exit error) error {
+	return outcome.AddedToExit(f(ctx, a, exit), exit)
+}
+
+// Opened returns the Held that closes a.
+func Opened[A any](a A, closer Closer[A]) Held {
+	return Held{Releaser: &opened[A]{value: a, closer: closer}}
+}
+
+// opened is the only allocation of a plain use: it is also the close's context.
+type opened[A any] struct {
+	ctx    signal.Detached
+	value  A
+	closer Closer[A]
+}
+
+func (o *opened[A]) Release(ctx context.Context, exit Exit) error {
+	o.ctx.Values = ctx
+	return o.closer.Close(&o.ctx, o.value, exit.Err)
+}

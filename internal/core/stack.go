@@ -1,0 +1,93 @@
+package core
+
+import (
+	"context"
+
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+)
+
+// And returns a Held that releases top and then h, and is lost with either.
+func (h Held) And(top Held) Held {
+	loss, union := signal.AnyOf(h.Loss, top.Loss)
+	both := Held{h.Releaser, loss, h.Trail.And(top.Trail), h.Tasks.And(top.Tasks)}
+	switch {
+	case union != nil, top.Releaser != nil && (h.Releaser != nil || h.Loss != nil):
+		both.Releaser = &stack{top.Releaser, h.Releaser, top.Loss, h.Loss, union}
+	case h.Releaser == nil:
+		both.Releaser = top.Releaser
+	}
+	return both
+}
+
+// stack is a linked list of releasers, the newest first.
+type stack struct {
+	top, rest         Releaser
+	topLoss, restLoss *signal.Signal
+	union             *signal.Union
+}
+
+// Release tells each close what the ones before it have added to the exit, as nested
+// calls of Use would.
+func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
+	rest := Held{Releaser: s}
+	var below *signal.Union
+	returned := false
+	defer func() {
+		if !returned {
+			below.Cut()
+			exit.Err = outcome.Join(exit.Err, outcome.ErrGoexit)
+			exit.sink.Add(err)
+			exit.sink.Add(rest.Release(ctx, exit))
+		}
+	}()
+	for rest.Releaser != nil || rest.Loss != nil {
+		next, nextExit := rest, exit
+		rest = Held{}
+		if link, ok := next.Releaser.(*stack); ok {
+			link.union.Cut()
+			next, rest = Held{Releaser: link.top, Loss: link.topLoss}, Held{Releaser: link.rest, Loss: link.restLoss}
+			nextExit.below, below = signal.AnyOf(exit.below, link.restLoss)
+		}
+		if failed := next.Release(ctx, nextExit); failed != nil {
+			exit.Err = outcome.Join(exit.Err, outcome.AsExit(failed))
+			err = outcome.Join(err, failed)
+		}
+		below.Cut()
+	}
+	returned = true
+	return err
+}
+
+// Beside returns a Held that releases members side by side, and is lost with any of them.
+func Beside(members []Held) (all Held) {
+	for _, member := range members {
+		member.Releaser = nil
+		all = all.And(member)
+	}
+	return all.And(Held{Releaser: beside(members)})
+}
+
+type beside []Held
+
+func (members beside) Release(ctx context.Context, exit Exit) (err error) {
+	outcomes := make(chan error, len(members))
+	done := func(err error) { outcomes <- err }
+	apart := exit
+	apart.fresh = true
+	var own []Held // that would wait for this goroutine, if they were released on another
+	for _, member := range members {
+		if !exit.fresh && member.Tasks.WaitsFor(exit.For) {
+			own = append(own, member)
+		} else {
+			go member.Finish(ctx, apart, done)
+		}
+	}
+	for _, member := range own {
+		member.Finish(ctx, exit, done)
+	}
+	for range members {
+		err = outcome.Join(err, <-outcomes)
+	}
+	return err
+}

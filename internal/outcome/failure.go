@@ -1,0 +1,212 @@
+package outcome
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// A Failure is why an acquisition failed, sorted by what a combinator may do
+// about it. Waiters share one, so it is never changed once it is returned.
+type Failure[E any] struct {
+	// Refusals are the opens that said no. Only parallel ones make several.
+	Refusals []*E
+	// Canceled is set when the caller, or a combinator above, asked to stop.
+	// Whoever asked knows already, and may drop it.
+	Canceled error
+	// Err is something that another try could mend: a timeout, a loss, no room.
+	Err error
+	// Fault must reach someone whatever happens next: a panic, misuse, a failed
+	// release.
+	Fault error
+	// Remarks come from closes that were told of this failure and returned it wrapped.
+	Remarks error
+}
+
+// errUnexplained keeps an empty Failure, which would be a bug, from reading as success.
+var errUnexplained = errors.New("tenure: the acquisition did not finish")
+
+// Refused returns the Failure for one refusal.
+func Refused[E any](e E) *Failure[E] { return &Failure[E]{Refusals: []*E{&e}} }
+
+// Faulted returns the Failure for a panic or misuse.
+func Faulted[E any](err error) *Failure[E] { return &Failure[E]{Fault: err} }
+
+// FailedRelease returns the Failure for the error of a release.
+func FailedRelease[E any](err error) *Failure[E] {
+	return &Failure[E]{Err: Losses(err), Fault: Failures(err), Remarks: only(err, remark)}
+}
+
+// Errored returns the Failure for an error that user code did not report as a refusal.
+func Errored[E any](err error) *Failure[E] {
+	if isBug(err) {
+		return Faulted[E](err)
+	}
+	return &Failure[E]{Err: err}
+}
+
+// OnlyRefused reports whether f holds nothing but refusals.
+func (f *Failure[E]) OnlyRefused() bool { return f.Canceled == nil && f.Err == nil && f.Fault == nil }
+
+// OnlyCanceled reports whether f holds nothing but a cancellation.
+func (f *Failure[E]) OnlyCanceled() bool {
+	return len(f.Refusals) == 0 && f.Err == nil && f.Fault == nil
+}
+
+// Retryable reports whether another try may make up for f.
+func (f *Failure[E]) Retryable() bool { return f.Canceled == nil && f.Fault == nil && !isBug(f.Exit()) }
+
+// Exit returns what closes are told of f. It is never nil.
+func (f *Failure[E]) Exit() error {
+	if err := Join(Join(Join(f.refusals(), f.Err), f.Canceled), f.Fault); err != nil {
+		return err
+	}
+	return errUnexplained
+}
+
+// Fold returns all of f as one error. It is never nil.
+func (f *Failure[E]) Fold() error { return Join(f.Exit(), f.Remarks) }
+
+// Unasked returns what f holds besides a cancellation, as one error, or nil.
+func (f *Failure[E]) Unasked() error {
+	if f.OnlyCanceled() {
+		return nil
+	}
+	return f.Uncanceled().Fold()
+}
+
+// Uncanceled returns a copy of f without its cancellation, or the remarks on that.
+func (f *Failure[E]) Uncanceled() *Failure[E] {
+	out := &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault}
+	if f.Canceled == nil {
+		out.Remarks = f.Remarks
+	}
+	return out
+}
+
+// BecauseOf is for a combinator that stopped the acquisition below it, for a reason
+// of its own such as a timeout or a loss. Its caller did not ask for that, so to the
+// caller it is an error and not a cancellation. f and reason may be nil.
+func (f *Failure[E]) BecauseOf(reason error) *Failure[E] {
+	if f == nil || reason == nil || !errors.Is(f.Canceled, reason) {
+		return f
+	}
+	if kindOf(reason) != loss {
+		reason = f.Canceled // with whatever the open added to it
+	}
+	return f.Uncanceled().With(&Failure[E]{Err: reason})
+}
+
+// Add adds other to f, which must not have been returned yet.
+func (f *Failure[E]) Add(other *Failure[E]) {
+	f.Refusals = append(f.Refusals, other.Refusals...)
+	f.Err = Join(f.Err, other.Err)
+	f.Fault = Join(f.Fault, other.Fault)
+	f.Remarks = Join(f.Remarks, other.Remarks)
+	if f.Canceled == nil {
+		f.Canceled = other.Canceled
+	}
+}
+
+// With returns the sum of f and other.
+func (f *Failure[E]) With(other *Failure[E]) *Failure[E] {
+	sum := *f
+	sum.Refusals = slices.Clip(sum.Refusals)
+	sum.Add(other)
+	return &sum
+}
+
+// Distinct returns f with each refusal once. A shared failure reaches a caller by as many
+// routes as lead to it, and their number can double with each layer of sharing.
+func (f *Failure[E]) Distinct() *Failure[E] {
+	if len(f.Refusals) < 2 {
+		return f
+	}
+	out, seen := *f, map[*E]bool{}
+	out.Refusals = slices.DeleteFunc(slices.Clone(f.Refusals), func(e *E) bool {
+		again := seen[e]
+		seen[e] = true
+		return again
+	})
+	return &out
+}
+
+// AfterStop sorts what an open reported, given why it was told to stop, or nil if it
+// was not. An open that then returns ctx.Err() has not refused. If nobody told it
+// to stop, a cancellation from inside it is a real failure.
+func (f *Failure[E]) AfterStop(ctx context.Context, stopped error) *Failure[E] {
+	if stopped == nil {
+		return f.BecauseOf(f.Canceled)
+	}
+	out := &Failure[E]{Canceled: stopped, Fault: f.Fault, Remarks: f.Remarks}
+	if errors.Is(f.Canceled, stopped) {
+		out.Canceled = f.Canceled
+	}
+	absorb := func(err error) bool {
+		switch {
+		case !IsOnlyCancellation(err, stopped):
+			return false
+		case errors.Is(err, stopped):
+			out.Canceled = err
+		case errors.Is(stopped, err): // it adds nothing
+		case ctx.Err() != nil, errors.Is(stopped, context.DeadlineExceeded) && !errors.Is(err, context.Canceled):
+			out.Canceled = Join(out.Canceled, err) // the caller may look for a client's own type of error
+		}
+		return true
+	}
+	for _, e := range f.Refusals {
+		if err, ok := any(*e).(error); !ok || !absorb(err) {
+			out.Refusals = append(out.Refusals, e)
+		}
+	}
+	if f.Err != nil && (errors.Is(f.Err, ErrLost) || !absorb(f.Err)) {
+		out.Err = f.Err
+	}
+	return out
+}
+
+// MapRefusals returns f with convert applied to each refusal.
+func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
+	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, Remarks: f.Remarks}
+	for _, e := range f.Refusals {
+		out.Refusals = append(out.Refusals, new(convert(*e)))
+	}
+	return out
+}
+
+// Retype returns f for another refusal type, its refusals folded into Err.
+func Retype[F, E any](f *Failure[E]) *Failure[F] {
+	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, Remarks: f.Remarks}
+}
+
+// Refusal returns the refusals of f, of which there is at least one, as one E:
+// all of them if E can hold a joined error, and else the first.
+func (f *Failure[E]) Refusal() (e E, whole bool) {
+	if len(f.Refusals) == 1 {
+		return *f.Refusals[0], true
+	}
+	if all, ok := f.refusals().(E); ok {
+		return all, true
+	}
+	return *f.Refusals[0], false
+}
+
+func (f *Failure[E]) refusals() (err error) {
+	for _, e := range f.Refusals {
+		err = Join(err, asError(*e))
+	}
+	return err
+}
+
+// refusalError carries a refusal that is not an error.
+type refusalError struct{ value any }
+
+func (e *refusalError) Error() string { return fmt.Sprintf("tenure: refused with %v", e.value) }
+
+func asError[E any](e E) error {
+	if err, ok := any(e).(error); ok {
+		return err
+	}
+	return &refusalError{e}
+}

@@ -1,0 +1,108 @@
+package outcome
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The error of a release is made of three kinds of member.
+type kind uint8
+
+const (
+	failure kind = 1 << iota // a close failed, or work was cancelled before it was done
+	loss                     // a value died while it was held
+	remark                   // a close returned its exit wrapped; it has not failed
+)
+
+// lossError is compared by pointer, so that a loss is listed once however many
+// releases report it.
+type lossError struct{ cause error }
+
+func (e *lossError) Error() string                 { return ErrLost.Error() + ": " + e.cause.Error() }
+func (e *lossError) Unwrap() []error               { return []error{ErrLost, e.cause} }
+func (e *lossError) Format(f fmt.State, verb rune) { format(f, verb, e) }
+
+// Lost returns a new loss that matches ErrLost and cause.
+func Lost(cause error) error { return &lossError{cause} }
+
+// marked is an error whose kind cannot be told from its looks.
+type marked struct {
+	error
+	kind kind
+}
+
+func (e *marked) Unwrap() error { return e.error }
+
+// kindOf does not unwrap: an error that wraps a loss is its wrapper's failure.
+func kindOf(err error) kind {
+	switch e := err.(type) { //nolint:errorlint // see above
+	case nil:
+		return 0
+	case *joined:
+		return e.kinds
+	case *marked:
+		return e.kind
+	case *lossError:
+		return loss
+	}
+	return failure
+}
+
+// only returns the members of err that are of the wanted kinds.
+func only(err error, wanted kind) (kept error) {
+	switch has := kindOf(err); has & wanted {
+	case has:
+		return err
+	case 0:
+		return nil
+	}
+	for _, member := range members(err) {
+		kept = Join(kept, only(member, wanted))
+	}
+	return kept
+}
+
+// Losses returns the losses in err.
+func Losses(err error) error { return only(err, loss) }
+
+// Failures returns what really failed in the error of a release.
+func Failures(err error) error { return only(err, failure) }
+
+// AsExit returns err as the next close is to be told it. That leaves out remarks,
+// which quote the exit and so would double it at each close.
+func AsExit(err error) error { return only(err, failure|loss) }
+
+// AddedToExit returns what err, the result of a close that was shown exit, adds to
+// that exit: nothing, a remark or a failure. Do not use it for other closes, whose
+// own error could look like the exit by chance.
+func AddedToExit(err, exit error) error {
+	if _, known := err.(*marked); known || err == nil || exit == nil || !errors.Is(err, exit) { //nolint:errorlint // as in kindOf
+		return err
+	}
+	if errors.Is(exit, err) {
+		return nil
+	}
+	if parts := unwrap(err); errors.Unwrap(err) == nil && parts != nil && errors.Join(parts...).Error() == err.Error() {
+		var rest error
+		for _, part := range parts {
+			rest = Join(rest, AddedToExit(part, exit))
+		}
+		return rest
+	}
+	for inner := err; inner != nil; inner = errors.Unwrap(inner) {
+		if errors.Is(exit, inner) {
+			return &marked{err, remark}
+		}
+	}
+	return err
+}
+
+// NotTheExit protects err, the outcome of a release that was told exit, on its way
+// through a close that passes it on. If it is a failure that equals exit by
+// chance, AddedToExit will then still take it for a failure.
+func NotTheExit(err, exit error) error {
+	if exit != nil && kindOf(err) == failure && errors.Is(err, exit) {
+		return &marked{err, failure}
+	}
+	return err
+}
