@@ -1,5 +1,5 @@
-MODULES := . contrib/otel contrib/etcd bench
-LIBRARY := . ./deferred ./resource ./scope ./limit ./executor ./inspect ./tenuretest \
+MODULES := . contrib/otel contrib/etcd bench contrib/etcd/integration
+LIBRARY := . ./deferred ./resource ./scope ./limit ./executor ./inspect ./service ./tenuretest \
 	./internal/cell ./internal/core ./internal/fault ./internal/outcome ./internal/postpone ./internal/ring ./internal/share ./internal/signal ./internal/tasks ./internal/timing
 
 LINT_VERSION := v2.15.0
@@ -43,8 +43,8 @@ consumer:
 
 bench:
 	go -C bench run ./ratios
-	go -C contrib/etcd test -run '^$$' -bench Uncontended -benchtime 3000x .
-	go -C contrib/etcd test -run '^$$' -bench HandOver -benchtime 1x .
+	go -C contrib/etcd/integration test -run '^$$' -bench Uncontended -benchtime 3000x .
+	go -C contrib/etcd/integration test -run '^$$' -bench HandOver -benchtime 1x .
 
 # The stress test for SOAK, and then the property tests, with new seeds, for as long.
 soak:

@@ -26,7 +26,7 @@ var (
 func FromCallback[A any](run func(ctx context.Context, use func(A) error) error) Resource[A, error] {
 	outcome.Require(run != nil, "tenure.FromCallback", "nil function")
 	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
-		c := &callback[A]{decided: make(chan struct{}), exit: make(chan error, 1), ended: make(chan struct{})}
+		c := &callback[A]{run: run, decided: make(chan struct{}), exit: make(chan error, 1), ended: make(chan struct{})}
 		var err error
 		go outcome.Guard(func() { err = run(ctx, c.use) }, func(abnormal error) { c.end(err, abnormal) })
 		<-c.decided
@@ -43,6 +43,7 @@ func FromCallback[A any](run func(ctx context.Context, use func(A) error) error)
 }
 
 type callback[A any] struct {
+	run     any
 	decided chan struct{} // closed at the first use, or at the end without one
 	exit    chan error
 	ended   chan struct{}
@@ -87,6 +88,7 @@ func (c *callback[A]) end(err, abnormal error) {
 }
 
 func (c *callback[A]) Release(_ context.Context, exit core.Exit) error {
+	defer exit.Running(c.run)()
 	c.exit <- exit.Err
 	<-c.ended
 	err := outcome.AddedToExit(c.err, exit.Err)

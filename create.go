@@ -28,7 +28,7 @@ func New[A any](open func(context.Context) (A, error), close func(context.Contex
 func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
 	outcome.Require(open != nil, "tenure.Bracket", "nil open function")
 	outcome.Require(close != nil, "tenure.Bracket", "nil close function")
-	return fromNode[A, error](&leaf[A]{open, core.CloseFunc[A](close)})
+	return fromNode[A, error](&leaf[A]{open, exitCloser[A](close)})
 }
 
 // FromCloser is [New] for a value that has a Close method.
@@ -43,12 +43,21 @@ func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, 
 func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], release func(context.Context, A) Deferred[Unit]) Resource[A, E] {
 	outcome.Require(acquire != nil, "tenure.Create", "nil acquire function")
 	outcome.Require(release != nil, "tenure.Create", "nil release function")
-	closer := plainCloser[A](func(ctx context.Context, a A) error {
-		_, err := release(ctx, a).Wait()
-		return err
-	})
+	return typed(func(ctx context.Context) (Result[A, E], error) { return acquire(ctx).Wait() }, deferredCloser[A](release))
+}
+
+// NewTyped is [New] with a refusal of any type. open returns [Ok] with the value, or [Err] with
+// the refusal. Its error is for everything else, such as a broken connection, and is not a
+// refusal. Use the result with [UseTyped] or [With].
+func NewTyped[A, E any](open func(context.Context) (Result[A, E], error), close func(context.Context, A) error) Resource[A, E] {
+	outcome.Require(open != nil, "tenure.NewTyped", "nil open function")
+	outcome.Require(close != nil, "tenure.NewTyped", "nil close function")
+	return typed(open, plainCloser[A](close))
+}
+
+func typed[A, E any](open func(context.Context) (Result[A, E], error), closer core.Closer[A]) Resource[A, E] {
 	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[E]) {
-		result, err := acquire(ctx).Wait()
+		result, err := open(ctx)
 		if err != nil {
 			return core.Fail[A](outcome.Errored[E](err))
 		}
@@ -80,12 +89,3 @@ func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *out
 		return a, core.Opened(a, l.closer), nil
 	})
 }
-
-// plainCloser is not shown the exit, so whatever it returns is its own failure.
-type plainCloser[A any] func(context.Context, A) error
-
-func (f plainCloser[A]) Close(ctx context.Context, a A, _ error) error { return f(ctx, a) }
-
-type methodCloser[A io.Closer] struct{}
-
-func (methodCloser[A]) Close(_ context.Context, a A, _ error) error { return a.Close() }

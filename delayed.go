@@ -1,11 +1,8 @@
 package tenure
 
 import (
-	"context"
 	"time"
 
-	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/postpone"
 )
 
@@ -19,10 +16,6 @@ import (
 // x warm: the next user opens a second x while the first waits to be closed.
 func DelayedRelease[A, E any](r Resource[A, E], delay time.Duration, opts ...Option) Resource[A, E] {
 	inner := operand("tenure.DelayedRelease", r)
-	c := configure("tenure.DelayedRelease", false, opts)
-	config := &postpone.Config{Delay: delay, Clock: c.Clock, Handler: c.Handler, Owner: c.Owner}
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-		a, held, fail := core.Acquire(ctx, env, inner)
-		return a, postpone.Wrap(held, config), fail
-	})
+	s := surroundingsOf("tenure.DelayedRelease", opts)
+	return fromNode[A, E](&postpone.Node[A, E]{Inner: inner, Config: postpone.Config{Delay: delay, Clock: s.clock, Handler: s.handler, Owner: s.owner, Base: s.base}})
 }

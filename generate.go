@@ -20,7 +20,7 @@ import (
 func Generate[A, T any, E error](ctx context.Context, r Resource[A, E], produce func(ctx context.Context, a A, yield func(T) bool) error, opts ...Option) iter.Seq2[T, error] {
 	outcome.Require(produce != nil, "tenure.Generate", "nil function")
 	operand("tenure.Generate", r)
-	handler := configure("tenure.Generate", false, opts).Handler
+	handler := surroundingsOf("tenure.Generate", opts).handler
 	return func(yield func(T, error) bool) {
 		left := false
 		err := Use(ctx, r, func(ctx context.Context, a A) error {

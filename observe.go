@@ -19,18 +19,37 @@ import (
 // their holders, give Shared the option [WithObserver].
 func Observe[A, E any](r Resource[A, E], name string, o Observer, opts ...Option) Resource[A, E] {
 	outcome.Require(o != nil, "tenure.Observe", "nil Observer")
-	c := configure("tenure.Observe", false, opts)
-	c.name, c.observer = name, o
-	return fromNode(observed(operand("tenure.Observe", r), &c, nil, nil))
+	return fromNode(observed(operand("tenure.Observe", r), &observing{surroundingsOf("tenure.Observe", opts), name, o}, subject{}))
 }
 
-func observed[A, E any](n core.Node[A, E], c *config, key any, counter share.Counter) core.Node[A, E] {
+// observing says who observes a resource, and under which name.
+type observing struct {
+	surroundings
+	name     string
+	observer Observer
+}
+
+// A subject is what a table knows of an activation.
+type subject struct {
+	key     any
+	counter share.Counter
+	refresh bool
+}
+
+func (o *observing) newActivation(s subject) *Activation {
+	if s.key == (Unit{}) {
+		s.key = nil // Shared has no key to speak of
+	}
+	return &Activation{name: o.name, subject: s, clock: o.clock, begun: o.clock.Now()}
+}
+
+func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A, E] {
 	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *outcome.Failure[E]) {
-		o := &observation{handler: c.Handler, activation: &Activation{name: c.name, key: key, counter: counter, clock: c.Clock, begun: c.Clock.Now()}}
+		o := &observation{handler: c.handler, activation: c.newActivation(s)}
 		o.activation.onClose = &o.onClose
 		o.activation.within.Store(signal.TrailOf(ctx))
 		var inner context.Context
-		inner, o.emit = observers{c.observer}.begin(ctx, o.activation, c.Handler)
+		inner, o.emit = observers{c.observer}.begin(ctx, o.activation, c.handler)
 
 		outcome.Guard(func() { a, held, fail = core.Acquire(inner, env, n) }, func(abnormal error) {
 			if abnormal != nil {
@@ -95,6 +114,7 @@ func (o *observation) Release(ctx context.Context, exit core.Exit) (err error) {
 	}
 	a.open.Store(false)
 	a.forgetClosed()
+	exit.Observed = &a.name
 	closing := a.Age()
 	defer func() { // even if the observer exits
 		outcome.Finally(func() error { return o.held.Release(ctx, exit) }, func(released error) {

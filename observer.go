@@ -11,7 +11,6 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/signal"
 )
 
@@ -63,8 +62,7 @@ type Event struct {
 // access to the value. Its methods, but for OnClose, are safe for concurrent use.
 type Activation struct {
 	name    string
-	key     any
-	counter share.Counter // nil unless it belongs to a table
+	subject // zero unless it belongs to a table
 	clock   clock.Clock
 	begun   time.Time
 	within  atomic.Pointer[signal.Trail] // held by whoever acquired it
@@ -78,6 +76,7 @@ type Activation struct {
 // [Observer.Begin].
 func (a *Activation) OnClose(derive func(context.Context) context.Context) {
 	outcome.Require(derive != nil, "tenure.Activation.OnClose", "nil function")
+	outcome.Require(a.onClose != nil, "tenure.Activation.OnClose", "not called from Observer.Begin")
 	*a.onClose = append(*a.onClose, derive)
 }
 
@@ -87,6 +86,10 @@ func (a *Activation) Name() string { return a.name }
 // Key returns the key of an activation that is observed through [WithObserver] on
 // a [Memo] or [Table], and otherwise nil. Keys can be secret, and are unbounded.
 func (a *Activation) Key() any { return a.key }
+
+// IsRefresh reports whether the attempt is to replace a value that is still serving; see
+// [Table.Refresh] and [WithRefreshAhead].
+func (a *Activation) IsRefresh() bool { return a.refresh }
 
 // Age returns the time since the attempt began, on the resource's clock.
 func (a *Activation) Age() time.Duration { return a.clock.Since(a.begun) }

@@ -1,10 +1,11 @@
 package tenure
 
 import (
+	"context"
+
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 	"github.com/tenure/tenure/scope"
@@ -12,41 +13,55 @@ import (
 
 // An Option adjusts a combinator. Of two that set the same thing, the later wins.
 //
-// [WithClock], [WithErrorHandler] and [WithScope] describe the surroundings, and
-// are accepted by every function of this package that takes options.
-// The others are for [Shared], [Memo] and [NewTable], and panic anywhere else.
+// [WithClock], [WithErrorHandler], [WithScope] and [WithBaseContext] describe the
+// surroundings. Every function of this package that takes options accepts them, so one list
+// of them does for a whole service. The others are for [Shared], [Memo] and [NewTable], and
+// panic anywhere else.
 type Option struct {
-	name        string
-	sharingOnly bool
-	apply       func(*config)
+	surroundings
+	sharing *sharingOption
 }
 
-type config struct {
-	share.Config
-	name     string
-	observer Observer
+// surroundings are plain fields and not functions, because DelayedRelease may be built for
+// each request, and applying a function would allocate.
+type surroundings struct {
+	clock   clock.Clock
+	handler outcome.Handler
+	owner   *tasks.Owner
+	base    context.Context
 }
 
-// configure applies the options of the function named where.
-func configure(where string, sharing bool, opts []Option) config {
-	c := config{Config: share.Config{Clock: timing.Real}}
-	for _, o := range opts {
-		outcome.Require(o.apply != nil, where, "zero Option")
-		if o.sharingOnly && !sharing {
-			panic(where + ": " + o.name + " does not apply; it is for Shared, Memo and NewTable")
-		}
-		o.apply(&c)
+func (s *surroundings) apply(where string, o *Option) {
+	switch {
+	case o.clock != nil:
+		s.clock = o.clock
+	case o.handler != nil:
+		s.handler = o.handler
+	case o.owner != nil:
+		s.owner = o.owner
+	case o.base != nil:
+		s.base = o.base
+	case o.sharing != nil:
+		panic(where + ": " + o.sharing.name + " does not apply; it is for Shared, Memo and NewTable")
+	default:
+		panic(where + ": zero Option")
 	}
-	outcome.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
-	outcome.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
-	return c
+}
+
+// surroundingsOf applies the options of the function named where, which does not share.
+func surroundingsOf(where string, opts []Option) surroundings {
+	s := surroundings{clock: timing.Real}
+	for i := range opts {
+		s.apply(where, &opts[i])
+	}
+	return s
 }
 
 // WithClock sets the clock that measures delays, ages and durations. The default
 // is the real one.
 func WithClock(c clock.Clock) Option {
 	outcome.Require(c != nil, "tenure.WithClock", "nil clock")
-	return Option{apply: func(config *config) { config.Clock = c }}
+	return Option{surroundings: surroundings{clock: c}}
 }
 
 // WithErrorHandler sets where a failure goes when no caller is left to take it,
@@ -54,17 +69,29 @@ func WithClock(c clock.Clock) Option {
 // slog.Default(). h may be called from several goroutines at once.
 func WithErrorHandler(h func(error)) Option {
 	outcome.Require(h != nil, "tenure.WithErrorHandler", "nil function")
-	return Option{apply: func(c *config) { c.Handler = h }}
+	return Option{surroundings: surroundings{handler: h}}
 }
 
-// WithScope gives background work an owner. When s starts to close, delayed
-// releases and lingering values are released at once, and from then on nothing
-// is kept warm. The release of s waits for them, and for abandoned opens, and
-// reports their errors. Failures before that go to the error handler.
+// WithScope makes s responsible for what is kept warm, which would otherwise still be open
+// when the process exits. When the release of s begins, delayed releases and lingering values
+// are released at once, and from then on nothing is kept warm. The release waits for them, and
+// for opens that their callers have left, and reports their errors. Failures before that go to
+// the error handler.
 //
 // The release does not wait for holders, who close a value themselves when they are
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
 func WithScope(s *scope.Scope) Option {
 	outcome.Require(s != nil, "tenure.WithScope", "nil scope")
-	return Option{apply: func(c *config) { c.Owner = tasks.OwnerOf(s) }}
+	return Option{surroundings: surroundings{owner: tasks.OwnerOf(s)}}
+}
+
+// WithBaseContext gives the opens and closes of [Shared], [Memo] and [NewTable], and the releases
+// of [DelayedRelease], the values of ctx. Without it, an open gets those of the first request to
+// ask for it, and a close those of the last. Use it if a value must not keep a request alive, or if
+// your framework reuses a request's context after the handler has returned.
+//
+// Only the values of ctx are used, not its cancellation or deadline.
+func WithBaseContext(ctx context.Context) Option {
+	outcome.Require(ctx != nil, "tenure.WithBaseContext", "nil context")
+	return Option{surroundings: surroundings{base: ctx}}
 }

@@ -33,7 +33,7 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 				case fail != nil:
 					r.finish(fail)
 				case held.Loss.Fired() || !r.won.CompareAndSwap(false, true):
-					held.Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(outcome.FailedRelease[E](err)) })
+					env.Unwinding(held).Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(outcome.FailedRelease[E](err)) })
 				default:
 					r.value, r.held = a, held
 					r.abort.Fire(errRaceLost)
@@ -89,6 +89,7 @@ func (r *race[A, E]) takeFaults(context.Context, core.Exit) (faults error) {
 
 // Release waits for the losers.
 func (r *race[A, E]) Release(ctx context.Context, exit core.Exit) error {
+	defer exit.Running("the losers of a Race")()
 	<-r.over
 	return r.takeFaults(ctx, exit)
 }

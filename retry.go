@@ -2,7 +2,6 @@ package tenure
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -32,8 +31,8 @@ func Exponential(tries int, first, limit time.Duration) Backoff {
 			if left--; left <= 0 {
 				return -1
 			}
-			pause := ceiling - rand.N(ceiling/2+1)
-			ceiling = min(timing.Later(ceiling, ceiling), limit)
+			pause := timing.Jittered(ceiling)
+			ceiling = timing.Doubled(ceiling, limit)
 			return pause
 		}
 	}
@@ -53,12 +52,12 @@ type RetryPolicy struct {
 // reports the last failure; if it is cancelled, that too.
 //
 // It can retry a refusal, a timeout, a loss during the acquisition, a full table and
-// the error of [Create]'s Deferred. It never retries after a cancellation, a panic,
+// the error of [NewTyped] or [Create]. It never retries after a cancellation, a panic,
 // misuse or a failed release, and never repeats a use.
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
 	outcome.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
 	inner := operand("tenure.Retry", r)
-	c := configure("tenure.Retry", false, opts).Clock
+	c := surroundingsOf("tenure.Retry", opts).clock
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		env.Doomed = nil
 		var next func() time.Duration

@@ -13,6 +13,5 @@ package tenure
 // attempt is cancelled. The close sees the last holder's context values and exit.
 func Shared[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	operand("tenure.Shared", r)
-	table := newTable("tenure.Shared", func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", true, opts))
-	return getter(table)(Unit{})
+	return fromNode(newTable(func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", opts)).Get(Unit{}))
 }

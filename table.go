@@ -1,54 +1,122 @@
 package tenure
 
 import (
+	"context"
+	"iter"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
 )
 
-// A Table is a [Memo] that can also be invalidated and measured. It is safe for
+// ErrNotOpen is the error of [Table.GetIfOpen] for a key that is not open. It is not a refusal,
+// so [Fallback] sees it and [Recover] does not.
+var ErrNotOpen = share.ErrNotOpen
+
+// A Table is a [Memo] whose values can also be replaced, listed and counted. It is safe for
 // concurrent use, and has nothing to close: see [WithScope] for what lingers.
+//
+// The zero Table is like NewTable(nil): it has no options, and opens only through GetWith.
 type Table[K comparable, A, E any] struct {
-	table *share.Table[K, A, E]
-	get   func(K) Resource[A, E]
+	table     atomic.Pointer[share.Table[K, A, E]]
+	hasRecipe bool
 }
 
-// NewTable returns a Table of the resources that f makes.
+// NewTable returns a Table of the resources that f makes. f may be nil for a table that opens
+// only through [Table.GetWith]: NewTable[string, *Conn, error](nil, opts...).
 func NewTable[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) *Table[K, A, E] {
-	c := configure("tenure.NewTable", true, opts)
-	c.TimeWaits = true
-	table := newTable("tenure.NewTable", f, c)
-	return &Table[K, A, E]{table, getter(table)}
-}
-
-func (t *Table[K, A, E]) checked() *Table[K, A, E] {
-	outcome.Require(t.table != nil, "tenure.Table", "not made by NewTable")
+	c := configure("tenure.NewTable", opts)
+	c.Measured = true
+	t := &Table[K, A, E]{hasRecipe: f != nil}
+	t.table.Store(newTable(f, c))
 	return t
 }
 
-// Get returns the shared resource for k. It acquires nothing, and the result can
-// be kept: it always stands for whichever activation of k is current.
-func (t *Table[K, A, E]) Get(k K) Resource[A, E] { return t.checked().get(k) }
+func (t *Table[K, A, E]) shared() *share.Table[K, A, E] {
+	if t.table.Load() == nil {
+		t.table.CompareAndSwap(nil, NewTable[K, A, E](nil).table.Load())
+	}
+	return t.table.Load()
+}
 
-// Invalidate retires the current activation of k, or the attempt at one, and
-// returns at once. Those who hold it or wait for it keep it, and it closes when
-// they are done. Newcomers get a fresh one without waiting for them, so for a
-// while k has more than one activation.
-func (t *Table[K, A, E]) Invalidate(k K) { t.checked().table.Invalidate(k) }
+// Get returns the shared resource for k. It acquires nothing, and the result can be kept: it
+// always stands for whichever activation of k is current. Get panics if the table has no function.
+func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
+	outcome.Require(t.hasRecipe, "tenure.Table", "not made by NewTable with a function, so use GetWith")
+	return fromNode(t.table.Load().Get(k))
+}
 
-// InvalidateIf is like Invalidate, but only if k has a value for which broken
-// returns true, and reports whether this call retired it. When many holders find
-// one value broken, each can ask whether it is theirs, and none will retire its
-// successor. broken should only compare: the value may be closed while it runs.
+// GetWith is like Get, but if k has to be opened, r opens it in place of the table's function.
+// As with singleflight, a caller who finds k open or opening shares that, and its r is not used.
+// The table keeps r for as long as the value, to refresh it.
+func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
+	return fromNode(t.shared().GetWith(k, operand("tenure.Table.GetWith", r)))
+}
+
+// GetIfOpen is like Get, but never opens and never waits. If k has no value that can be handed
+// out when the result is acquired, that fails with [ErrNotOpen].
+func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] { return fromNode(t.shared().GetIfOpen(k)) }
+
+// Refresh replaces the value of k without making anyone wait. It opens a new value while the
+// old one goes on serving, and only then retires the old one. If the open fails, the old value
+// stays, and Refresh returns the failure. If ctx ends first, the open is cancelled, unless
+// another caller waits for it too.
+//
+// Concurrent calls share an open, but never one that began before the call. If k is invalidated
+// meanwhile, the new value is discarded. So after a nil result, whoever acquires k gets a value
+// whose open began after the call.
+//
+// If k is neither open nor opening, Refresh opens nothing and returns nil. In every case it ends a
+// pause of [WithFailureBackoff]. Under [WithCapacity] the new value needs room beside the old one.
+// If no other value is idle, Refresh fails with limit.ErrFull.
+//
+// A refresh is not a use. The new value lingers for as long as the old one would have, or without
+// [WithLinger] for as long as the old one has holders.
+func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
+
+// Invalidate retires the current activation of k, or the attempt at one, and returns at once.
+// Those who hold it or wait for it keep it, and it closes when they are done. Newcomers get a
+// fresh one without waiting for them, so for a while k has more than one activation.
+// Invalidate also ends a pause of [WithFailureBackoff].
+func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
+
+// InvalidateIf is like Invalidate, but only if k has a value for which broken returns true, and
+// reports whether this call retired it. When many holders find one value broken, each can ask
+// whether it is theirs, and none will retire its successor or discard a refresh. broken should
+// only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 	outcome.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
-	return t.checked().table.InvalidateIf(k, broken)
+	return t.shared().InvalidateIf(k, broken)
+}
+
+// Keys yields each key that the table has when the loop starts, once and in no order, with its
+// state when its turn comes. Retired activations are left out. The loop body may call the table.
+func (t *Table[K, A, E]) Keys() iter.Seq2[K, KeyInfo] {
+	return func(yield func(K, KeyInfo) bool) {
+		for k, info := range t.shared().Keys() {
+			if !yield(k, KeyInfo(info)) {
+				return
+			}
+		}
+	}
+}
+
+// KeyInfo describes one key of a [Table].
+type KeyInfo struct {
+	// State is "waiting" (for room), "opening", "held", "idle", "lost", "closing" or "backoff".
+	State   string
+	Holders int
+	Waiters int // callers who wait for its next value
+	// Age is the time since the value opened. If there is none yet, it is the time since the
+	// attempt or the pause began.
+	Age        time.Duration
+	Refreshing bool
 }
 
 // Stats returns the table's figures. It takes time in the number of keys, and does
 // not hold up the table's users.
-func (t *Table[K, A, E]) Stats() Stats { return Stats(t.checked().table.Stats()) }
+func (t *Table[K, A, E]) Stats() Stats { return Stats(t.shared().Stats()) }
 
 // Stats describes a [Table]: what it has now, and totals since it was made.
 type Stats struct {
@@ -63,4 +131,10 @@ type Stats struct {
 	Failures  uint64        // attempts that failed or found no room, other than by cancellation
 	Evictions uint64        // activations and abandoned opens that were ended to make room
 	Waited    time.Duration // the sum of all finished waits
+
+	BackingOff int    // keys that are in a pause of WithFailureBackoff now
+	Backoffs   uint64 // pauses that began
+	Rejections uint64 // callers who got a key's last failure, during a pause
+	Refreshes  uint64 // refreshes that opened a value and put it in service
+	Restarts   uint64 // opens that were cancelled because they hung
 }

@@ -22,7 +22,7 @@ import (
 // walk away from an open that ignores its context, put [Shared] inside.
 func Timeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resource[A, E] {
 	inner := operand("tenure.Timeout", r)
-	clock := configure("tenure.Timeout", false, opts).Clock
+	clock := surroundingsOf("tenure.Timeout", opts).clock
 	expired := &signal.Timeout{Text: "tenure: not acquired within " + d.String()}
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		if d <= 0 {

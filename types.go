@@ -33,6 +33,12 @@ func Ok[E, A any](a A) Result[A, E] { return mo.Right[E](a) }
 // Err returns the Result with the refusal e. Name the value's type: Err[*Conn](err).
 func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
 
+// AsRefusal finds a refusal of type E in err, as [Use], [Table.Refresh] or [Fallback] give it.
+// E need not be an error. If it is one, a refusal is returned as it is, and so cannot be told
+// from a body's error of the same type: use [UseTyped] where that matters. The cause of a loss,
+// the value of a panic and a cancellation are never taken for refusals.
+func AsRefusal[E any](err error) (E, bool) { return outcome.AsRefusal[E](err) }
+
 var (
 	// ErrTooDeep is the error of an acquisition that nests 204,800 combinators,
 	// which is taken for runaway recursion. What it held has been released.

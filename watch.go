@@ -34,7 +34,7 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 			return a, held, fail
 		}
 		ctx, cancel := context.WithCancel(new(signal.Apart(ctx)))
-		w := &watch{cancel: cancel, ended: make(chan struct{})}
+		w := &watch{monitor: monitor, cancel: cancel, ended: make(chan struct{})}
 		go outcome.Finally(func() error {
 			if err := monitor(ctx, a); ctx.Err() == nil {
 				return err
@@ -46,9 +46,10 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 }
 
 type watch struct {
-	loss   signal.Signal
-	cancel context.CancelFunc
-	ended  chan struct{}
+	monitor any
+	loss    signal.Signal
+	cancel  context.CancelFunc
+	ended   chan struct{}
 }
 
 func (w *watch) end(err error) {
@@ -59,7 +60,8 @@ func (w *watch) end(err error) {
 }
 
 // Release stops the monitor, which may still lose the value by panicking.
-func (w *watch) Release(context.Context, core.Exit) error {
+func (w *watch) Release(_ context.Context, exit core.Exit) error {
+	defer exit.Running(w.monitor)()
 	w.cancel()
 	<-w.ended
 	return w.loss.Err()

@@ -7,6 +7,7 @@ import (
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/share"
 )
 
 var errNilBody = errors.New("tenure: nil body function")
@@ -21,15 +22,36 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 	if body == nil {
 		return errNilBody
 	}
-	fail, err := core.Use(ctx, nodeOf(r), body, nil)
-	if fail != nil {
-		return fail.Fold()
-	}
-	return err
+	return share.Use(ctx, nodeOf(r), body)
 }
 
-// With is [Use] on a new goroutine, for a body with a result and a refusal of
-// any type. The Deferred is determined after the releases. A refusal is in the
+// UseTyped is [Use] for a body with a result and a refusal of any type. A refusal is in the
+// Result, and everything else is the error. Look at the error first: if it is not nil, the
+// Result has no value.
+func UseTyped[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) (Result[B, E], error) {
+	if body == nil {
+		return Result[B, E]{}, errNilBody
+	}
+	return useTyped(ctx, nodeOf(r), body, nil)
+}
+
+func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), sink *outcome.Sink) (Result[B, E], error) {
+	var b B
+	fail, err := core.Use(ctx, n, func(ctx context.Context, a A) (err error) {
+		b, err = body(ctx, a)
+		return err
+	}, sink)
+	switch {
+	case fail != nil:
+		return core.Typed[B](fail)
+	case err != nil:
+		return Result[B, E]{}, err
+	}
+	return Ok[E](b), nil
+}
+
+// With is [UseTyped] on a new goroutine.
+// The Deferred is determined after the releases. A refusal is in the
 // Result; everything else, including a panic in body, is the Deferred's error.
 // If that comes after an Await has given up, it is logged too.
 func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) Deferred[Result[B, E]] {
@@ -45,19 +67,14 @@ func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.
 func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), out *cell.Cell[Result[B, E]]) {
 	var result Result[B, E]
 	sink := new(outcome.Sink)
-	outcome.Finally(func() error {
-		var b B
-		fail, err := core.Use(ctx, n, func(ctx context.Context, a A) error {
-			return outcome.Catch(func() (err error) {
+	outcome.Finally(func() (err error) {
+		result, err = useTyped(ctx, n, func(ctx context.Context, a A) (b B, _ error) {
+			err := outcome.Catch(func() (err error) {
 				b, err = body(ctx, a)
 				return err
 			})
+			return b, err
 		}, sink)
-		if fail != nil {
-			result, err = core.Typed[B](fail)
-		} else if err == nil {
-			result = Ok[E](b)
-		}
 		return err
 	}, func(err error) {
 		err = outcome.Join(err, sink.Close())

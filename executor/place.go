@@ -10,7 +10,6 @@ import (
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
-	"github.com/tenure/tenure/internal/tasks"
 )
 
 // Then submits f to e once d has a value. An error of d passes through. Nothing
@@ -71,9 +70,8 @@ type placed struct {
 
 func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
 	held := p.inner
-	if held.Tasks.WaitsFor(0) { // the caller is a task of an executor inside
-		exit.For = tasks.CurrentRunner()
-	}
+	defer exit.Running("a close on an executor")()
+	exit = exit.HandOver(held)
 	refused := callOn(context.WithoutCancel(ctx), unlimited(p.executor), func(_ context.Context, done func()) {
 		held.Finish(ctx, exit, func(released error) {
 			err = released

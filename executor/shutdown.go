@@ -20,7 +20,7 @@ func (q *queue) Release(ctx context.Context, exit core.Exit) error {
 	q.group.Announce()
 
 	defer q.end()
-	return exit.Drain(ctx, &q.group, q)
+	return exit.Drain(ctx, &q.group, q, "the tasks of an executor")
 }
 
 // end sends the workers home, and waits for them unless one is doing the release.

@@ -154,5 +154,5 @@ func (t *Timer) release(ctx context.Context, exit core.Exit) error {
 	t.alarm, t.released = nil, true
 	t.mu.Unlock()
 	alarm.Stop()
-	return exit.Drain(ctx, &t.runs, nil)
+	return exit.Drain(ctx, &t.runs, nil, t.f)
 }

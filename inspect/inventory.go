@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -11,7 +12,8 @@ import (
 
 // An Inventory is an observer that keeps track of what is open, and an
 // http.Handler that shows it: for how long, with how many holders, and inside
-// what. It registers no route and checks no credentials: mount it where only
+// what. It also shows callers who wait for room or for a predecessor, and keys in a backoff.
+// It registers no route and checks no credentials: mount it where only
 // operators can reach it. The zero Inventory is ready to use, and shows no keys.
 //
 // It answers GET with a page, or with JSON if asked by format=json or the Accept
@@ -37,27 +39,38 @@ type item struct {
 	id         uint64
 	activation *tenure.Activation
 	last       atomic.Int32 // the tenure.EventKind of the last event
+	wait       tenure.Wait  // zero unless it stands for a wait
 }
 
 // Begin implements [tenure.Observer].
 func (inv *Inventory) Begin(ctx context.Context, a *tenure.Activation) (context.Context, func(tenure.Event)) {
-	inv.mu.Lock()
-	defer inv.mu.Unlock()
-	if inv.items == nil {
-		inv.items = map[*tenure.Activation]*item{}
-	}
-	inv.lastID++
-	it := &item{id: inv.lastID, activation: a}
-	it.place.Value = it
-	inv.order.PushBack(&it.place)
-	inv.items[a] = it
-
+	it := inv.add(a, tenure.Wait{})
 	return ctx, func(e tenure.Event) {
 		it.last.Store(int32(e.Kind))
 		if e.Kind == tenure.Failed || e.Kind == tenure.Closed {
 			inv.remove(it)
 		}
 	}
+}
+
+// BeginWait implements [tenure.WaitObserver].
+func (inv *Inventory) BeginWait(a *tenure.Activation, w tenure.Wait) (end func()) {
+	it := inv.add(a, w)
+	return func() { inv.remove(it) }
+}
+
+func (inv *Inventory) add(a *tenure.Activation, w tenure.Wait) *item {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	if inv.items == nil {
+		inv.items = map[*tenure.Activation]*item{}
+	}
+	inv.lastID++
+	it := &item{id: inv.lastID, activation: a, wait: w}
+	it.place.Value = it
+	inv.order.PushBack(&it.place)
+	inv.items[a] = it
+	return it
 }
 
 func (inv *Inventory) remove(it *item) {
@@ -73,12 +86,11 @@ func (inv *Inventory) remove(it *item) {
 // all returns the items, the oldest first.
 func (inv *Inventory) all() []*item {
 	inv.mu.Lock()
-	defer inv.mu.Unlock()
-	items := make([]*item, 0, len(inv.items))
-	for it := range inv.order.All() {
-		items = append(items, it)
-	}
-	return items
+	items := slices.AppendSeq(make([]*item, 0, len(inv.items)), inv.order.All())
+	inv.mu.Unlock()
+	return slices.DeleteFunc(items, func(it *item) bool {
+		return it.wait.Reason == tenure.WaitForBackoff && it.activation.Age() >= it.wait.Pause
+	})
 }
 
 // idOf returns zero for an activation that is not in the inventory.
@@ -91,10 +103,14 @@ func (inv *Inventory) idOf(a *tenure.Activation) uint64 {
 	return 0
 }
 
-var states = []string{"opening", "held", "idle", "lost", "closing"}
+var states = []string{"waiting", "backoff", "opening", "held", "idle", "lost", "closing"}
 
 func (it *item) state(holders int) string {
 	switch last := tenure.EventKind(it.last.Load()); {
+	case it.wait.Reason == tenure.WaitForBackoff:
+		return "backoff"
+	case it.wait.Reason != 0:
+		return "waiting"
 	case last == 0:
 		return "opening"
 	case last == tenure.Lost:
@@ -105,4 +121,11 @@ func (it *item) state(holders int) string {
 		return "idle"
 	}
 	return "held"
+}
+
+func (it *item) waitingFor() string {
+	if it.wait.Reason == 0 {
+		return ""
+	}
+	return it.wait.Reason.String()
 }

@@ -6,6 +6,7 @@
 package inspect
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -28,7 +29,7 @@ func showKeys(where string, opts []Option) bool {
 	return len(opts) > 0
 }
 
-// Logger returns an observer that logs opens and closes at the debug level, failed
+// Logger returns an observer that logs opens and closes at the debug level, backoffs as information, failed
 // opens and losses as warnings, and failed closes as errors. An open that was only
 // cancelled is logged at the debug level. Errors are logged as they are, whatever
 // they quote. The record of an open or a close has the context of that call. If logger
@@ -53,18 +54,7 @@ func (o *logObserver) Begin(ctx context.Context, a *tenure.Activation) (context.
 		}
 		ctx := current
 		current = context.Background() // a shared value must not keep the request that opened it
-		logger := o.logger
-		if logger == nil {
-			logger = slog.Default()
-		}
-		level := levelOf(e)
-		if !logger.Enabled(ctx, level) {
-			return
-		}
-		attrs := []slog.Attr{slog.String("resource", a.Name())}
-		if o.keys && a.Key() != nil {
-			attrs = append(attrs, slog.String("key", fmt.Sprint(a.Key())))
-		}
+		var attrs []slog.Attr
 		switch e.Kind {
 		case tenure.Lost:
 			attrs = append(attrs, slog.Duration("held", e.Duration))
@@ -73,11 +63,33 @@ func (o *logObserver) Begin(ctx context.Context, a *tenure.Activation) (context.
 		default:
 			attrs = append(attrs, slog.Duration("took", e.Duration))
 		}
-		if e.Err != nil {
-			attrs = append(attrs, slog.Any("error", e.Err))
-		}
-		logger.LogAttrs(ctx, level, "resource "+e.Kind.String(), attrs...)
+		o.log(ctx, levelOf(e), "resource "+e.Kind.String(), a, attrs, e.Err)
 	}
+}
+
+func (o *logObserver) BeginWait(a *tenure.Activation, w tenure.Wait) func() {
+	if w.Reason == tenure.WaitForBackoff {
+		o.log(context.Background(), slog.LevelInfo, "resource backing off", a, []slog.Attr{slog.Duration("pause", w.Pause)}, nil)
+	}
+	return nil
+}
+
+func (o *logObserver) log(ctx context.Context, level slog.Level, message string, a *tenure.Activation, more []slog.Attr, err error) {
+	logger := cmp.Or(o.logger, slog.Default())
+	if !logger.Enabled(ctx, level) {
+		return
+	}
+	attrs := []slog.Attr{slog.String("resource", a.Name())}
+	if o.keys && a.Key() != nil {
+		attrs = append(attrs, slog.String("key", fmt.Sprint(a.Key())))
+	}
+	if a.IsRefresh() {
+		attrs = append(attrs, slog.Bool("refresh", true))
+	}
+	if attrs = append(attrs, more...); err != nil {
+		attrs = append(attrs, slog.Any("error", err))
+	}
+	logger.LogAttrs(ctx, level, message, attrs...)
 }
 
 func levelOf(e tenure.Event) slog.Level {

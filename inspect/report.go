@@ -47,6 +47,7 @@ type reference struct {
 type row struct {
 	reference
 	State      string      `json:"state"`
+	WaitingFor string      `json:"waitingFor,omitempty"`
 	AgeSeconds float64     `json:"ageSeconds"`
 	Holders    int         `json:"holders"`
 	Inside     []reference `json:"inside"`
@@ -100,7 +101,7 @@ func (inv *Inventory) report(f filter) *report {
 
 func (inv *Inventory) row(it *item, state string, holders int) row {
 	a := it.activation
-	r := row{reference: inv.refer(a, it.id), State: state, AgeSeconds: a.Age().Seconds(), Holders: holders, Inside: []reference{}}
+	r := row{reference: inv.refer(a, it.id), State: state, WaitingFor: it.waitingFor(), AgeSeconds: a.Age().Seconds(), Holders: holders, Inside: []reference{}}
 	for outer := range a.Inside() {
 		if r.InsideMore = len(r.Inside) == maxInside; r.InsideMore {
 			break

@@ -82,6 +82,15 @@ func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handl
 	return mo.Right[E]((*Handle[A])(h)), nil
 }
 
+// releaseFunc is a core.Closer.
+type releaseFunc func(ctx context.Context, exit error) error
+
+func (f releaseFunc) Origin(struct{}) any { return f }
+
+func (f releaseFunc) Close(ctx context.Context, _ struct{}, exit error) error {
+	return outcome.AddedToExit(f(ctx, exit), exit)
+}
+
 // releasingKey marks the context of a NewHandle's release with its core.Exit. It lets
 // CloseWith carry on the enclosing release, as a built-in combinator would.
 var releasingKey = new(signal.Key)
@@ -102,7 +111,7 @@ func NewHandle[A any](value A, release func(ctx context.Context, exit error) err
 		below.Releaser = nil
 		held = held.And(below)
 	}
-	closer := core.Opened(value, core.CloseFunc[A](func(ctx context.Context, _ A, exit error) error { return release(ctx, exit) }))
+	closer := core.Opened(struct{}{}, releaseFunc(release))
 	held = held.And(core.Held{Releaser: core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
 		return closer.Release(releasingKey.Mark(ctx, exit), exit)
 	})})

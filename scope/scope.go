@@ -98,7 +98,11 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	defer s.group.Cancel(ErrClosed)
 	// Flush first: a task may be waiting for something that is only being kept warm.
 	owner := tasks.OwnerOf(s)
+	if exit.Deadline != nil {
+		defer owner.Deadline().Within(exit.Deadline, exit.Err)()
+	}
 	owner.Flush()
-	undone := exit.Drain(ctx, &s.group, nil)
+	undone := exit.Drain(ctx, &s.group, nil, "the tasks of a scope (its release waits for them: end them with Scope.Stop, or run them with service.New)")
+	defer exit.Running("the background work of a scope")()
 	return outcome.Join(outcome.Join(undone, s.err), owner.Wait())
 }

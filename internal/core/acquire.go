@@ -67,6 +67,7 @@ type Env struct {
 
 	depth int
 	sink  *outcome.Sink
+	bound *func(Held) Held // see Bounded
 }
 
 // Stopped returns why the acquisition should stop, or nil.

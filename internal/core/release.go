@@ -26,6 +26,9 @@ type Exit struct {
 	Err error        // nil if everything has succeeded so far
 	For tasks.Runner // a goroutine that handed the release over, and waits for it
 
+	Deadline *tasks.Deadline // nil unless the release may be given only so long
+	Observed *string         // the name of the innermost observed resource, for the Deadline
+
 	below *signal.Signal // the loss of what is to be released later
 	sink  *outcome.Sink
 	fresh bool // the goroutine was started for this release, so it runs nobody's task
@@ -38,9 +41,13 @@ func (exit Exit) Resume(err error) Exit {
 	return exit
 }
 
-// Drain waits for the tasks of g, as a release that is told exit must; see [tasks.Group.Drain].
-func (exit Exit) Drain(ctx context.Context, g *tasks.Group, queue tasks.Queue) error {
-	return g.Drain(ctx, tasks.Ending{Failed: exit.Err, Stop: exit.below, For: exit.For}, queue)
+// HandOver returns the Exit for releasing held on another goroutine, while the calling one waits.
+func (exit Exit) HandOver(held Held) Exit {
+	if !exit.fresh && held.Tasks.WaitsFor(0) { // the caller is a task of an executor inside
+		exit.For = tasks.CurrentRunner()
+	}
+	exit.fresh = false
+	return exit
 }
 
 // Held is what keeps an acquired value open. The zero Held keeps nothing. A wrapper
@@ -114,14 +121,8 @@ func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
 // result through outcome.AddedToExit.
 type Closer[A any] interface {
 	Close(ctx context.Context, a A, exit error) error
-}
-
-// CloseFunc is a Closer made of a function that is shown the exit.
-type CloseFunc[A any] func(ctx context.Context, a A, exit error) error
-
-// Close calls f.
-func (f CloseFunc[A]) Close(ctx context.Context, a A, exit error) error {
-	return outcome.AddedToExit(f(ctx, a, exit), exit)
+	// Origin returns the user's function, for [Exit.Running].
+	Origin(a A) any
 }
 
 // Opened returns the Held that closes a.
@@ -138,5 +139,15 @@ type opened[A any] struct {
 
 func (o *opened[A]) Release(ctx context.Context, exit Exit) error {
 	o.ctx.Values = ctx
+	if exit.Deadline != nil {
+		return o.closeBy(exit)
+	}
 	return o.closer.Close(&o.ctx, o.value, exit.Err)
+}
+
+func (o *opened[A]) closeBy(exit Exit) error {
+	defer exit.Running(o.closer.Origin(o.value))()
+	ctx, end := exit.Deadline.Bound(&o.ctx)
+	defer end()
+	return o.closer.Close(ctx, o.value, exit.Err)
 }

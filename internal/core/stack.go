@@ -91,3 +91,41 @@ func (members beside) Release(ctx context.Context, exit Exit) (err error) {
 	}
 	return err
 }
+
+// Parts calls yield for each Releaser that r is stacked from, the top first, until it returns
+// false. Parts that are released side by side have different branches.
+func Parts(r Releaser, branch uint64, yield func(part Releaser, branch uint64) bool) bool {
+	for {
+		switch composite := r.(type) {
+		case nil:
+			return true
+		case *stack:
+			if !Parts(composite.top, branch, yield) {
+				return false
+			}
+			r = composite.rest
+		case beside:
+			for i, member := range composite {
+				if !Parts(member.Releaser, branch*31+uint64(i)+1, yield) {
+					return false
+				}
+			}
+			return true
+		default:
+			return yield(r, branch)
+		}
+	}
+}
+
+// Dissolve takes the place of releasing r, for a caller who has seen to all its Parts.
+func Dissolve(r Releaser) {
+	for link, ok := r.(*stack); ok; link, ok = r.(*stack) {
+		link.union.Cut()
+		Dissolve(link.top)
+		r = link.rest
+	}
+	members, _ := r.(beside)
+	for _, member := range members {
+		Dissolve(member.Releaser)
+	}
+}

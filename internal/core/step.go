@@ -79,7 +79,7 @@ func Conclude[E any](ctx context.Context, env Env, held Held, fail *outcome.Fail
 	if env.Doomed != nil && ctx.Err() == nil {
 		env.Doomed.Fire(ErrDoomed)
 	}
-	exit := Exit{Err: fail.Exit(), sink: env.sink}
+	held, exit := env.Unwinding(held), Exit{Err: fail.Exit(), sink: env.sink}
 	if outcome.Exiting(abnormal) {
 		env.sink.Add(held.Release(ctx, exit))
 	} else if err := held.releaseOwing(ctx, exit); err != nil {

@@ -3,7 +3,6 @@ package outcome
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 )
 
@@ -178,35 +177,4 @@ func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
 // Retype returns f for another refusal type, its refusals folded into Err.
 func Retype[F, E any](f *Failure[E]) *Failure[F] {
 	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, Remarks: f.Remarks}
-}
-
-// Refusal returns the refusals of f, of which there is at least one, as one E:
-// all of them if E can hold a joined error, and else the first.
-func (f *Failure[E]) Refusal() (e E, whole bool) {
-	if len(f.Refusals) == 1 {
-		return *f.Refusals[0], true
-	}
-	if all, ok := f.refusals().(E); ok {
-		return all, true
-	}
-	return *f.Refusals[0], false
-}
-
-func (f *Failure[E]) refusals() (err error) {
-	for _, e := range f.Refusals {
-		err = Join(err, asError(*e))
-	}
-	return err
-}
-
-// refusalError carries a refusal that is not an error.
-type refusalError struct{ value any }
-
-func (e *refusalError) Error() string { return fmt.Sprintf("tenure: refused with %v", e.value) }
-
-func asError[E any](e E) error {
-	if err, ok := any(e).(error); ok {
-		return err
-	}
-	return &refusalError{e}
 }

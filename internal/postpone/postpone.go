@@ -1,11 +1,15 @@
-// Package postpone puts releases off.
+// Package postpone puts releases off, for DelayedRelease.
+//
+// A release that is put off is pending: it has a timer, and no goroutine. It is done early
+// if its value is lost or its owner closes.
+//
+// A busy service puts off a release of the same shared value for every request. Only the
+// last of those can close anything, so they are merged into one; see merge.go.
 package postpone
 
 import (
 	"context"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -23,92 +27,66 @@ type Config struct {
 	Clock   clock.Clock
 	Handler outcome.Handler
 	Owner   *tasks.Owner
+	Base    context.Context // whose values the releases get, or nil
 }
 
-// Counted is a Releaser for which only the last release does anything. Of two
-// pending releases the earlier then has no effect, so only the later is kept.
-type Counted interface {
-	// Leave gives up one share, unless it is the last.
-	Leave() bool
-	Delayed() *Slot
+// A Node is Inner with its releases put off.
+type Node[A, E any] struct {
+	Inner core.Node[A, E]
+	Config
 }
 
-// A Slot is where a Counted keeps its pending releases. They are kept there
-// since DelayedRelease(memo(key), d) is a new resource on every call.
-type Slot struct{ set atomic.Pointer[set] }
-
-// set holds one pending release for each pair of clock and owner.
-type set struct {
-	mu      sync.Mutex
-	pending []*pending
-}
-
-func (s *Slot) get() *set {
-	if s.set.Load() == nil {
-		s.set.CompareAndSwap(nil, new(set))
-	}
-	return s.set.Load()
-}
-
-// Wrap returns held with its release put off.
-func Wrap(held core.Held, config *Config) core.Held {
+// Acquire implements core.Node.
+func (n *Node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	a, held, fail := core.Acquire(ctx, env, n.Inner)
 	if held.Releaser != nil {
-		held.Releaser = &delayed{held, config}
+		held.Releaser = &delayed{held.Releaser, held.Loss, &n.Config}
 	}
-	return held
+	return a, held, fail
 }
 
 type delayed struct {
-	held   core.Held
+	inner  core.Releaser
+	loss   *signal.Signal
 	config *Config
 }
+
+func (d *delayed) held() core.Held { return core.Held{Releaser: d.inner, Loss: d.loss} }
 
 func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 	if d.Postpone(ctx, exit.Err) {
 		return nil
 	}
-	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {
+	if counted, ok := d.inner.(Counted); ok && d.loss.Fired() {
 		counted.Delayed().get().runAll() // so that a caller, not the handler, gets the close's outcome
 	}
-	return d.held.Release(ctx, exit)
-}
-
-func (s *set) runAll() {
-	s.mu.Lock()
-	all := slices.Clone(s.pending)
-	s.mu.Unlock()
-	for _, p := range all {
-		p.run()
-	}
+	return d.held().Release(ctx, exit)
 }
 
 // Postpone puts the release off, unless it must be done now.
 func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	c := d.config
-	if d.held.Loss.Fired() || c.Owner.Flushing() {
+	if d.loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	r := request{ctx, exit, c.Clock.Now().Add(c.Delay), c.Handler}
-	counted, _ := d.held.Releaser.(Counted)
+	var buffer [4]part
+	parts, hash := sharesOf(d.inner, buffer[:0])
+	r := request{valuesFor(ctx, c, parts), exit, timing.Now(c.Clock).Add(c.Delay), c.Handler}
 	var s *set
-	if counted != nil {
-		s = counted.Delayed().get()
+	if len(parts) > 0 {
+		s = parts[0].Delayed().get()
 	} else {
 		s = new(set)
 	}
 
 	s.mu.Lock()
-	for _, p := range s.pending {
-		if p.owner == c.Owner && timing.Same(p.clock, c.Clock) && counted.Leave() {
-			if !r.due.Before(p.due) {
-				p.request = r
-			}
-			s.mu.Unlock()
-			return true
-		}
+	if p := s.findLocked(hash, parts, c); p != nil {
+		p.absorbLocked(d.inner, r)
+		s.mu.Unlock()
+		return true
 	}
 	timer := new(timing.Timer)
-	p := &pending{set: s, held: d.held, clock: c.Clock, owner: c.Owner, request: r, timer: timer}
+	p := &pending{set: s, hash: hash, parts: slices.Clone(parts), held: d.held(), clock: c.Clock, owner: c.Owner, request: r, timer: timer}
 	job, mayWait := c.Owner.Adopt(func() { go p.run() })
 	if !mayWait {
 		s.mu.Unlock()
@@ -116,17 +94,29 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 		return false
 	}
 	p.job = job
-	p.loss.Listen(d.held.Loss, func(error) { go p.run() })
-	s.pending = append(s.pending, p)
+	p.loss.Listen(d.loss, func(error) { go p.run() })
+	s.putLocked(hash, append(s.getLocked(hash), p))
 	s.mu.Unlock()
 
 	timer.Start(c.Clock, c.Delay, p.timerFired)
 	return true
 }
 
+// valuesFor returns the context whose values the release is to get. A table with a base context
+// does not want the request's, which a framework may have reused by then.
+func valuesFor(ctx context.Context, c *Config, parts []part) context.Context {
+	if c.Base != nil {
+		return c.Base
+	}
+	if len(parts) > 0 && !slices.ContainsFunc(parts, func(p part) bool { return p.Base() == nil }) {
+		return parts[0].Base()
+	}
+	return ctx
+}
+
 // request is what one release asked for.
 type request struct {
-	ctx     context.Context
+	values  context.Context
 	exit    error
 	due     time.Time
 	handler outcome.Handler
@@ -134,6 +124,8 @@ type request struct {
 
 type pending struct {
 	set   *set
+	hash  uint64
+	parts []part // nil unless it can be merged
 	held  core.Held
 	clock clock.Clock
 	owner *tasks.Owner
@@ -147,7 +139,7 @@ type pending struct {
 
 // timerFired releases, or waits again if a later request has been merged in.
 func (p *pending) timerFired() {
-	now := p.clock.Now()
+	now := timing.Now(p.clock)
 	p.set.mu.Lock()
 	left := p.due.Sub(now)
 	if p.timer == nil || left <= 0 {
@@ -168,7 +160,7 @@ func (p *pending) run() {
 func (p *pending) runAndUnlock() {
 	s, timer := p.set, p.timer
 	p.timer = nil
-	s.pending = slices.DeleteFunc(s.pending, func(other *pending) bool { return other == p })
+	s.putLocked(p.hash, slices.DeleteFunc(s.getLocked(p.hash), func(other *pending) bool { return other == p }))
 	counted, ok := p.held.Releaser.(Counted)
 	left := timer != nil && ok && counted.Leave()
 	s.mu.Unlock()
@@ -181,6 +173,7 @@ func (p *pending) runAndUnlock() {
 		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
 		return
 	}
-	signal.Label(p.ctx)
-	p.held.Finish(new(signal.Apart(p.ctx)), core.Exit{Err: p.exit}, func(err error) { p.job.Finish(err, p.handler) })
+	ctx := new(signal.Apart(p.values))
+	signal.Label(ctx)
+	p.held.Finish(ctx, core.Exit{Err: p.exit, Deadline: p.owner.Deadline()}, func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -3,7 +3,6 @@ package share
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
@@ -17,231 +16,200 @@ var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", 
 // An attempt is the part of an entry that its waiters share.
 type attempt[K comparable, A, E any] struct {
 	entry *entry[K, A, E]
+	order Order[A, E]
+	work  work
 	env   core.Env
 	abort signal.Signal
 	done  chan struct{}
-	fail  *outcome.Failure[E] // written before done is closed
 
-	// Guarded by the table's mutex.
-	waiters   int // on success, each becomes a holder
-	abandoned bool
-	behind    *entry[K, A, E] // the predecessor, while there is one
+	// Written before done is closed.
+	fail  *outcome.Failure[E]
+	again bool // the attempt took too long, and the waiters are to ask for a fresh one
+
+	// The rest is guarded by the table's mutex.
+	published  bool // done is closed
+	abandoned  bool // it has been cancelled
+	background bool // it is a refresh that no caller asked for
+	waiters    int
+	takers     int // the waiters who become holders; the others called Refresh
+	patience   patience
+
+	// While it is queued.
+	behind *entry[K, A, E] // the predecessor, if that is what it waits for
+	wait   *signal.Wait    // for the predecessor's work
+	moved  chan struct{}   // made on demand, closed when it leaves the queue that it is in
 }
 
-// acquire joins the current entry of key without the mutex if it can. Otherwise it
-// revives an idle entry or waits for an attempt.
-func (t *Table[K, A, E]) acquire(ctx context.Context, env core.Env, key K) (A, core.Held, *outcome.Failure[E]) {
-	if e := t.index.load(key); e != nil && e.join() {
-		return e.Value, e.grant(), nil
+// newEntryLocked returns a queued entry, for enterLocked. behind may be nil.
+func (t *Table[K, A, E]) newEntryLocked(ctx context.Context, env core.Env, key K, recipe core.Node[A, E], behind *entry[K, A, E], now time.Duration) *entry[K, A, E] {
+	e := &entry[K, A, E]{table: t, key: key, since: now}
+	a := &attempt[K, A, E]{entry: e, order: Order[A, E]{Recipe: recipe, Holders: e}, done: make(chan struct{}), behind: behind}
+	a.env = env.Apart(&a.abort)
+	e.share.entry, e.attempt, e.work = e, a, a.work.init(t.valuesOf(ctx))
+	if recipe != nil {
+		e.extraLocked().recipe = recipe
 	}
-	now := t.nowIf(t.config.MaxAge > 0)
-	from := signal.WaiterOf(ctx)
-
-	t.mu.Lock()
-	e, behind := t.findLocked(key, now)
-	if e != nil && e.open() {
-		t.unspareLocked(e)
-		e.setStateLocked(held)
-		e.Add(1)
-		t.joins.Add(1 + e.TakeJoins())
-		t.unlock()
-		return e.Value, e.grant(), nil
-	}
-	fresh := e == nil
-	if fresh {
-		e = &entry[K, A, E]{table: t, key: key, work: newWork(ctx)}
-		e.attempt = &attempt[K, A, E]{entry: e, done: make(chan struct{}), behind: behind}
-		e.attempt.env = env.Apart(&e.attempt.abort)
-	}
-	wait := from.Acquires(&e.work.waiter)
-	defer wait.End()
-	if behind != nil && behind.work != nil {
-		defer e.work.waiter.Joins(&behind.work.waiter).End()
-	}
-	a := e.attempt
-	a.waiters++
-	t.waiting++
-	if fresh {
-		t.insertLocked(e)
-	} else {
-		t.unspareLocked(e)
-	}
-	t.unlock()
-	return a.wait(ctx, env, wait)
+	return e
 }
 
-// findLocked returns the entry that a newcomer may join, if any, and the one
-// that must be gone before that can open, if any.
-func (t *Table[K, A, E]) findLocked(key K, now time.Duration) (e, behind *entry[K, A, E]) {
-	e = t.index.load(key)
-	switch {
-	case e == nil:
-		return nil, nil
-	case e.state == closing, e.state == opening && e.attempt.abandoned, e.open() && e.held.Loss.Fired():
-		return e.next, e
-	case e.open() && e.aged(now):
-		t.retireLocked(e)
-		return nil, nil
-	}
-	return e, nil
-}
-
-func (t *Table[K, A, E]) insertLocked(e *entry[K, A, E]) {
+// enterLocked puts a fresh entry behind its predecessor, or else in its place.
+func (t *Table[K, A, E]) enterLocked(e *entry[K, A, E]) {
 	t.census[queued]++
 	if behind := e.attempt.behind; behind != nil {
 		behind.next = e
+		e.attempt.waitForLocked(behind)
 		return
 	}
-	t.index.store(e.key, e)
+	t.placeLocked(e.key, e.refresh, e)
 	t.admitLocked(e)
 }
 
-func (a *attempt[K, A, E]) wait(ctx context.Context, env core.Env, wait *signal.Wait) (A, core.Held, *outcome.Failure[E]) {
-	e, t := a.entry, a.entry.table
-	start := t.nowIf(t.config.TimeWaits)
-	select {
-	case <-a.done:
-	case <-wait.Cycle():
-		if a.leave() {
-			return core.Fail[A](outcome.Faulted[E](outcome.ErrCycle))
-		}
-	case <-ctx.Done():
-	case <-env.Abort.Done():
+// waitForLocked notes in the graph of waits that a cannot start before the open or close
+// of its predecessor, if one is running, has ended.
+func (a *attempt[K, A, E]) waitForLocked(behind *entry[K, A, E]) {
+	if a.wait.End(); behind.work != nil {
+		a.wait = a.work.waiter.Joins(&behind.work.waiter)
 	}
-	if t.config.TimeWaits {
-		t.waited.Add(int64(t.nowIf(true) - start))
-	}
-
-	stopped := env.Stopped(ctx)
-	switch {
-	case stopped == nil && a.fail == nil:
-		return e.Value, e.grant(), nil
-	case stopped == nil:
-		return core.Fail[A](a.fail)
-	case a.leave():
-	case a.fail != nil:
-		return core.Fail[A](a.fail.With(&outcome.Failure[E]{Canceled: stopped}))
-	default: // counted as a holder already, and one who cancels does not wait for a close
-		if w := e.drop(ctx, stopped, true); w != nil {
-			go e.closeInBackground(w, stopped)
-		}
-	}
-	return core.Fail[A](&outcome.Failure[E]{Canceled: stopped})
-}
-
-// leave withdraws a waiter, unless the outcome is known.
-func (a *attempt[K, A, E]) leave() bool {
-	e, t := a.entry, a.entry.table
-	now := t.nowIf(t.config.Linger > 0)
-	t.mu.Lock()
-	defer t.unlock()
-	if e.attempt != a { // it has settled
-		return false
-	}
-	t.waiting--
-	a.waiters--
-	switch {
-	case a.waiters > 0:
-	case e.state == queued:
-		t.dequeueLocked(e)
-		t.removeLocked(e)
-	case t.spareLocked(e, now, timing.Later(now, t.config.Linger)):
-		t.makeRoomLocked()
-	default:
-		t.afterUnlockLocked(t.abandonLocked(e))
-	}
-	return true
-}
-
-// abandonLocked gives up an open, and returns the function that cancels it.
-func (t *Table[K, A, E]) abandonLocked(e *entry[K, A, E]) func() {
-	a := e.attempt
-	a.abandoned = true
-	t.adoptLocked(e)
-	return func() { a.abort.Fire(errAbandoned) }
 }
 
 func (t *Table[K, A, E]) startLocked(e *entry[K, A, E]) {
+	a := e.attempt
 	e.setStateLocked(opening)
-	a, w := e.attempt, e.work
-	go func() {
-		signal.Label(w)
-		core.Attempt(&w.Background, a.env, a, a.settle)
-	}()
+	a.patience.limit = t.basePatience()
+	if s := t.setbacks.load(e.key); s != nil {
+		a.patience.limit, e.extraLocked().ceiling = max(a.patience.limit, s.patience), s.ceiling
+	}
+	if a.order.Refresh = e.refresh; a.background && a.waiters == 0 {
+		t.unwantedLocked(e, e.since)
+	}
+	go a.run()
 }
 
-// Acquire implements core.Node, so that the recipe runs inside core.Attempt.
+func (a *attempt[K, A, E]) run() {
+	growStack(0)
+	signal.Label(&a.work.ctx)
+	core.Attempt(&a.work.ctx, a.env, a, a.settle)
+}
+
+// growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
+// grow it anyway, but later, when it has a dozen frames to adjust, and that takes longer
+// than the acquisition itself.
+//
+//go:noinline
+func growStack(i int) byte {
+	if i == 0 {
+		return 0 // the frame is there, but need not be cleared
+	}
+	var room [2 << 10]byte
+	return room[i]
+}
+
+// Acquire implements core.Node, so that the table's recipe runs inside core.Attempt.
 func (a *attempt[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	return core.Acquire(ctx, env, a.entry.table.recipe(a.entry.key, a.entry))
+	return core.Acquire(ctx, env, a.entry.table.recipe(a.entry.key, a.order))
 }
 
 func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *outcome.Failure[E]) {
 	e, t := a.entry, a.entry.table
+	now := t.nowIf(t.timed)
 	if fail != nil {
-		a.failed(fail.Distinct())
+		fail = fail.Distinct()
+	}
+	t.mu.Lock()
+	defer t.unlock()
+	if fail != nil {
+		t.noteFailureLocked(e, fail, now)
+		t.failLocked(e, fail)
 		return
 	}
-	now := t.nowIf(t.expires())
+	t.openLocked(e, value, h, now)
+	if a.takers > 0 {
+		return
+	}
+	use := t.useAt(&a.work.ctx, nil, now)
+	if x := e.extraLocked(); a.order.Refresh { // which is no use, and keeps the one that it took over
+		x.setValues(use.values)
+	} else {
+		x.setLast(use)
+	}
+	if (a.abandoned || !t.keepLocked(e, now)) && t.shutLocked(e) {
+		t.adoptLocked(e)
+		w := t.startClosingLocked(e, &a.work.ctx)
+		t.afterUnlockLocked(func() { e.closeInBackground(w, errAbandoned) })
+	}
+}
 
-	t.mu.Lock()
-	opener := e.work
-	t.unspareLocked(e)
-	t.stopTimerLocked(e)
-	t.opens++
+// openLocked gives e its value, and the takers their shares.
+func (t *Table[K, A, E]) openLocked(e *entry[K, A, E], value A, h core.Held, now time.Duration) {
+	a := e.attempt
+	t.totals.Opens++
+	t.stopTimerLocked(&a.patience.timer)
+	t.wantedLocked(e)
+	e.setStateLocked(open)
 	h.Tasks = h.Tasks.Shared()
-	e.Value, e.held, e.attempt, e.work = value, h, nil, nil
-	e.expiry = timing.Later(now, t.config.MaxAge-jitter(t.config.Jitter))
-	if h.Loss != nil || h.Trail != nil || t.config.MaxAge > 0 {
-		e.Set(Guarded)
+	e.value, e.held, e.since, e.attempt, e.work = value, h, now, nil, nil
+	if t.config.MaxAge > 0 {
+		e.expiry = timing.Later(now, t.config.MaxAge-timing.UpTo(t.config.Jitter))
+		e.due.Store(int64(e.expiry - t.config.RefreshAhead))
+	}
+	if h.Loss != nil || h.Trail != nil || h.Tasks != nil || t.config.MaxAge > 0 {
+		e.set(guarded)
+	}
+	if e.add(a.takers); a.takers > 1 {
+		t.joins.Add(uint64(a.takers - 1))
+	}
+	if !e.retired && !a.abandoned {
+		t.forgetLocked(e.key)
+		if e.set(joinable); e.refresh {
+			t.replaceLocked(e, now)
+		}
 	}
 	t.watchLossLocked(e)
-	var closer *work
-	switch {
-	case a.waiters > 0:
-		e.setStateLocked(held)
-		e.Add(a.waiters)
-		if a.waiters > 1 {
-			t.joins.Add(uint64(a.waiters - 1))
-		}
-	case a.abandoned || !t.lingerLocked(&opener.Background, e, nil, now):
-		t.adoptLocked(e)
-		closer = e.startClosingLocked(&opener.Background)
-	}
-	a.publishLocked(nil)
-	t.unlock()
-
-	if closer != nil {
-		e.closeInBackground(closer, errAbandoned)
-	}
+	t.publishLocked(a, nil)
 }
 
-func (a *attempt[K, A, E]) failed(fail *outcome.Failure[E]) {
-	e, t := a.entry, a.entry.table
-	news := fail.Unasked()
-
-	t.mu.Lock()
-	if news != nil {
-		t.failures++
-	}
+// failLocked ends the attempt of e with fail. If nobody waits for it, that goes to the handler.
+func (t *Table[K, A, E]) failLocked(e *entry[K, A, E], fail *outcome.Failure[E]) {
+	a, unheard := e.attempt, fail.Unasked()
 	if a.waiters > 0 {
-		news = nil
+		unheard = nil
 	}
-	t.unspareLocked(e)
-	job := t.removeLocked(e)
-	a.publishLocked(fail)
-	t.unlock()
-	job.Finish(news, t.config.Handler)
+	t.publishLocked(a, fail)
+	t.removeLocked(e, unheard)
 }
 
-func (a *attempt[K, A, E]) publishLocked(fail *outcome.Failure[E]) {
-	a.entry.table.waiting -= a.waiters
-	a.fail = fail
-	close(a.done)
+// publishLocked sends the waiters of a on their way.
+func (t *Table[K, A, E]) publishLocked(a *attempt[K, A, E], fail *outcome.Failure[E]) {
+	if !a.published {
+		t.totals.Waiting -= a.waiters
+		a.published, a.fail, a.waiters = true, fail, 0
+		close(a.done)
+	}
 }
 
-func jitter(most time.Duration) time.Duration {
-	if most <= 0 {
-		return 0
+// abandonLocked gives up the attempt of e, for which nobody waits.
+func (t *Table[K, A, E]) abandonLocked(e *entry[K, A, E], cause error) {
+	a := e.attempt
+	if e.state == queued {
+		t.cancelQueuedLocked(e, nil)
+		return
 	}
-	return rand.N(most)
+	t.wantedLocked(e)
+	t.stopTimerLocked(&a.patience.timer)
+	a.abandoned = true
+	t.adoptLocked(e)
+	t.afterUnlockLocked(func() { a.abort.Fire(cause) })
+	if e.refresh { // which newcomers need not wait out
+		t.vacateLocked(e)
+	}
+}
+
+// cancelQueuedLocked ends an entry that has not started. Its waiters, if any, get fail. That
+// may be nil only if they all called Refresh.
+func (t *Table[K, A, E]) cancelQueuedLocked(e *entry[K, A, E], fail *outcome.Failure[E]) {
+	a := e.attempt
+	e.retired = e.retired || a.behind != nil // it has no place to give up
+	t.dequeueLocked(e)
+	t.publishLocked(a, fail)
+	t.removeLocked(e, nil)
 }

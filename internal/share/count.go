@@ -2,32 +2,27 @@ package share
 
 import "sync/atomic"
 
-// A Count has holders, flags and joins in one word. Joins are counted here because
+// A count has holders, flags and joins in one word. Joins are counted here because
 // the word is being written anyway, and a counter on the table would be contended.
 //
-// The holders leave zero, and reach it, only through Add, under the table's mutex.
-type Count struct{ word atomic.Uint64 }
-
-// A Flag is one bit of a Count.
-type Flag uint64
+// The flags change only under the table's mutex.
+type count struct{ word atomic.Uint64 }
 
 const (
-	// Retired is set when newcomers must no longer join.
-	Retired Flag = 1 << 31
-	// Guarded is set if joining takes more than counting: the value can be lost, can
-	// age, or is observed.
-	Guarded Flag = 1 << 30
+	joinable = 1 << 31 // the entry is open and current
+	guarded  = 1 << 30 // joining takes more than counting: the value can be lost or age, or is observed
+	warm     = 1 << 29 // the last holder may leave without the table's mutex
 
-	holderMask = 1<<30 - 1
+	holderMask = 1<<29 - 1
 	joinShift  = 32
 	joinsFull  = 1 << 63 // sends the next joiner the slow way, to collect them
 )
 
-// Join adds a holder and a join, if there are holders and none of the flags is set.
-func (c *Count) Join(unless Flag) bool {
+// join adds a holder and a join, if the entry is joinable and none of the flags in unless is set.
+func (c *count) join(unless uint64) bool {
 	for {
 		w := c.word.Load()
-		if w&holderMask == 0 || w&(uint64(unless)|joinsFull) != 0 {
+		if w&(joinable|joinsFull|unless) != joinable {
 			return false
 		}
 		if c.word.CompareAndSwap(w, w+(1<<joinShift|1)) {
@@ -37,10 +32,13 @@ func (c *Count) Join(unless Flag) bool {
 }
 
 // Leave removes a holder, unless it is the last.
-func (c *Count) Leave() bool {
+func (c *count) Leave() bool { return c.leave(0) }
+
+// leave removes a holder. It removes the last only if the flag in lastIf is set.
+func (c *count) leave(lastIf uint64) bool {
 	for {
 		w := c.word.Load()
-		if w&holderMask == 1 {
+		if w&holderMask == 1 && w&lastIf == 0 {
 			return false
 		}
 		if c.word.CompareAndSwap(w, w-1) {
@@ -49,20 +47,29 @@ func (c *Count) Leave() bool {
 	}
 }
 
-// Add changes the number of holders, and returns it.
-func (c *Count) Add(holders int) int { return int(c.word.Add(uint64(holders)) & holderMask) }
+// shut keeps newcomers out if there is no holder, and reports whether it did.
+func (c *count) shut() bool {
+	for {
+		w := c.word.Load()
+		if w&holderMask != 0 {
+			return false
+		}
+		if c.word.CompareAndSwap(w, w&^joinable) {
+			return true
+		}
+	}
+}
 
 // Holders returns the number of holders.
-func (c *Count) Holders() int { return int(c.word.Load() & holderMask) }
+func (c *count) Holders() int { return int(c.word.Load() & holderMask) }
 
-// Set sets f.
-func (c *Count) Set(f Flag) { c.word.Or(uint64(f)) }
+func (c *count) add(holders int) int  { return int(c.word.Add(uint64(holders)) & holderMask) }
+func (c *count) set(flags uint64)     { c.word.Or(flags) }
+func (c *count) clear(flags uint64)   { c.word.And(^flags) }
+func (c *count) has(flag uint64) bool { return c.word.Load()&flag != 0 }
 
-// Has reports whether f is set.
-func (c *Count) Has(f Flag) bool { return c.word.Load()&uint64(f) != 0 }
-
-// TakeJoins returns the joins since the last call.
-func (c *Count) TakeJoins() uint64 {
+// takeJoins returns the joins since the last call.
+func (c *count) takeJoins() uint64 {
 	if c.word.Load()>>joinShift == 0 {
 		return 0
 	}

@@ -2,6 +2,8 @@ package share
 
 import (
 	"fmt"
+	"iter"
+	"reflect"
 	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v4"
@@ -10,22 +12,34 @@ import (
 // index maps keys to entries. Reads take no lock, and it shrinks as keys go,
 // which a Go map does not. For the one key of Shared it is a single pointer.
 type index[K comparable, A, E any] struct {
-	many *xsync.Map[K, *entry[K, A, E]]
-	one  atomic.Pointer[entry[K, A, E]]
+	many  *xsync.Map[K, *entry[K, A, E]]
+	one   atomic.Pointer[entry[K, A, E]]
+	risky bool // a key may hold an interface, and so something that cannot be hashed
 }
 
 func (x *index[K, A, E]) init() {
 	if _, single := any((*K)(nil)).(*struct{}); !single {
-		x.many = xsync.NewMap[K, *entry[K, A, E]]()
+		x.many, x.risky = xsync.NewMap[K, *entry[K, A, E]](), holdsInterface(reflect.TypeFor[K]())
 	}
 }
 
+func holdsInterface(t reflect.Type) bool {
+	if t.Kind() == reflect.Struct {
+		for field := range t.Fields() {
+			if holdsInterface(field.Type) {
+				return true
+			}
+		}
+	}
+	return t.Kind() == reflect.Interface || t.Kind() == reflect.Array && holdsInterface(t.Elem())
+}
+
 func (x *index[K, A, E]) load(key K) (e *entry[K, A, E]) {
-	if x.many != nil {
-		defer func() { _ = recover() }()
-		e, _ = x.many.Load(key)
-	} else {
+	switch {
+	case x.many == nil:
 		e = x.one.Load()
+	case !x.risky || checkKey(key) == nil:
+		e, _ = x.many.Load(key)
 	}
 	return e
 }
@@ -42,16 +56,14 @@ func (x *index[K, A, E]) store(key K, e *entry[K, A, E]) {
 	}
 }
 
-func (x *index[K, A, E]) each(visit func(*entry[K, A, E])) {
+func (x *index[K, A, E]) all() iter.Seq2[K, *entry[K, A, E]] {
 	if x.many != nil {
-		for _, e := range x.many.Range {
-			visit(e)
-		}
-		return
+		return x.many.Range
 	}
-	var only K
-	if e := x.load(only); e != nil {
-		visit(e)
+	return func(yield func(K, *entry[K, A, E]) bool) {
+		if e := x.one.Load(); e != nil {
+			yield(e.key, e)
+		}
 	}
 }
 

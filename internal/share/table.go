@@ -1,20 +1,24 @@
 // Package share is the one state machine behind Shared, Memo and Table.
 //
-// An entry is one attempt and, if that succeeds, one activation. It is never
-// reused, so whatever refers to an entry cannot touch its successor.
+// An entry is one attempt to open a key and, if that succeeds, one activation. It is
+// never reused, so whatever refers to an entry cannot touch its successor.
 //
-//	queued → opening → held ⇄ idle
-//	   ↓        ↓       ↓      ↓
-//	   ↓        ↓       closing
-//	   ↓        ↓          ↓
-//	   └────────┴──────→ gone
+//	queued → opening → open → closing → gone
 //
-// An open that finishes with nobody waiting goes straight to idle or closing.
+// An entry that fails, or that nobody wants any more, goes to gone from queued or opening.
 //
-// Every transition happens under the table's mutex. Joining a held entry, and
-// leaving one that others still hold, are not transitions: each is one
-// compare-and-swap. The locks of a Signal, an Owner and the wait graph may be
-// taken under the mutex. Clocks, handlers and all other user code may not.
+// The index has the current entry of each key, which newcomers join. Three kinds of entry
+// are not in it. A successor is queued behind a current entry that is on its way out. A
+// refresh opens beside the current entry, to replace it. A retired entry only waits for
+// its holders to leave.
+//
+// Every change of state happens under the table's mutex. Whether an open entry is held or
+// idle is not a state: it is the number in its count. So joining an open entry is one
+// compare-and-swap, and so is leaving it, if others hold it or it is warm; see idle.go.
+//
+// The locks of an entry's last use, a Signal, an Owner and the wait graph may be taken under
+// the mutex. Clocks, handlers and all other user code may not: they are queued as effects,
+// which unlock runs.
 package share
 
 import (
@@ -29,59 +33,78 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 	"github.com/tenure/tenure/internal/tasks"
+	"github.com/tenure/tenure/internal/timing"
 )
 
-// Config is what the options of a table decide. Zero means no limit.
+// Config is what the options of a table decide. A zero turns a feature off.
 type Config struct {
-	Clock    clock.Clock
-	Handler  outcome.Handler
-	Owner    *tasks.Owner
-	Linger   time.Duration
-	MaxAge   time.Duration
-	Jitter   time.Duration // at most MaxAge
-	Capacity int
-	FailFast bool
-	// TimeWaits keeps Stats.Waited, at two clock readings for each wait.
-	TimeWaits bool
+	Clock   clock.Clock
+	Handler outcome.Handler
+	Owner   *tasks.Owner
+	Base    context.Context // whose values opens and closes get
+
+	Linger       time.Duration
+	MaxAge       time.Duration
+	Jitter       time.Duration // at most MaxAge
+	RefreshAhead time.Duration // less than MaxAge
+	FirstPause   time.Duration
+	PauseLimit   time.Duration // at least FirstPause
+	Capacity     int
+	FailFast     bool
+
+	// Measured keeps the times that Stats and Keys report, at a few clock readings for each open.
+	Measured bool
+	// OnWait is told when a key cannot start to open, and its result when that is over.
+	OnWait func(key any, w Wait) (end func())
 }
 
 // A Counter tells how many hold an activation now.
 type Counter interface{ Holders() int }
 
+// An Order is what a table knows of an open that it is about to start.
+type Order[A, E any] struct {
+	Recipe  core.Node[A, E] // if a caller supplied one
+	Holders Counter
+	Refresh bool
+}
+
 // A Table shares the activations of a family of resources.
 type Table[K comparable, A, E any] struct {
-	config Config
-	epoch  time.Time // instants are durations since then
-	recipe func(K, Counter) core.Node[A, E]
-	index  index[K, A, E] // read freely, written under mu
+	// These do not change, so every core can keep them in its cache.
+	config   Config
+	timed    bool      // it needs the time even when nothing goes wrong
+	counting bool      // its clock can stand still; see lastUse.order
+	epoch    time.Time // instants are durations since then
+	recipe   func(K, Order[A, E]) core.Node[A, E]
+	index    index[K, A, E] // read freely, written under mu
+	_        [64]byte
 
 	joins  atomic.Uint64 // besides those still counted in entries
 	waited atomic.Int64
+	uses   atomic.Int64 // only if counting
 
 	mu        sync.Mutex
 	effects   []func() // decided under mu, to be done by unlock
 	census    [gone]int
-	spares    ring.List[*entry[K, A, E]] // that nobody holds or waits for, the oldest first
-	queue     ring.List[*entry[K, A, E]] // waiting for room
-	queued    int                        // the length of queue
-	evicting  int                        // entries that are ending to make room
-	waiting   int
-	opens     uint64
-	failures  uint64
-	evictions uint64
+	refreshes map[K]*entry[K, A, E]
+	setbacks  setbacks[K, E]
+	totals    Stats // Waiting, and the totals that are not atomic
+
+	// For a capacity.
+	spares   spares[K, A, E]
+	evicting ring.List[*entry[K, A, E]] // queued, each for the room of its own victim
+	line     ring.List[*entry[K, A, E]] // queued, with nothing to evict
+	orphans  ring.List[*entry[K, A, E]] // spares that are ending, whose room is nobody's yet
 }
 
 // New returns a table that calls recipe once for each attempt.
-func New[K comparable, A, E any](recipe func(K, Counter) core.Node[A, E], config Config) *Table[K, A, E] {
-	t := &Table[K, A, E]{config: config, recipe: recipe}
+func New[K comparable, A, E any](recipe func(K, Order[A, E]) core.Node[A, E], config Config) *Table[K, A, E] {
+	t := &Table[K, A, E]{config: config, recipe: recipe, epoch: config.Clock.Now()}
 	t.index.init()
-	if t.expires() || config.TimeWaits {
-		t.epoch = config.Clock.Now()
-	}
+	t.timed = config.Linger > 0 || config.MaxAge > 0 || config.PauseLimit > 0 || config.Measured
+	t.counting = config.Capacity > 0 && timing.CanStandStill(config.Clock, t.epoch)
 	return t
 }
-
-func (t *Table[K, A, E]) expires() bool { return t.config.Linger > 0 || t.config.MaxAge > 0 }
 
 // nowIf reads the clock only if the time is needed.
 func (t *Table[K, A, E]) nowIf(needed bool) time.Duration {
@@ -91,92 +114,53 @@ func (t *Table[K, A, E]) nowIf(needed bool) time.Duration {
 	return t.config.Clock.Since(t.epoch)
 }
 
+// valuesOf returns the context whose values an open or close gets, if ctx causes it.
+func (t *Table[K, A, E]) valuesOf(ctx context.Context) context.Context {
+	if t.config.Base != nil {
+		return t.config.Base
+	}
+	return ctx
+}
+
 func (t *Table[K, A, E]) afterUnlockLocked(effect func()) { t.effects = append(t.effects, effect) }
 
 func (t *Table[K, A, E]) unlock() {
-	if t.effects == nil {
+	effects := t.effects
+	if effects == nil {
 		t.mu.Unlock()
 		return
 	}
-	effects := t.effects
 	t.effects = nil
 	t.mu.Unlock()
-	for _, effect := range effects {
-		effect()
+	for i := len(effects) - 1; i >= 0; i-- {
+		defer effects[i]() // in order, and even if one calls Goexit
 	}
 }
 
-// Getter returns the function that gives the resource for a key. An entry is a node
-// for its key for ever, even after it is gone, which saves an allocation and a
-// lookup while it is there.
-func (t *Table[K, A, E]) Getter() func(K) core.Node[A, E] {
-	return func(key K) core.Node[A, E] {
-		if e := t.index.load(key); e != nil {
-			return e
-		}
-		return &keyed[K, A, E]{t, key}
-	}
+// setTimerLocked sets *timer to call fire after d, with the mutex held, unless *timer has
+// been stopped by then. What fire returns, if anything, is called without the mutex.
+func (t *Table[K, A, E]) setTimerLocked(timer **timing.Timer, d time.Duration, fire func(now time.Duration) (then func())) {
+	set := new(timing.Timer)
+	*timer = set
+	t.afterUnlockLocked(func() {
+		set.Start(t.config.Clock, d, func() {
+			now := t.nowIf(true)
+			t.mu.Lock()
+			defer t.unlock()
+			if *timer != set {
+				return
+			}
+			*timer = nil
+			if then := fire(now); then != nil {
+				t.afterUnlockLocked(then)
+			}
+		})
+	})
 }
 
-type keyed[K comparable, A, E any] struct {
-	table *Table[K, A, E]
-	key   K
-}
-
-func (k *keyed[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	if err := checkKey(k.key); err != nil {
-		return core.Fail[A](outcome.Faulted[E](err))
-	}
-	return k.table.acquire(ctx, env, k.key)
-}
-
-// Invalidate retires the current entry of key, whatever its state.
-func (t *Table[K, A, E]) Invalidate(key K) {
-	if e := t.index.load(key); e != nil {
-		t.mu.Lock()
-		t.retireLocked(e)
-		t.unlock()
-	}
-}
-
-// InvalidateIf retires the current entry of key if it has a value that matches.
-func (t *Table[K, A, E]) InvalidateIf(key K, matches func(A) bool) bool {
-	e := t.index.load(key)
-	if e == nil {
-		return false
-	}
-	t.mu.Lock()
-	open, value := e.open(), e.Value
-	t.mu.Unlock()
-	if !open || !matches(value) {
-		return false
-	}
-	t.mu.Lock()
-	defer t.unlock()
-	return e.open() && t.retireLocked(e)
-}
-
-// retireLocked takes e out of the index, so that newcomers neither join it nor
-// wait for it. It reports whether e was there.
-func (t *Table[K, A, E]) retireLocked(e *entry[K, A, E]) bool {
-	if e.retired() || e.state == gone {
-		return false
-	}
-	e.Set(Retired)
-	e.collectJoins()
-	if e.spare() {
-		t.evictLocked(e)
-	}
-	t.vacateLocked(e)
-	return true
-}
-
-// vacateLocked gives the place of e in the index to its successor, if any.
-func (t *Table[K, A, E]) vacateLocked(e *entry[K, A, E]) {
-	next := e.next
-	t.index.store(e.key, next)
-	if next != nil {
-		e.next, next.attempt.behind = nil, nil
-		t.admitLocked(next)
+func (t *Table[K, A, E]) stopTimerLocked(timer **timing.Timer) {
+	if *timer != nil {
+		t.afterUnlockLocked((*timer).Stop)
+		*timer = nil
 	}
 }

@@ -85,28 +85,19 @@ func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	assert.True(t, m.Made(new(signal.Apart(ctx))), "it may still submit during a drain")
 }
 
-func broken(w *signal.Wait) bool {
-	select {
-	case <-w.Cycle():
-		return true
-	default:
-		return false
-	}
-}
-
 func TestACycleBreaksAnAcquisitionAndNeverARelease(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var open, closer, group, bystander signal.Waiter
 		task := signal.Waiter{Group: &group}
 		acquiring, watching := task.Acquires(&open), bystander.Acquires(&open)
 		open.Joins(&closer)
-		require.False(t, broken(acquiring))
+		require.False(t, acquiring.OnCycle())
 
 		drain := closer.Joins(&group)
-		require.True(t, broken(acquiring))
-		require.False(t, broken(watching))
-		require.True(t, broken(task.Acquires(&open)))
+		require.True(t, acquiring.OnCycle())
+		require.False(t, watching.OnCycle())
+		require.True(t, task.Acquires(&open).OnCycle())
 		drain.End()
-		assert.False(t, broken(task.Acquires(&open)))
+		assert.False(t, task.Acquires(&open).OnCycle())
 	})
 }

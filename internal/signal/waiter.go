@@ -125,6 +125,16 @@ func (wait *Wait) Cycle() <-chan struct{} {
 	return wait.cycle
 }
 
+// OnCycle reports whether the wait must be given up.
+func (wait *Wait) OnCycle() bool {
+	select {
+	case <-wait.Cycle():
+		return true
+	default:
+		return false
+	}
+}
+
 // End records that the wait is over.
 func (wait *Wait) End() {
 	if wait != nil {

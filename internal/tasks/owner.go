@@ -14,7 +14,8 @@ import (
 //
 // Its lock is a leaf: it may be taken under any other.
 type Owner struct {
-	flushing atomic.Bool // written under mu
+	flushing atomic.Bool              // written under mu
+	deadline atomic.Pointer[Deadline] // made on demand
 
 	mu    sync.Mutex
 	jobs  map[*Job]struct{}
@@ -40,6 +41,18 @@ type Job struct {
 
 // Flushing reports whether work must no longer be put off.
 func (o *Owner) Flushing() bool { return o != nil && o.flushing.Load() }
+
+// Deadline returns the Deadline for the releases that o answers for, or nil. They may start
+// before the release of o does, and are still named if they hold that up.
+func (o *Owner) Deadline() *Deadline {
+	if o == nil {
+		return nil
+	}
+	if o.deadline.Load() == nil {
+		o.deadline.CompareAndSwap(nil, NewDeadline())
+	}
+	return o.deadline.Load()
+}
 
 // Adopt registers a job, unless o has ended. If mayWait is true, flush will be
 // called when o wants the job done now; it must not block. Otherwise that time

@@ -1,17 +1,16 @@
 // Package timing runs functions later, on an injectable clock.
+//
+// A [Timer] can be made under a lock and started after it. Timers on a mock clock are also
+// listed, so that [Advance] can wait for their functions.
 package timing
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
 )
-
-// Real is the clock that is used when none is given.
-var Real = clock.New()
 
 // A Timer calls a function once. A clock is user code and must not be called
 // under a lock, so the owner makes a Timer under its lock and starts or stops
@@ -73,18 +72,4 @@ func (t *Timer) Stop() {
 	if timer != nil && timer.Stop() {
 		p.finish()
 	}
-}
-
-// Later returns now+d for d >= 0, or the end of time if that is sooner.
-func Later(now, d time.Duration) time.Duration {
-	if now+d < now {
-		return math.MaxInt64
-	}
-	return now + d
-}
-
-// Same reports whether a and b are known to be one clock.
-func Same(a, b clock.Clock) (same bool) {
-	defer func() { _ = recover() }() // a clock's type need not be comparable
-	return a == b
 }

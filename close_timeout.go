@@ -1,0 +1,53 @@
+package tenure
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/tasks"
+)
+
+// CloseTimeout is r with a limit on how long its release may take. The closes of r run on
+// a goroutine of their own, and their context has a deadline d from now on the clock.
+//
+// If they have not finished by then, the release stops waiting for them. It reports an error
+// that matches context.DeadlineExceeded and names the closes that are still running, and
+// goes on to release what lies below r, with that error as the exit. If the closes later
+// fail, that goes to the error handler. Inside [Shared], this frees the key for a new open.
+//
+// This gives up the reverse order: what r uses may be closed while r is still closing.
+func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resource[A, E] {
+	const where = "tenure.CloseTimeout"
+	inner, s := operand(where, r), surroundingsOf(where, opts)
+	bound := func(held core.Held) core.Held {
+		if held.Releaser != nil {
+			held.Releaser = &timedRelease{held, d, &s}
+		}
+		return held
+	}
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+		a, held, fail := core.Acquire(ctx, env.Bounded(bound), inner)
+		return a, bound(held), fail
+	})
+}
+
+type timedRelease struct {
+	held  core.Held
+	limit time.Duration
+	*surroundings
+}
+
+func (r *timedRelease) Release(ctx context.Context, exit core.Exit) error {
+	deadline := tasks.NewDeadline()
+	defer deadline.Within(exit.Deadline, exit.Err)()
+	defer deadline.Start(r.clock, r.limit, "tenure.CloseTimeout")()
+	exit = exit.HandOver(r.held)
+	exit.Deadline = deadline
+
+	result := deadline.Late(r.handler)
+	go r.held.Finish(ctx, exit, result.Set)
+	_, err := result.Wait()
+	return err
+}

@@ -1,0 +1,236 @@
+package share
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// This file is about entries that are kept although nobody wants them: an open one that is
+// idle, and an attempt whose waiters have left.
+//
+// The first time an entry becomes idle, keepLocked sets its timer, lists it among the
+// spares and marks it warm. From then on callers take it up and leave it without the table
+// knowing: they write only the entry's count and its last use. So the timer and the list
+// may be out of date, and whoever acts on them first clears the mark and looks at the
+// entry. If it is held, it stays unmarked, and its last holder comes through the mutex.
+
+// A lastUse is what the last holder leaves for the close.
+type lastUse struct {
+	values context.Context
+	exit   error
+	at     time.Duration
+	// order says which of two entries has been idle longer. It is the time, unless the clock
+	// can stand still, as in a test. Then the table has to count the uses.
+	order int64
+}
+
+func (t *Table[K, A, E]) newUse(ctx context.Context, exit error) lastUse {
+	return t.useAt(t.valuesOf(ctx), exit, t.nowIf(t.config.Linger > 0 || t.config.MaxAge > 0 || t.config.PauseLimit > 0))
+}
+
+func (t *Table[K, A, E]) useAt(values context.Context, exit error, now time.Duration) lastUse {
+	if t.counting {
+		return lastUse{values, exit, now, t.uses.Add(1)}
+	}
+	return lastUse{values, exit, now, int64(now)}
+}
+
+func (x *extra[K, A, E]) getLast() lastUse {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.last
+}
+
+func (x *extra[K, A, E]) setLast(use lastUse) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.setLastLocked(use)
+}
+
+func (x *extra[K, A, E]) setValues(values context.Context) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.last.values, x.last.exit = values, nil
+}
+
+func (x *extra[K, A, E]) setLastLocked(use lastUse) {
+	use.at, use.order = max(use.at, x.last.at), max(use.order, x.last.order) // the clock is read before any lock
+	x.last = use
+}
+
+// leaveWarm removes a holder, even the last, if the entry is warm and may stay.
+func (e *entry[K, A, E]) leaveWarm(ctx context.Context, exit error) bool {
+	if !e.has(warm) || e.held.Loss.Fired() {
+		return false
+	}
+	use, x := e.table.newUse(ctx, exit), e.extra
+	if e.aged(use.at) {
+		return false
+	}
+	x.mu.Lock() // so that whoever finds the entry idle finds this use too
+	left := e.leave(warm)
+	if left {
+		x.setLastLocked(use)
+	}
+	x.mu.Unlock()
+	return left
+}
+
+// mayLingerLocked reports whether anything could keep e without a holder.
+func (t *Table[K, A, E]) mayLingerLocked(e *entry[K, A, E]) bool {
+	return !e.retired && (t.config.Linger > 0 || e.extra != nil && e.extra.keeper != nil)
+}
+
+// keepLocked keeps an open entry that has no holder, and reports whether it may.
+func (t *Table[K, A, E]) keepLocked(e *entry[K, A, E], now time.Duration) bool {
+	if !t.mayLingerLocked(e) || e.held.Loss.Fired() {
+		return false
+	}
+	last, deadline := e.extra.getLast(), time.Duration(math.MaxInt64)
+	if t.config.Linger > 0 {
+		deadline = timing.Later(last.at, t.config.Linger)
+	}
+	if t.config.MaxAge > 0 {
+		deadline = min(deadline, e.expiry)
+	}
+	if now >= deadline || !t.adoptLocked(e) {
+		return false
+	}
+	// A timer that is running is left alone. It fires early, and is then set for the rest.
+	if x := e.extra; x.timer == nil && (t.config.Linger > 0 || t.config.MaxAge > 0) {
+		t.setTimerLocked(&x.timer, deadline-now, func(now time.Duration) func() { return t.lingerEndedLocked(e, now) })
+	}
+	if t.config.Linger > 0 {
+		e.set(warm)
+	}
+	t.spareLocked(e, last.order)
+	return true
+}
+
+func (t *Table[K, A, E]) lingerEndedLocked(e *entry[K, A, E], now time.Duration) (closeIt func()) {
+	if e.state != open {
+		return nil
+	}
+	if t.coolLocked(e); e.Holders() > 0 {
+		e.extra.setValues(nil) // or a long hold would keep an earlier request alive
+		return nil
+	}
+	if t.keepLocked(e, now) {
+		return nil
+	}
+	return t.dismissLocked(e)
+}
+
+// coolLocked makes the next last holder of e come through the mutex.
+func (t *Table[K, A, E]) coolLocked(e *entry[K, A, E]) {
+	if e.extra != nil {
+		e.clear(warm)
+		t.spares.remove(e)
+	}
+}
+
+// shutLocked keeps newcomers out of an open entry, unless it has a holder.
+func (t *Table[K, A, E]) shutLocked(e *entry[K, A, E]) bool {
+	t.coolLocked(e)
+	return e.shut()
+}
+
+// dismissLocked starts to close e if it is idle. It then returns the close, which the caller
+// must run without the mutex.
+func (t *Table[K, A, E]) dismissLocked(e *entry[K, A, E]) (closeIt func()) {
+	if e.state != open || !t.shutLocked(e) {
+		return nil
+	}
+	last := e.extra.getLast()
+	w := t.startClosingLocked(e, last.values)
+	return func() { e.closeInBackground(w, last.exit) }
+}
+
+// endIfSpareLocked closes or cancels e, in the background, if nobody holds it or waits for it.
+func (t *Table[K, A, E]) endIfSpareLocked(e *entry[K, A, E]) bool {
+	if e.trying() && e.attempt.waiters == 0 {
+		t.abandonLocked(e, errAbandoned)
+		return true
+	}
+	closeIt := t.dismissLocked(e)
+	if closeIt != nil {
+		go closeIt()
+	}
+	return closeIt != nil
+}
+
+// unwantedLocked is for an attempt that nobody waits for. It gets the linger to finish, so that
+// an open which is slower than its callers serves a later one. A refresh in the background
+// gets its patience.
+func (t *Table[K, A, E]) unwantedLocked(e *entry[K, A, E], now time.Duration) {
+	a := e.attempt
+	lingers := t.config.Linger > 0 && !e.refresh
+	if e.state == queued || e.retired || !lingers && !a.background || !t.adoptLocked(e) {
+		t.abandonLocked(e, errAbandoned)
+		return
+	}
+	if lingers {
+		t.setTimerLocked(&e.extraLocked().timer, t.config.Linger, func(time.Duration) func() {
+			t.abandonLocked(e, errAbandoned)
+			return nil
+		})
+	} else if !a.patience.running {
+		t.losePatienceLocked(e, now)
+	}
+	t.spareLocked(e, t.useAt(nil, nil, now).order)
+}
+
+// wantedLocked undoes unwantedLocked.
+func (t *Table[K, A, E]) wantedLocked(e *entry[K, A, E]) {
+	if x := e.extra; x != nil {
+		t.spares.remove(e)
+		t.stopTimerLocked(&x.timer)
+	}
+}
+
+// watchLossLocked arranges for the table to hear if e is lost, should that matter to it.
+func (t *Table[K, A, E]) watchLossLocked(e *entry[K, A, E]) {
+	if e.held.Loss == nil || !t.mayLingerLocked(e) && t.config.PauseLimit == 0 {
+		return
+	}
+	e.extraLocked().loss.Listen(e.held.Loss, func(error) {
+		go func() { // this may be called under the mutex
+			now := t.nowIf(t.timed)
+			t.mu.Lock()
+			defer t.unlock()
+			t.noteLossLocked(e, now)
+			if closeIt := t.dismissLocked(e); closeIt != nil {
+				t.afterUnlockLocked(closeIt)
+			}
+		}()
+	})
+}
+
+// adoptLocked puts e in the care of the table's owner, where it stays until it
+// is gone or the owner closes. It reports whether e may still be kept waiting.
+func (t *Table[K, A, E]) adoptLocked(e *entry[K, A, E]) (mayWait bool) {
+	owner := t.config.Owner
+	if owner == nil {
+		return true
+	}
+	x := e.extraLocked()
+	if x.job == nil {
+		x.job, mayWait = owner.Adopt(e.flush)
+		return mayWait
+	}
+	return !owner.Flushing()
+}
+
+// flush is called when the owner closes.
+func (e *entry[K, A, E]) flush() {
+	t := e.table
+	t.mu.Lock()
+	defer t.unlock()
+	if !t.endIfSpareLocked(e) && (e.state == open || e.trying()) {
+		e.extra.job.Finish(nil, nil) // in use again, so no longer the owner's concern
+		e.extra.job = nil
+	}
+}

@@ -1,0 +1,129 @@
+package tasks
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// A Deadline travels down a release that may be given only so long. It knows which closes
+// are running, so that it can name them if the time runs out. Most releases have the nil
+// Deadline, and pay nothing for this.
+type Deadline struct {
+	// Passed fires when the time has run out, with an error that names the closes.
+	Passed *signal.Signal
+	at     atomic.Pointer[time.Time] // nil until the time starts to run
+
+	mu      sync.Mutex
+	running ring.List[running]
+	earlier error
+}
+
+// running is a close, or a Deadline within this one.
+type running struct {
+	list func() []string
+	exit error
+}
+
+// NewDeadline returns a Deadline whose time has not started to run.
+func NewDeadline() *Deadline { return &Deadline{Passed: signal.Timed()} }
+
+// Start lets d pass after limit, unless stop is called first. who is the start of its error.
+func (d *Deadline) Start(c clock.Clock, limit time.Duration, who string) (stop func()) {
+	d.setAt(c.Now().Add(limit))
+	timer := new(timing.Timer)
+	timer.Start(c, limit, func() {
+		text := fmt.Sprintf("%s: not closed within %v", who, limit)
+		if names := d.list(); len(names) > 0 { // before Fire makes them return
+			text += "; still running: " + strings.Join(names, ", ")
+		}
+		d.Passed.Fire(&signal.Timeout{Text: text})
+	})
+	return timer.Stop
+}
+
+func (d *Deadline) setAt(at time.Time) {
+	if earlier := d.at.Load(); earlier == nil || at.Before(*earlier) {
+		d.at.Store(&at)
+	}
+}
+
+// Within makes d a part of outer, which may be nil, until leave is called. d then passes
+// no later than outer, and outer names the closes of d among its own.
+func (d *Deadline) Within(outer *Deadline, exit error) (leave func()) {
+	if outer == nil {
+		return func() {}
+	}
+	if at := outer.at.Load(); at != nil {
+		d.setAt(*at)
+	}
+	listener, done := new(signal.Listener), outer.track(running{d.list, exit})
+	listener.Forward(outer.Passed, d.Passed)
+	return func() { listener.Stop(); done() }
+}
+
+// Track notes that something that was told exit is running, until done is called. describe says what it is.
+func (d *Deadline) Track(exit error, describe func() string) (done func()) {
+	return d.track(running{func() []string { return []string{describe()} }, exit})
+}
+
+func (d *Deadline) track(r running) (done func()) {
+	node := &ring.Node[running]{Value: r}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.running.PushBack(node)
+	return func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.running.Remove(node)
+	}
+}
+
+func (d *Deadline) list() (names []string) {
+	d.mu.Lock()
+	all := slices.Collect(d.running.All())
+	if len(all) > 0 {
+		d.earlier = all[0].exit
+	}
+	d.mu.Unlock()
+	for _, r := range all {
+		names = append(names, r.list()...)
+	}
+	return names
+}
+
+// Earlier returns what had gone wrong before d passed, as the close that was running was told
+// it. The release cannot return that until the close does.
+func (d *Deadline) Earlier() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.earlier
+}
+
+// Bound returns the context for a close, given one without cancellation. If the time has
+// started to run, it has the deadline.
+func (d *Deadline) Bound(ctx context.Context) (_ context.Context, end func()) {
+	at := d.at.Load()
+	if at == nil {
+		return ctx, func() {}
+	}
+	bounded := signal.New(ctx, d.Passed, nil)
+	return deadlined{bounded, *at}, bounded.End
+}
+
+type deadlined struct {
+	context.Context
+	at time.Time
+}
+
+func (c deadlined) Deadline() (time.Time, bool) { return c.at, true }

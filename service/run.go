@@ -1,0 +1,112 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/tasks"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// An Option adjusts [Run].
+type Option struct{ apply func(*config) }
+
+type config struct {
+	grace time.Duration
+	clock clock.Clock
+}
+
+// WithGrace sets how long the whole release may take. The default is 25 seconds, which leaves time to
+// print the error before Kubernetes, at its default of 30, kills the process. It panics unless d is
+// positive.
+func WithGrace(d time.Duration) Option {
+	outcome.Require(d > 0, "service.WithGrace", "the duration must be positive")
+	return Option{func(c *config) { c.grace = d }}
+}
+
+// WithClock sets the clock that measures the grace. The default is the real one.
+func WithClock(c clock.Clock) Option {
+	outcome.Require(c != nil, "service.WithClock", "nil clock")
+	return Option{func(config *config) { config.clock = c }}
+}
+
+// Run acquires r, holds it until ctx ends or something in it is lost, and releases it. To stop on a
+// signal, get ctx from signal.NotifyContext.
+//
+// The end of ctx is a request to stop, and not a failure. It reaches nothing that is open, so the
+// parts of r stop strictly in reverse order, their closes are told nil, and Run returns nil. If r is
+// still starting, the open in progress is cancelled, and what is open already is told that the start
+// did not finish; Run returns nil then too. Otherwise the error is what [tenure.Use] would return.
+//
+// The release has a deadline, which its closes see; see [WithGrace]. It counts from the request to stop,
+// or from the failure. If it passes, Run returns an error that matches context.DeadlineExceeded and names
+// the closes that are still running. They go on in the background, followed by the rest, and if they
+// fail that is logged.
+func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...Option) error {
+	c := config{grace: 25 * time.Second, clock: timing.Real}
+	for _, o := range opts {
+		outcome.Require(o.apply != nil, "service.Run", "zero Option")
+		o.apply(&c)
+	}
+	deadline := tasks.NewDeadline()
+	startGrace := sync.OnceValue(func() (stop func()) { return deadline.Start(c.clock, c.grace, "service.Run") })
+	defer func() { startGrace()() }()
+
+	var asked, doomed signal.Signal
+	new(signal.Listener).Listen(&doomed, func(error) { startGrace() })
+	ask := func() { startGrace(); asked.Fire(tasks.ErrStopped) }
+	if ctx.Err() != nil {
+		ask()
+	}
+	defer context.AfterFunc(ctx, ask)()
+
+	bound := func(held core.Held) core.Held { return within(deadline, held) }
+	env, result := core.Env{Abort: &asked, Doomed: &doomed}.Bounded(bound), deadline.Late(nil)
+	ctx = context.WithoutCancel(ctx)
+	var started atomic.Bool
+	go core.Attempt(ctx, env, core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
+		if started.Store(true); fail != nil {
+			result.Set(fail.Unasked())
+			return
+		}
+		select {
+		case <-asked.Done():
+		case <-held.Loss.Done():
+		}
+		startGrace()
+		held.Finish(ctx, core.Exit{Deadline: deadline}, result.Set)
+	})
+
+	inTime, err := result.Wait()
+	if inTime {
+		return err
+	}
+	if earlier := deadline.Earlier(); !outcome.IsOnlyCancellation(earlier, tasks.ErrStopped) {
+		err = outcome.Join(earlier, err)
+	}
+	if !started.Load() && deadline.Earlier() == nil { // so no close is unwinding it
+		err = outcome.Join(err, errStillStarting)
+	}
+	return err
+}
+
+var errStillStarting = errors.New("service.Run: the start has not ended; an open must return when its context does")
+
+// within returns held, released under deadline.
+func within(deadline *tasks.Deadline, held core.Held) core.Held {
+	inner := held
+	held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
+		exit.Deadline = deadline
+		return inner.Release(ctx, exit)
+	})
+	return held
+}
