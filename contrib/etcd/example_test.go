@@ -4,32 +4,25 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
-	"github.com/tenure/tenure/contrib/etcd/internal/embedded"
 	"github.com/tenure/tenure/limit"
 	"github.com/tenure/tenure/scope"
 )
 
 // connect stands in for clientv3.New with your endpoints and credentials.
-func connect() (client *clientv3.Client, disconnect func()) {
-	h, err := tenure.Open(context.Background(), tenure.Bind(embedded.Cluster(1), func(m []*embedded.Member) tenure.Resource[*clientv3.Client, error] {
-		return embedded.Client(clientv3.Config{Endpoints: []string{m[0].Addr()}})
-	}))
-	if err != nil {
-		log.Fatal(err)
-	}
-	return h.Value(), func() { _ = h.Close() }
+func connect() *clientv3.Client {
+	_, client := newStub()
+	return client
 }
 
 func ExampleSemaphore() {
-	client, disconnect := connect()
-	defer disconnect()
+	client := connect()
+	defer client.Close()
 
 	err := tenure.Use(context.Background(), etcd.NewSession(client), func(ctx context.Context, session *etcd.Session) error {
 		leader := session.Semaphore("billing/leader", 1)
@@ -49,8 +42,8 @@ func ExampleSemaphore() {
 
 // All the requests of a replica share one seat, and call etcd only when it is cold.
 func Example_oneSeatForEachReplica() {
-	client, disconnect := connect()
-	defer disconnect()
+	client := connect()
+	defer client.Close()
 
 	type seat = tenure.Resource[etcd.Grant, error]
 	licences := tenure.Do(func(ctx context.Context, f *tenure.Frame) (func(string) seat, error) {

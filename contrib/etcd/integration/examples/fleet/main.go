@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/contrib/etcd/internal/embedded"
+	"github.com/tenure/tenure/contrib/etcd/integration/internal/embedded"
 )
 
 const (

@@ -1,4 +1,4 @@
-package etcd_test
+package integration_test
 
 import (
 	"context"
@@ -19,7 +19,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
-	"github.com/tenure/tenure/contrib/etcd/internal/embedded"
+	"github.com/tenure/tenure/contrib/etcd/integration/internal/embedded"
 	"github.com/tenure/tenure/deferred"
 )
 

@@ -1,4 +1,4 @@
-package etcd_test
+package integration_test
 
 import (
 	"context"
@@ -9,7 +9,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
@@ -160,28 +159,11 @@ func TestReleasingASessionRevokesItsLease(t *testing.T) {
 	assert.Empty(t, leases.Leases)
 }
 
-func TestBadInputNamesItsCause(t *testing.T) {
+func TestARequestThatCannotBeSentFailsAtOnce(t *testing.T) {
 	r := newRig(t, 1)
 	client := r.client(r.doors)
 	s := r.sessionOn(client)
-	sem := s.Semaphore("s", 2)
-	for _, p := range []permit{sem.Permit(0), sem.Permit(3), sem.Slot(-1), sem.Slot(3)} {
-		require.ErrorContains(t, tenure.Use(r.ctx, p, nop), `can never fit semaphore "s" of size 2`)
-	}
 	require.ErrorContains(t, tenure.Use(r.ctx, s.Semaphore(string(make([]byte, 1<<20)), 1).Permit(1), nop), "joining the queue")
 	require.NoError(t, client.Close())
-	require.Error(t, tenure.Use(r.ctx, sem.Permit(1), nop), "a closed client is not waited for")
-
-	for message, misuse := range map[string]func(){
-		"etcd.NewSession: nil client":                     func() { etcd.NewSession(nil) },
-		"etcd.NewSession: zero Option":                    func() { etcd.NewSession(new(clientv3.Client), etcd.Option{}) },
-		"etcd.WithTTL: the duration must be positive":     func() { etcd.WithTTL(0) },
-		"etcd.WithTimeout: the duration must be positive": func() { etcd.WithTimeout(0) },
-		"etcd.WithErrorHandler: nil function":             func() { etcd.WithErrorHandler(nil) },
-		"etcd.Session.Semaphore: negative size":           func() { s.Semaphore("s", -1) },
-		"etcd.Session: not made by NewSession":            func() { new(etcd.Session).Semaphore("s", 1) },
-		"etcd.Semaphore: not made by Session.Semaphore":   func() { new(etcd.Semaphore).Permit(1) },
-	} {
-		assert.PanicsWithValue(t, message, misuse)
-	}
+	require.Error(t, tenure.Use(r.ctx, s.Semaphore("s", 1).Permit(1), nop), "a closed client is not waited for")
 }

@@ -1,4 +1,4 @@
-package etcd_test
+package integration_test
 
 import (
 	"context"
@@ -17,7 +17,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
-	"github.com/tenure/tenure/contrib/etcd/internal/embedded"
+	"github.com/tenure/tenure/contrib/etcd/integration/internal/embedded"
 )
 
 var shortTTL = etcd.WithTTL(3 * time.Second)

@@ -1,4 +1,4 @@
-package etcd_test
+package integration_test
 
 import (
 	"context"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
-	"github.com/tenure/tenure/contrib/etcd/internal/embedded"
+	"github.com/tenure/tenure/contrib/etcd/integration/internal/embedded"
 )
 
 // work takes a seat, prints its token, and holds it until it reads a line; and again,
