@@ -254,7 +254,10 @@ func TestAServerRestartIsSurvived(t *testing.T) {
 func TestTheLossOfTheLeaderIsSurvived(t *testing.T) {
 	r := newRig(t, 3)
 	survives(t, r, func() {
-		leader := slices.IndexFunc(r.members, (*embedded.Member).IsLeader)
+		leader := slices.IndexFunc(r.members, func(m *embedded.Member) bool {
+			status := r.status(m)
+			return status.Leader == status.Header.MemberId
+		})
 		require.GreaterOrEqual(t, leader, 0)
 		r.doors[leader].point("")
 		r.members[leader].Stop()

@@ -45,7 +45,7 @@ func keep[A any](tb testing.TB, r tenure.Resource[A, error]) *tenure.Handle[A] {
 }
 
 // A rig is a cluster, and a client that looks at its keys. Each member is behind a
-// proxy, so that it keeps its address over a restart.
+// proxy, which a test can cut.
 type rig struct {
 	testing.TB
 	ctx     context.Context
@@ -65,8 +65,28 @@ func newRig(tb testing.TB, members int, adjust ...func(*embed.Config)) *rig {
 	return r
 }
 
+func (r *rig) status(m *embedded.Member) *clientv3.StatusResponse {
+	r.Helper()
+	status, err := r.admin.Status(r.ctx, m.Addr())
+	require.NoError(r, err)
+	return status
+}
+
+// must fails the test if a call to etcd has failed.
+func (r *rig) must(_ any, err error) {
+	r.Helper()
+	require.NoError(r, err)
+}
+
 func (r *rig) client(via []*proxy, opts ...grpc.DialOption) *clientv3.Client {
-	config := clientv3.Config{DialOptions: append(opts, grpc.WithConnectParams(grpc.ConnectParams{
+	return r.clientAs("", via, opts...)
+}
+
+const password = "test"
+
+// clientAs returns a client that logs in as user, unless that is empty.
+func (r *rig) clientAs(user string, via []*proxy, opts ...grpc.DialOption) *clientv3.Client {
+	config := clientv3.Config{Username: user, Password: password, DialOptions: append(opts, grpc.WithConnectParams(grpc.ConnectParams{
 		Backoff: grpcbackoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1, MaxDelay: 50 * time.Millisecond}, MinConnectTimeout: 5 * time.Second,
 	}))}
 	for _, p := range via {
@@ -91,18 +111,24 @@ func (r *rig) remote(opts ...etcd.Option) (*etcd.Session, *proxy) {
 	return r.sessionOn(r.client([]*proxy{p}), opts...), p
 }
 
-// awaitKeys waits until the semaphores have n keys, and returns them in order.
+const queues = "/tenure/v1/semaphore/"
+
+// keys returns the keys of all semaphores, in order.
+func (r *rig) keys() []*mvccpb.KeyValue {
+	r.Helper()
+	keys, err := r.admin.Get(r.ctx, queues, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByCreateRevision, clientv3.SortAscend))
+	require.NoError(r, err)
+	return keys.Kvs
+}
+
+// awaitKeys waits until there are n keys, and returns them.
 func (r *rig) awaitKeys(n int) []*mvccpb.KeyValue {
 	r.Helper()
-	const prefix = "/tenure/v1/semaphore/"
 	ctx, cancel := context.WithCancel(r.ctx)
 	defer cancel()
-	changes := r.admin.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithCreatedNotify())
-	for range changes {
-		keys, err := r.admin.Get(ctx, prefix, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByCreateRevision, clientv3.SortAscend))
-		require.NoError(r, err)
-		if len(keys.Kvs) == n {
-			return keys.Kvs
+	for range r.admin.Watch(ctx, queues, clientv3.WithPrefix(), clientv3.WithCreatedNotify()) {
+		if keys := r.keys(); len(keys) == n {
+			return keys
 		}
 	}
 	require.FailNow(r, "the number of keys never came", "want %d", n)
