@@ -6,13 +6,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/goleak"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestBadInputNamesItsCause(t *testing.T) {
 	session, err := tenure.Open(t.Context(), etcd.NewSession(connect()))

@@ -15,14 +15,23 @@ import (
 	"github.com/tenure/tenure"
 )
 
-var backoff = tenure.Exponential(math.MaxInt, 25*time.Millisecond, 500*time.Millisecond)
+const longestBackoff = 500 * time.Millisecond
+
+var backoff = tenure.Exponential(math.MaxInt, 25*time.Millisecond, longestBackoff)
+
+// anonymous is a context without its values, for calls that outlive the request that
+// started them or serve other requests too. They must not carry that request's gRPC
+// metadata, or show up in its trace.
+type anonymous struct{ context.Context }
+
+func (anonymous) Value(any) any { return nil }
 
 // persist calls request until it succeeds, fails for good, or ctx ends. Each call
-// is bounded by timeout, since the client would wait for ever on one endpoint. It
-// does not repeat a write by itself, so request must be safe to repeat.
-func (s *Session) persist(ctx context.Context, timeout time.Duration, request func(context.Context) error) error {
+// has the session's timeout, since the client would wait for ever on one endpoint. The
+// client does not repeat a write by itself, so request must be safe to repeat.
+func (s *Session) persist(ctx context.Context, request func(context.Context) error) error {
 	for next := backoff(); ; {
-		bounded, cancel := context.WithTimeout(ctx, timeout)
+		bounded, cancel := context.WithTimeout(ctx, s.timeout)
 		err := request(bounded)
 		cancel()
 		if err == nil || ctx.Err() == nil && s.permanent(err) {
@@ -36,7 +45,7 @@ func (s *Session) persist(ctx context.Context, timeout time.Duration, request fu
 
 // commit is persist for a transaction without conditions.
 func (s *Session) commit(ctx context.Context, ops ...clientv3.Op) (response *clientv3.TxnResponse, err error) {
-	err = s.persist(ctx, s.timeout, func(ctx context.Context) (err error) {
+	err = s.persist(ctx, func(ctx context.Context) (err error) {
 		response, err = s.client.Txn(ctx).Then(ops...).Commit()
 		return err
 	})
@@ -54,10 +63,14 @@ func pause(ctx context.Context, d time.Duration) bool {
 	return ctx.Err() == nil
 }
 
-// permanent lists the errors that are not worth another try. The others are too
-// many to list: an election or a restart shows up under most codes.
+// permanent lists the errors that are reported to a waiting caller without another
+// try. The others are too many to list: an election or a restart shows up under most
+// codes. FailedPrecondition is among them, since it comes from a member that cannot
+// serve the call, such as a learner, while another member can.
+//
+// A permanent error is no reason to give up a seat or a lease.
 func (s *Session) permanent(err error) bool {
-	if s.client.Ctx().Err() != nil || errors.Is(err, rpctypes.ErrNoSpace) {
+	if s.client.Ctx().Err() != nil {
 		return true
 	}
 	code := status.Code(err)
@@ -68,8 +81,6 @@ func (s *Session) permanent(err error) bool {
 	case codes.InvalidArgument, codes.NotFound, codes.PermissionDenied, codes.Unauthenticated,
 		codes.OutOfRange, codes.Unimplemented, codes.DataLoss:
 		return true
-	case codes.FailedPrecondition:
-		return !errors.Is(err, rpctypes.ErrNotLeader)
 	case codes.ResourceExhausted:
 		return !errors.Is(err, rpctypes.ErrTooManyRequests)
 	default:

@@ -3,8 +3,8 @@
 //
 // Acquire a [Session] once for each process, get a [Semaphore] from it, and use
 // its Permit or Slot like any other resource. Seats are granted first come, first
-// served. A holder that loses its lease or its key, or is cut off from etcd, is
-// cancelled, as for any loss; see [tenure.Watch].
+// served. A holder is cancelled, as for any loss (see [tenure.Watch]), only if etcd says
+// that its lease or key is gone, its lease is not renewed in time, or the client is closed.
 //
 // A process that is paused cannot be cancelled in time. Whatever must never be
 // written by a former holder has to check [Grant.Token].
@@ -50,7 +50,8 @@ func WithTTL(d time.Duration) Option {
 }
 
 // WithTimeout bounds each request to etcd, the removal of a key or a lease, and the
-// wait of a Slot for etcd's answer. The default is 3 seconds. It panics unless d is positive.
+// wait of a Slot for etcd's answer. Renewals of the lease are bounded by its TTL instead.
+// The default is 3 seconds. It panics unless d is positive.
 func WithTimeout(d time.Duration) Option {
 	mustHave(d > 0, "WithTimeout: the duration must be positive")
 	return Option{func(s *Session) { s.timeout = d }}
@@ -72,6 +73,9 @@ func WithErrorHandler(h func(error)) Option {
 // A Session keeps one lease for all the permits of a process. It takes the lease
 // when it is first needed, renews it, and replaces it if it is lost. It comes from
 // [NewSession], and is safe for concurrent use.
+//
+// Calls about the lease, watches and background retries carry no context values, and
+// so no caller's gRPC metadata. Set what every call needs on the client.
 type Session struct {
 	client  *clientv3.Client
 	layout  layout

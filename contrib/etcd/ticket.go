@@ -45,8 +45,7 @@ func (t *ticket) enqueue(ctx context.Context) error {
 		}
 		switch {
 		case errors.Is(err, rpctypes.ErrLeaseNotFound):
-			t.lease.lose(errLeaseGone)
-			return errLeaseGone
+			return t.lease.lose(errLeaseGone)
 		case errors.Is(err, ErrSizeMismatch):
 			return err
 		case err != nil:
@@ -75,13 +74,19 @@ func (t *ticket) create(ctx context.Context) (response *clientv3.TxnResponse, er
 	for _, r := range t.otherSizes() {
 		conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(r[0]), "=", 0).WithRange(r[1]))
 	}
-	err = l.persist(ctx, l.timeout, func(ctx context.Context) (err error) {
+	err = l.persist(ctx, func(ctx context.Context) (err error) {
 		response, err = l.client.Txn(ctx).If(conditions...).Then(t.put(), t.lastInQueue(0)).Commit()
 		t.doubt = t.doubt || err != nil && !l.permanent(err)
-		t.written = t.written || errors.Is(err, rpctypes.ErrNoSpace) // which etcd says after applying the write
+		t.written = t.written || mayFollowWrite(err)
 		return err
 	})
 	return response, err
+}
+
+// mayFollowWrite reports whether err is a permanent error that can come after the write
+// was applied: etcd ran out of space, or its reply exceeded the client's MaxCallRecvMsgSize.
+func mayFollowWrite(err error) bool {
+	return errors.Is(err, rpctypes.ErrNoSpace) || strings.Contains(rpctypes.ErrorDesc(err), "received message larger than max")
 }
 
 // explain finds out why create did nothing: an unanswered write had been applied,
@@ -121,66 +126,10 @@ func (t *ticket) put() clientv3.Op {
 	return clientv3.OpPut(t.key, formatSeats(t.seats), clientv3.WithLease(t.lease.id))
 }
 
-// withdraw deletes the key, or leaves that to a task of the lease.
-func withdraw(ctx context.Context, t *ticket, exit error) error {
-	l := t.lease
-	if l.alive.Err() != nil {
-		return nil // the key goes with the lease
-	}
-	if t.token == 0 && !t.doubt && !t.written {
-		l.serials.put(t.serial)
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, l.timeout)
-	defer cancel()
-	missing, err := t.delete(ctx)
-	if err != nil {
-		return errors.Join(fmt.Errorf("etcd: releasing %q is not confirmed, and goes on in the background: %w", t.name, err),
-			l.tasks.Spawn(func(ctx context.Context) error {
-				if _, err := t.delete(ctx); err != nil && ctx.Err() == nil {
-					l.lose(fmt.Errorf("etcd: releasing %q: %w", t.name, err)) // the only other way to free the seat
-				}
-				return nil
-			}))
-	}
-	if missing && t.token != 0 && !errors.Is(exit, errKeyGone) {
-		return lossIfGone(errKeyGone)
-	}
-	return nil
-}
-
 // lossIfGone reports a missing key as a loss, as watchKey would have.
 func lossIfGone(err error) error {
 	if errors.Is(err, errKeyGone) {
 		return fmt.Errorf("%w: %w", tenure.ErrLost, err)
 	}
 	return err
-}
-
-// delete reports whether the key is known to have been missing already.
-func (t *ticket) delete(ctx context.Context) (missing bool, err error) {
-	l := t.lease
-	op := clientv3.OpDelete(t.key)
-	if t.doubt {
-		op = clientv3.OpTxn(nil, []clientv3.Op{op, clientv3.OpPut(l.layout.fence(l.id), "", clientv3.WithLease(l.id))}, nil)
-	}
-	err = l.persist(ctx, l.timeout, func(ctx context.Context) error {
-		t.deletes++
-		response, err := l.client.Do(ctx, op)
-		switch {
-		case errors.Is(err, rpctypes.ErrLeaseNotFound):
-			missing = true
-		case err != nil:
-			return err
-		case t.doubt:
-			missing = t.deletes == 1 && response.Txn().Responses[0].GetResponseDeleteRange().Deleted == 0
-		default:
-			missing = t.deletes == 1 && response.Del().Deleted == 0
-			if t.deletes == 1 { // or an earlier try could still arrive, and delete the key's next owner
-				l.serials.put(t.serial)
-			}
-		}
-		return nil
-	})
-	return missing, err
 }

@@ -63,8 +63,8 @@ func (t *ticket) awaitTurn(ctx context.Context) (Grant, error) {
 		if p.head {
 			opts = []clientv3.OpOption{clientv3.WithPrefix(), clientv3.WithFilterPut()}
 		}
-		matters := func(key []byte) bool {
-			return slices.ContainsFunc(p.ahead, func(kv *mvccpb.KeyValue) bool { return slices.Equal(kv.Key, key) })
+		matters := func(changed *mvccpb.KeyValue) bool {
+			return slices.ContainsFunc(p.ahead, func(kv *mvccpb.KeyValue) bool { return slices.Equal(kv.Key, changed.Key) })
 		}
 		err := t.session.watch(ctx, watch{subject, opts, p.revision, matters, func() (done bool, err error) {
 			p, err = t.look(ctx)
@@ -84,7 +84,7 @@ func (t *ticket) awaitTurn(ctx context.Context) (Grant, error) {
 
 func (t *ticket) announce(ctx context.Context) error {
 	exists := false
-	err := t.session.persist(ctx, t.session.timeout, func(ctx context.Context) error {
+	err := t.session.persist(ctx, func(ctx context.Context) error {
 		response, err := t.session.client.Txn(ctx).If(clientv3.Compare(clientv3.CreateRevision(t.key), "=", t.token)).Then(t.put()).Commit()
 		exists = err == nil && response.Succeeded
 		return err
@@ -102,16 +102,25 @@ func (t *ticket) announce(ctx context.Context) error {
 // meanwhile, the release finds that out.
 const keyWatchDelay = 100 * time.Millisecond
 
-// watchKey returns when the ticket's key has been deleted.
+// watchKey returns when etcd has said that the ticket's key is deleted. A read that
+// fails says nothing about the key, so it is tried again.
 func watchKey(ctx context.Context, t *ticket) error {
 	if !pause(ctx, keyWatchDelay) {
 		return nil
 	}
-	always := func([]byte) bool { return true }
-	return t.session.watch(ctx, watch{t.key, []clientv3.OpOption{clientv3.WithFilterPut()}, t.token, always, func() (bool, error) {
+	ctx = anonymous{ctx}
+	deleted := false
+	matters := func(changed *mvccpb.KeyValue) bool {
+		deleted = changed.ModRevision > t.token // a member that lags can report the delete of the name's last owner
+		return deleted
+	}
+	return t.session.watch(ctx, watch{t.key, []clientv3.OpOption{clientv3.WithFilterPut()}, t.token, matters, func() (bool, error) {
+		if deleted {
+			return true, errKeyGone
+		}
 		response, err := t.session.commit(ctx, clientv3.OpGet(t.key))
 		if err != nil {
-			return true, err
+			return false, err
 		}
 		if own := response.Responses[0].GetResponseRange().Kvs; len(own) == 0 || own[0].CreateRevision != t.token {
 			return true, errKeyGone

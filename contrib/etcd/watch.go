@@ -3,12 +3,12 @@ package etcd
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"sync"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/grpc/metadata"
@@ -55,12 +55,13 @@ type watch struct {
 	key     string
 	opts    []clientv3.OpOption
 	known   int64 // the revision at which the state was last read
-	matters func(key []byte) bool
+	matters func(changed *mvccpb.KeyValue) bool
 	check   func() (done bool, err error)
 }
 
 // watch calls w.check after each event on a key that matters, and whenever one may
-// have been missed, until that is done.
+// have been missed, until that is done. If it fails and is not done, the watch starts
+// again after a pause.
 //
 // It watches from the present and not from w.known. That is proof against
 // compaction, and etcd serves a watch on the past only every 100 ms.
@@ -68,9 +69,6 @@ func (s *Session) watch(ctx context.Context, w watch) error {
 	for next := backoff(); ; {
 		if done, err := s.watchOnce(ctx, w); done {
 			return err
-		}
-		if err := s.client.Ctx().Err(); err != nil {
-			return fmt.Errorf("etcd: the client is closed: %w", err)
 		}
 		if !pause(ctx, next()) {
 			return ctx.Err()
@@ -80,14 +78,17 @@ func (s *Session) watch(ctx context.Context, w watch) error {
 
 func (s *Session) watchOnce(ctx context.Context, w watch) (done bool, err error) {
 	generation, suspect := s.streams.current()
-	// A member that is cut off from its cluster must end the watch, not keep silent.
-	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(metadata.AppendToOutgoingContext(ctx, "tenure-stream", strconv.Itoa(generation))))
+	// The stream is shared, so it has none of the caller's values. A member that is cut
+	// off from its cluster must end the watch, not keep silent.
+	shared := metadata.AppendToOutgoingContext(context.Background(), "tenure-stream", strconv.Itoa(generation))
+	watching, cancel := context.WithCancel(clientv3.WithRequireLeader(shared))
 	defer cancel()
 	go func() {
+		defer cancel()
 		select {
 		case <-suspect:
-			cancel()
 		case <-ctx.Done():
+		case <-watching.Done():
 		}
 	}()
 
@@ -97,15 +98,15 @@ func (s *Session) watchOnce(ctx context.Context, w watch) (done bool, err error)
 	})
 	defer unanswered.Stop()
 
-	for response := range s.client.Watch(ctx, w.key, append(w.opts, clientv3.WithCreatedNotify())...) {
+	for response := range s.client.Watch(watching, w.key, append(w.opts, clientv3.WithCreatedNotify())...) {
 		unanswered.Stop()
 		if response.Canceled && !errors.Is(response.Err(), rpctypes.ErrCompacted) {
 			s.streams.retire(generation)
 		}
-		changed := slices.ContainsFunc(response.Events, func(e *clientv3.Event) bool { return w.matters(e.Kv.Key) })
+		changed := slices.ContainsFunc(response.Events, func(e *clientv3.Event) bool { return w.matters(e.Kv) })
 		if changed || response.Canceled || response.Created && response.Header.Revision > w.known {
-			if done, err := w.check(); done {
-				return true, err
+			if done, err := w.check(); done || err != nil {
+				return done, err
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/contrib/etcd"
@@ -32,9 +35,7 @@ func TestRunningIntoTheQuotaLeavesNoKey(t *testing.T) {
 		})
 	}
 	wg.Wait()
-	keys, err := r.admin.Get(r.ctx, "/tenure/v1/semaphore/", clientv3.WithPrefix())
-	require.NoError(t, err)
-	assert.Empty(t, keys.Kvs)
+	assert.Empty(t, r.keys())
 }
 
 func TestWatchesLeaveAMemberThatHasGoneSilent(t *testing.T) {
@@ -56,23 +57,16 @@ func TestWatchesLeaveAMemberThatHasGoneSilent(t *testing.T) {
 }
 
 func TestAWaiterStillWatchesAfterItsTokenHasExpired(t *testing.T) {
-	r := newRig(t, 1, func(c *embed.Config) { c.BcryptCost = 4 })
-	_, err := r.admin.UserAdd(r.ctx, "root", "test")
-	require.NoError(t, err)
-	_, err = r.admin.UserGrantRole(r.ctx, "root", "root")
-	require.NoError(t, err)
-	_, err = r.admin.AuthEnable(r.ctx)
-	require.NoError(t, err)
+	r := newRig(t, 1, cheapPasswords)
+	r.addUsers()
+	r.must(r.admin.AuthEnable(r.ctx))
 	m := meter{watching: make(chan struct{}, 1000)}
-	client := keep(t, embedded.Client(clientv3.Config{
-		Endpoints: []string{r.members[0].Addr()}, Username: "root", Password: "test", DialOptions: m.options(),
-	})).Value()
+	client := r.clientAs("root", r.doors, m.options()...)
 	mutex := r.sessionOn(client).Semaphore("m", 1).Permit(1)
 	holder := keep(t, mutex)
 	<-m.watching
 
-	_, err = client.UserChangePassword(r.ctx, "root", "test") // which ends every token, as expiry would
-	require.NoError(t, err)
+	r.must(client.UserChangePassword(r.ctx, "root", password)) // which ends every token, as expiry would
 	ctx, cancel := context.WithTimeout(r.ctx, time.Minute)
 	defer cancel()
 	waiting := mutex.Acquire(ctx)
@@ -87,4 +81,34 @@ func TestAWaiterStillWatchesAfterItsTokenHasExpired(t *testing.T) {
 	result, err := waiting.Wait()
 	require.NoError(t, err)
 	assert.NoError(t, result.MustRight().Close())
+}
+
+func TestAReplyThatIsTooLargeForTheClientLeavesNoKey(t *testing.T) {
+	r := newRig(t, 1)
+	for range 10 {
+		keep(t, r.sessionOn(r.admin).Semaphore("s", 20).Permit(1))
+	}
+	small := keep(t, embedded.Client(clientv3.Config{Endpoints: r.admin.Endpoints(), MaxCallRecvMsgSize: 300})).Value()
+	require.ErrorContains(t, tenure.Use(r.ctx, r.sessionOn(small).Semaphore("s", 20).Permit(1), nop), "larger than max")
+	assert.Len(t, r.keys(), 10)
+}
+
+func TestHoldersWithDifferentMetadataShareOneWatchStream(t *testing.T) {
+	r := newRig(t, 1)
+	var streams atomic.Int64
+	count := grpc.WithChainStreamInterceptor(func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
+		streams.Add(1)
+		return open(ctx, desc, conn, method, opts...)
+	})
+	m := meter{watching: make(chan struct{}, 100)}
+	sem := r.sessionOn(r.client(r.doors, append(m.options(), count)...)).Semaphore("s", 20)
+	for i := range 20 {
+		h, err := tenure.Open(metadata.AppendToOutgoingContext(r.ctx, "request", fmt.Sprint(i)), sem.Permit(1))
+		require.NoError(t, err)
+		defer h.Close()
+	}
+	for range 20 {
+		<-m.watching
+	}
+	assert.EqualValues(t, 1, streams.Load())
 }
