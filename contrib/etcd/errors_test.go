@@ -83,6 +83,19 @@ func TestAHolderThatMayNotReadStillHearsOfADelete(t *testing.T) {
 	})
 }
 
+func TestAHolderIgnoresTheLateNewsThatAnEarlierKeyOfItsNameWasDeleted(t *testing.T) {
+	bubble(t, func(r *rig) {
+		require.NoError(r, r.hold("m").Close())
+		h := r.hold("m")
+		r.keeps(h, time.Second)
+		key := r.keyNames()[0]
+		r.mu.Lock()
+		r.announceLocked(key, h.Value().Token-1)
+		r.mu.Unlock()
+		r.keeps(h, ttl)
+	})
+}
+
 func TestAFailedReleaseCostsNoOtherHolderItsSeat(t *testing.T) {
 	forEach(t, slices.Concat(passing, lasting), func(r *rig, err error) {
 		kept, released := r.hold("kept"), r.hold("released")

@@ -131,12 +131,17 @@ func (s *stub) deleteLocked(key string) *pb.DeleteRangeResponse {
 	}
 	s.revision++
 	s.keys = slices.Delete(s.keys, i, i+1)
+	s.announceLocked(key, s.revision)
+	return &pb.DeleteRangeResponse{Deleted: 1}
+}
+
+// announceLocked tells the watches on key that it was deleted at revision.
+func (s *stub) announceLocked(key string, revision int64) {
 	for events, watched := range s.watches {
 		if watched == key {
-			events <- clientv3.WatchResponse{Events: []*clientv3.Event{{Type: mvccpb.DELETE, Kv: &mvccpb.KeyValue{Key: []byte(key), ModRevision: s.revision}}}}
+			events <- clientv3.WatchResponse{Events: []*clientv3.Event{{Type: mvccpb.DELETE, Kv: &mvccpb.KeyValue{Key: []byte(key), ModRevision: revision}}}}
 		}
 	}
-	return &pb.DeleteRangeResponse{Deleted: 1}
 }
 
 // Watch reports the deletion of one key.

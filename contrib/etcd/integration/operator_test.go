@@ -70,7 +70,7 @@ func (t *tenant) awaitRenewal(want error) {
 				return
 			}
 		case <-t.holder.Lost():
-			require.FailNow(t, "the holder was lost", t.holder.Err())
+			require.FailNow(t, "the holder was lost", "%v", t.holder.Err())
 		case <-t.ctx.Done():
 			require.FailNow(t, "no renewal ended as expected", "want %v", want)
 		}
@@ -119,7 +119,9 @@ func TestAHolderWithAPasswordOutlastsALearner(t *testing.T) {
 	_, door := r.addLearner()
 	r.addUsers()
 	r.enableAuth()
-	tenant := r.tenant(r.clientAs("app", []*proxy{r.doors[0], door}))
+	client := r.clientAs("app", r.doors)
+	tenant := r.tenant(client)
+	client.SetEndpoints(r.doors[0].Addr().String(), door.Addr().String())
 	tenant.awaitRenewal(nil)
 	tenant.carriesOn()
 }
@@ -187,6 +189,7 @@ func TestAHolderOutlastsARoleThatIsMissingForAMoment(t *testing.T) {
 	case <-tenant.outcomes: // whether a renewal needs the role depends on etcd's release
 	case <-tenant.holder.Lost():
 	}
+	require.NoError(t, tenant.holder.Err())
 	r.must(r.admin.UserGrantRole(r.ctx, "app", "app"))
 	r.awaitKeys(1)
 	tenant.carriesOn()
