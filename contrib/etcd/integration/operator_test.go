@@ -186,7 +186,8 @@ func TestAHolderOutlastsARoleThatIsMissingForAMoment(t *testing.T) {
 	r.must(r.admin.UserRevokeRole(r.ctx, "app", "app"))
 	require.ErrorIs(t, released.Close(), rpctypes.ErrPermissionDenied)
 	select {
-	case <-tenant.outcomes: // whether a renewal needs the role depends on etcd's release
+	case err := <-tenant.outcomes:
+		t.Log("a renewal without the role:", err) // whether it needs one depends on etcd's release
 	case <-tenant.holder.Lost():
 	}
 	require.NoError(t, tenant.holder.Err())
