@@ -46,7 +46,7 @@ bench:
 	go -C contrib/etcd/integration test -run '^$$' -bench Uncontended -benchtime 3000x .
 	go -C contrib/etcd/integration test -run '^$$' -bench HandOver -benchtime 1x .
 
-# The stress test for SOAK, and then the property tests, with new seeds, for as long.
+# The stress test for SOAK with GOMAXPROCS 2 and with 8, and then the property tests, with new seeds, for as long.
 soak:
-	go test -race -timeout 0 ./internal/proptest -run Stress -stress $(SOAK)
+	go test -race -timeout 0 ./internal/proptest -run Stress -stress $(SOAK) -cpu 2,8
 	go test -race -timeout 0 ./internal/proptest -run Soak -soak $(SOAK)

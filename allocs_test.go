@@ -18,6 +18,8 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 	table := tenure.NewTable(func(string) res { return one }, tenure.WithMaxAge(time.Hour))
 	lingering := tenure.Memo(func(string) res { return one }, tenure.WithLinger(time.Hour), tenure.WithScope(owner.Value()))
 	defer open(t, tenure.All(shared, memo("key"), table.Get("key"))).Close()
+	bounded := tenure.NewTable(func(string) res { return one }, tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithCapacity(8), tenure.WithScope(owner.Value()))
+	delayed := func() res { return tenure.DelayedRelease(memo("key"), time.Hour, tenure.WithScope(owner.Value())) }
 	plain, mapped := c.resource(), tenure.Map(shared, increment)
 
 	ctx, body := t.Context(), nop[int]
@@ -25,12 +27,14 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 		r      func() res
 		allocs float64
 	}{
-		"an open Shared":        {func() res { return shared }, 0},
-		"Map of an open Shared": {func() res { return mapped }, 0},
-		"an open key":           {func() res { return memo("key") }, 0},
-		"an open key that ages": {func() res { return table.Get("key") }, 0},
-		"an idle key":           {func() res { return lingering("key") }, 0},
-		"New":                   {func() res { return plain }, 1},
+		"an open Shared":                     {func() res { return shared }, 0},
+		"Map of an open Shared":              {func() res { return mapped }, 0},
+		"an open key":                        {func() res { return memo("key") }, 0},
+		"an open key that ages":              {func() res { return table.Get("key") }, 0},
+		"an idle key":                        {func() res { return lingering("key") }, 0},
+		"an idle key of a bounded table":     {func() res { return bounded.Get("key") }, 0},
+		"a delayed release for each request": {delayed, 2},
+		"New":                                {func() res { return plain }, 1},
 	} {
 		assert.InDelta(t, test.allocs, testing.AllocsPerRun(100, func() { _ = tenure.Use(ctx, test.r(), body) }), 0, name)
 	}

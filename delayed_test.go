@@ -207,3 +207,40 @@ func TestAFailureWithoutAWorkingHandlerIsLogged(t *testing.T) {
 		assert.ErrorIs(t, logged.Err(), errClose)
 	}
 }
+
+func TestPendingReleasesOfSeveralSharedValuesTakeNoMemoryAndCloseInOrder(t *testing.T) {
+	for name, both := range map[string]func(a, b res) res{"Bind": then[int, int, error], "Par2": func(a, b res) res { return tenure.Par2(a, b, first) }} {
+		t.Run(name, func(t *testing.T) {
+			a, b, _ := probes(t)
+			mock := clock.NewMock()
+			watched := func(p *probe) res { return tenure.Shared(tenure.Watch(p.Resource(), untilCancelled)) }
+			r := tenure.DelayedRelease(both(watched(a), watched(b)), time.Hour, tenure.WithClock(mock))
+			once(t, r)
+			tenuretest.Advance(mock, time.Minute)
+			before := testkit.Heap()
+			for range testkit.Scale(20_000) {
+				once(t, r)
+			}
+			require.Less(t, testkit.Heap()-before, int64(128<<10))
+			tenuretest.Advance(mock, time.Hour-1)
+			require.Len(t, a.Events(), 2)
+			tenuretest.Advance(mock, 1)
+			if name == "Bind" {
+				assert.Equal(t, []string{"close b 1", "close a 1"}, a.Events()[2:])
+			}
+		})
+	}
+}
+
+func TestPendingReleasesWithOnlyABaseInCommonKeepTheirOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		base, slow, quick := probes(t)
+		slow.OnClose(taking(time.Hour, nil))
+		shared := tenure.Shared(base.Resource())
+		for _, top := range []*probe{slow, quick} {
+			once(t, tenure.DelayedRelease(then(shared, tenure.Shared(top.Resource())), time.Minute))
+		}
+		<-time.After(2 * time.Hour)
+		assert.Equal(t, []string{"close c 1", "close b 1", "close a 1"}, base.Events()[3:])
+	})
+}

@@ -35,6 +35,13 @@ func TestMisuseInBuildingPanicsAndNamesItsCause(t *testing.T) {
 		"Retry: nil Backoff function":                   func() { tenure.Retry(one, tenure.RetryPolicy{}) },
 		"Observe: nil Observer":                         func() { tenure.Observe(one, "", nil) },
 		"Observers: nil Observer":                       func() { tenure.Observers(nil) },
+		"NewTyped: nil open function":                   func() { tenure.NewTyped[int, string](nil, nop[int]) },
+		"Fallback: nil function":                        func() { tenure.Fallback(one, nil) },
+		"CloseTimeout: zero Resource":                   func() { tenure.CloseTimeout(zero, 1) },
+		"Table.GetWith: zero Resource":                  func() { tenure.NewTable(byKey).GetWith(1, zero) },
+		"WithBaseContext: nil context":                  func() { tenure.WithBaseContext(nil) }, //nolint:staticcheck // the misuse
+		"WithFailureBackoff: need 0 < first <= limit":   func() { tenure.WithFailureBackoff(0, 1) },
+		"Memo: WithRefreshAhead needs a WithMaxAge":     func() { tenure.Memo(byKey, tenure.WithRefreshAhead(1), tenure.WithMaxAge(1)) },
 		"Race: no resources":                            func() { tenure.Race[int, error]() },
 		"Bind: zero Resource":                           func() { tenure.Bind(zero, byKey) },
 		"Ignore: zero Resource":                         func() { tenure.Ignore(zero) },

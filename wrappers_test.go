@@ -35,11 +35,16 @@ var wrappers = map[string]func(res) res{
 	"Race":           func(r res) res { return tenure.Race(tenure.Fail[int](errOther), r) },
 	"Recover first":  func(r res) res { return tenure.Recover(r, tenure.Fail[int, error]) },
 	"Recover second": func(r res) res { return tenure.Recover(tenure.Fail[int]("no"), func(string) res { return r }) },
-	"Timeout":        func(r res) res { return tenure.Timeout(r, time.Hour) },
-	"Watch":          func(r res) res { return tenure.Watch(r, untilCancelled) },
-	"On":             func(r res) res { return executor.On(executor.Inline(), r) },
-	"Retry":          func(r res) res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
-	"Observe":        func(r res) res { return tenure.Observe(r, "name", tenure.Observers()) },
+	"Fallback first": func(r res) res { return tenure.Fallback(r, tenure.Fail[int, error]) },
+	"Fallback":       func(r res) res { return tenure.Fallback(tenure.Timeout(one, 0), func(error) res { return r }) },
+	"CloseTimeout": func(r res) res {
+		return tenure.CloseTimeout(r, 1000*time.Hour, tenure.WithErrorHandler(func(error) {}))
+	},
+	"Timeout": func(r res) res { return tenure.Timeout(r, time.Hour) },
+	"Watch":   func(r res) res { return tenure.Watch(r, untilCancelled) },
+	"On":      func(r res) res { return executor.On(executor.Inline(), r) },
+	"Retry":   func(r res) res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
+	"Observe": func(r res) res { return tenure.Observe(r, "name", tenure.Observers()) },
 	"Table": func(r res) res {
 		return tenure.NewTable(func(int) res { return r }, tenure.WithCapacity(1), tenure.WithMaxAge(time.Hour)).Get(1)
 	},

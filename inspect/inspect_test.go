@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -220,4 +221,44 @@ func TestTheLoggerDefaultsToTheDefaultLogger(t *testing.T) {
 	_, err := tenure.Open(t.Context(), tenure.Observe(tenure.Fail[int](refusal), "db", inspect.Logger(nil)))
 	require.Error(t, err)
 	assert.ErrorIs(t, logged.Err(), refusal)
+}
+
+func TestWaitsAndBackoffsShowInThePageAndTheSnapshot(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var log strings.Builder
+		inv, p := inspect.NewInventory(inspect.WithKeys()), tenuretest.NewProbe(t, "a")
+		memo := tenure.Memo(func(string) tenure.Resource[int, error] { return p.Resource() }, tenure.WithCapacity(1), tenure.WithFailureBackoff(time.Minute, time.Minute),
+			tenure.WithObserver("db", tenure.Observers(inv, inspect.Logger(slog.New(slog.NewTextHandler(&log, nil))))))
+		rows := func() (all []string) {
+			synctest.Wait()
+			for _, e := range inv.Snapshot() {
+				all = append(all, fmt.Sprint(e.Key, " ", e.State, " ", e.WaitingFor))
+			}
+			return all
+		}
+		p.OnOpen(tenuretest.Fail(errors.New("down")))
+		_, err := tenure.Open(t.Context(), memo("failing"))
+		require.Error(t, err)
+		synctest.Wait()
+		p.OnOpen(nil)
+		block, unblock := tenuretest.Block()
+		p.OnClose(block)
+		hold(t, memo("x")).Release(t.Context())
+		synctest.Wait()
+		other := memo("y").Acquire(t.Context())
+		synctest.Wait()
+		same := memo("x").Acquire(t.Context())
+		require.Equal(t, []string{"failing backoff backoff", "x closing ", "y waiting room", "x waiting predecessor"}, rows())
+		require.Contains(t, get(t, inv, "state=waiting"), "waiting for room")
+		require.Contains(t, log.String(), `msg="resource backing off" resource=db pause=`)
+
+		unblock()
+		<-time.After(time.Minute)
+		require.Equal(t, []string{"y held ", "x waiting room"}, slices.SortedFunc(slices.Values(rows()), func(a, b string) int { return strings.Compare(b, a) }))
+		for _, d := range []tenure.Deferred[tenure.Result[*tenure.Handle[int], error]]{other, same} {
+			result, err := d.Wait()
+			require.NoError(t, errors.Join(err, result.MustRight().Close()))
+		}
+		assert.Empty(t, rows())
+	})
 }

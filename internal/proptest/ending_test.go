@@ -154,7 +154,7 @@ func (s *script) tree(depth int, shared bool) stacked {
 		kinds = kinds[:1]
 	}
 	if depth > 0 {
-		kinds = append(kinds, "Bind", "Bind", "All", "Do", "Par2", "Shared", "Observe", "Timeout", "Define")
+		kinds = append(kinds, "Bind", "Bind", "All", "Do", "Par2", "Shared", "Observe", "Timeout", "Define", "CloseTimeout")
 	}
 	kind := choose(s.t, "kind", kinds)
 	sub := func() stacked { return s.tree(depth-1, shared || kind == "Shared") }
@@ -197,6 +197,8 @@ func (s *script) tree(depth int, shared bool) stacked {
 		return tenure.Observe(sub(), "node", tenure.Observers())
 	case "Timeout":
 		return tenure.Timeout(sub(), s.time("timeout", 8))
+	case "CloseTimeout":
+		return tenure.CloseTimeout(sub(), forever)
 	case "Define":
 		x := sub()
 		return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[[]*part], error], error) {

@@ -72,6 +72,17 @@ func (r *run) start(t *rapid.T) {
 	}()
 }
 
+// refresh starts a user who only calls Refresh.
+func (r *run) refresh(t *rapid.T) {
+	refresh, u := choose(t, "key", r.refreshes), new(user)
+	u.ctx, u.cancel = context.WithCancel(context.Background())
+	r.users, r.refreshing = append(r.users, u), true
+	go func() {
+		defer r.locked(func() { u.done = true })
+		r.reported.Add(refresh(u.ctx))
+	}()
+}
+
 func (r *run) use(ctx context.Context, style string, node res, body func(value, func() bool) error) error {
 	scoped := func(ctx context.Context, v value) error { return body(v, func() bool { return ctx.Err() != nil }) }
 	switch style {
@@ -120,6 +131,7 @@ func (r *run) steps() map[string]func(*rapid.T) {
 		"cancel":        func(t *rapid.T) { r.user(t).cancel() },
 		"unblock":       func(*rapid.T) { r.unblock() },
 		"invalidate":    func(t *rapid.T) { choose(t, "key", r.retires)() },
+		"refresh":       r.refresh,
 		"change a leaf": func(t *rapid.T) {
 			l, open, close := choose(t, "leaf", r.leaves), choose(t, "open", modes), choose(t, "close", modes)
 			r.locked(func() { *l = leaf{open, close} })
@@ -193,7 +205,7 @@ func (r *run) check(t *rapid.T) {
 	}
 	if !r.busyLocked() {
 		for _, a := range r.activations {
-			kept := !a.lost && r.mock.Now().Before(r.warmTill)
+			kept := !a.lost && (r.mock.Now().Before(r.warmTill) || r.refreshing && len(needed) > 0)
 			r.checkLocked(a.closed || needed[a] || kept, "%d is open for nobody", a.id)
 		}
 	}

@@ -51,9 +51,9 @@ func misbehave() error {
 	return nil
 }
 
-// dial checks that count, which several may share, stays within limit.
-func (g *rig) dial(count *atomic.Int64, limit int64) connection {
-	r := tenure.New(func(ctx context.Context) (*conn, error) {
+// unwatched checks that count, which several may share, stays within limit.
+func (g *rig) unwatched(count *atomic.Int64, limit int64) connection {
+	return tenure.New(func(ctx context.Context) (*conn, error) {
 		if err := misbehave(); err != nil {
 			return nil, err
 		}
@@ -66,7 +66,10 @@ func (g *rig) dial(count *atomic.Int64, limit int64) connection {
 		defer count.Add(-1)
 		return misbehave()
 	})
-	return tenure.Watch(r, func(ctx context.Context, _ *conn) error {
+}
+
+func (g *rig) dial(count *atomic.Int64, limit int64) connection {
+	return tenure.Watch(g.unwatched(count, limit), func(ctx context.Context, _ *conn) error {
 		select {
 		case <-time.After(20 * brief()):
 			return errInjected
@@ -148,6 +151,9 @@ func TestStress(t *testing.T) {
 		})
 		require.Zero(t, g.live.Load(), "still open after the scope has closed")
 		require.NoError(t, pool.Close())
+		for range 10 {
+			g.idleRound(t.Context())
+		}
 		if t.Failed() || time.Now().After(end) {
 			return
 		}

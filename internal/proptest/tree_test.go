@@ -74,7 +74,16 @@ func (b *builder) table() res {
 	x, opts := b.pick(), b.options(tenure.WithLinger(b.warm("linger")))
 	perKey, capacity, retiring := 1, 1000, b.flip("retiring")
 	if retiring {
-		perKey, opts = 1000, append(opts, tenure.WithMaxAge(b.seconds("max age")))
+		age := b.seconds("max age")
+		if perKey, opts = 1000, append(opts, tenure.WithMaxAge(age)); b.flip("refreshed ahead") {
+			opts, b.refreshing = append(opts, tenure.WithRefreshAhead(age*2/3)), true
+		}
+	}
+	if b.flip("backoff") {
+		opts = append(opts, tenure.WithFailureBackoff(time.Second, 2*time.Second))
+	}
+	if b.flip("base context") {
+		opts = append(opts, tenure.WithBaseContext(context.Background()))
 	}
 	if b.flip("bounded") {
 		capacity = rapid.IntRange(1, 2).Draw(b.t, "capacity")
@@ -84,11 +93,14 @@ func (b *builder) table() res {
 	}
 	var all int
 	var each [3]int
-	table := tenure.NewTable(func(key int) res { return b.bounded(b.bounded(x, &each[key], perKey), &all, capacity) }, opts...)
+	recipe := func(key int) res { return b.bounded(b.bounded(x, &each[key], perKey), &all, capacity) }
+	table := tenure.NewTable(recipe, opts...)
+	b.nodes = append(b.nodes, disown(table.GetIfOpen(0)), disown(table.GetWith(0, recipe(0))))
 	for key := range each {
 		b.nodes = append(b.nodes, disown(table.Get(key)))
 		if retiring {
 			b.retires = append(b.retires, func() { table.Invalidate(key) })
+			b.refreshes = append(b.refreshes, func(ctx context.Context) error { return table.Refresh(ctx, key) })
 		}
 	}
 	return b.nodes[len(b.nodes)-1]
@@ -140,6 +152,10 @@ var combinators = map[string]func(*builder) res{
 		x, y := b.pick(), b.pick()
 		return tenure.Recover(x, func(error) res { return y })
 	},
+	"Fallback": func(b *builder) res {
+		x, y := b.pick(), b.pick()
+		return tenure.Fallback(x, func(error) res { return y })
+	},
 	"Timeout": func(b *builder) res { return tenure.Timeout(b.pick(), b.seconds("timeout"), b.options()...) },
 	"Retry": func(b *builder) res {
 		pause := b.seconds("pause")
@@ -160,7 +176,7 @@ func build(t *rapid.T, w *world) *builder {
 	names := rapid.SampledFrom(slices.Sorted(maps.Keys(combinators)))
 	for range rapid.IntRange(1, 8).Draw(t, "nodes") {
 		name := names.Draw(t, "combinator")
-		b.forgiving = b.forgiving || name == "Race" || name == "Retry"
+		b.forgiving = b.forgiving || name == "Race" || name == "Retry" || name == "Fallback"
 		node := combinators[name](b)
 		b.nodes = append(b.nodes, node)
 	}

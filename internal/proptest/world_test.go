@@ -24,10 +24,12 @@ type world struct {
 	reported *testkit.Errors // everything that reached a caller, a handler or the log
 
 	// Written only by the schedule.
-	leaves    []*leaf
-	forgiving bool          // it has a Race or a Retry, which may make up for a loss
-	retires   []func()      // each invalidates a key
-	warmth    time.Duration // the longest that anything unused can stay open
+	leaves     []*leaf
+	forgiving  bool     // it has a Race, a Retry or a Fallback, which may make up for a loss
+	retires    []func() // each invalidates a key
+	refreshes  []func(context.Context) error
+	refreshing bool          // a new value may be kept for the holders of the old
+	warmth     time.Duration // the longest that anything unused can stay open
 
 	mu          sync.Mutex
 	gate        chan struct{} // that blocked opens and closes wait for

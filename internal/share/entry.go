@@ -175,8 +175,11 @@ func (t *Table[K, A, E]) startClosingLocked(e *entry[K, A, E], values context.Co
 	if e.next != nil {
 		e.next.attempt.waitForLocked(e)
 	}
-	if x := e.extra; x != nil && x.heir != nil {
-		t.disinheritLocked(x.heir)
+	e.leaveKeeperLocked()
+	if e.extra != nil && e.extra.heir != nil {
+		heir := e.extra.heir
+		heir.leaveKeeperLocked()
+		t.endIfSpareLocked(heir)
 	}
 	return e.work
 }

@@ -123,8 +123,9 @@ func (t *Table[K, A, E]) replaceLocked(e *entry[K, A, E], now time.Duration) {
 	e.refresh, e.retired = false, false
 }
 
-// disinheritLocked is called when the keeper of heir starts to close.
-func (t *Table[K, A, E]) disinheritLocked(heir *entry[K, A, E]) {
-	heir.extra.keeper.extra.heir, heir.extra.keeper = nil, nil
-	t.endIfSpareLocked(heir)
+// leaveKeeperLocked undoes what replaceLocked did for e, when e or its keeper is on its way out.
+func (e *entry[K, A, E]) leaveKeeperLocked() {
+	if x := e.extra; x != nil && x.keeper != nil {
+		x.keeper.extra.heir, x.keeper = nil, nil
+	}
 }

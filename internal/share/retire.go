@@ -46,9 +46,7 @@ func (t *Table[K, A, E]) InvalidateIf(key K, matches func(A) bool) bool {
 func (t *Table[K, A, E]) retireLocked(e *entry[K, A, E]) {
 	e.clear(joinable)
 	e.collectJoins()
-	if x := e.extra; x != nil && x.keeper != nil {
-		x.keeper.extra.heir, x.keeper = nil, nil
-	}
+	e.leaveKeeperLocked()
 	if t.endIfSpareLocked(e) && e.state != gone && t.config.Capacity > 0 {
 		t.orphans.PushBack(&e.extraLocked().place)
 	}
