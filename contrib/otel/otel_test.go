@@ -77,13 +77,13 @@ func TestSpansAndMetricsFollowActivationsAndShowNoKey(t *testing.T) {
 		}
 
 		assert.Equal(t, map[string]string{
-			"tenure.activations tenure.resource=db":                           "0",
-			"tenure.losses tenure.resource=db":                                "1",
-			"tenure.open.duration tenure.outcome=ok,tenure.resource=db":       "1 1",
-			"tenure.open.duration tenure.outcome=error,tenure.resource=db":    "1 0",
-			"tenure.open.duration tenure.outcome=canceled,tenure.resource=db": "1 0",
-			"tenure.hold.duration tenure.resource=db":                         "1 60",
-			"tenure.close.duration tenure.outcome=error,tenure.resource=db":   "1 2",
+			"tenure.activations tenure.resource=db":                                           "0",
+			"tenure.losses error.type=_OTHER,tenure.resource=db":                              "1",
+			"tenure.open.duration tenure.outcome=ok,tenure.resource=db":                       "1 1",
+			"tenure.open.duration error.type=_OTHER,tenure.outcome=error,tenure.resource=db":  "1 0",
+			"tenure.open.duration tenure.outcome=canceled,tenure.resource=db":                 "1 0",
+			"tenure.hold.duration tenure.resource=db":                                         "1 60",
+			"tenure.close.duration error.type=_OTHER,tenure.outcome=error,tenure.resource=db": "1 2",
 		}, series(t, reader))
 
 		ended := spans.Ended()
