@@ -1,59 +1,52 @@
 #!/usr/bin/env bash
-# Builds and runs a consumer of each published module, outside the checkout and with
-# no replace directive: once from module zips, and once from a git repository.
-# It publishes the files that git tracks, as they are in the working tree.
+# Installs each published module as a user would, with go get at the current commit, and runs a
+# program against it. It then runs the main example with go run. All of it happens outside the
+# checkout, against a copy of the repository's history with no tag or file added, so changes that
+# are not committed do not count.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-checkout=$PWD
-root=$(go list -m)
-modules=("" contrib/otel contrib/etcd)
-# The version that the contrib modules require is the one to publish.
-version=$(awk -v root="$root" '$1 == root && $2 ~ /^v/ { print $2 }' contrib/*/go.mod | sort -u)
-[[ $version =~ ^v[0-9.]+$ ]] || { echo "the contrib modules must require one version of $root, not: $version" >&2; exit 1; }
-
+checkout=$PWD root=$(go list -m) commit=$(git rev-parse HEAD)
 work=$(mktemp -d)
 trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
 
-mkdir "$work/repo"
-git ls-files -z | xargs -0 tar -cf - | tar -xf - -C "$work/repo"
-git -C "$work/repo" init -q -b main
-git -C "$work/repo" add -A
-git -C "$work/repo" -c user.name=consumer -c user.email=consumer@example.invalid -c commit.gpgsign=false commit -qm release
-for module in "${modules[@]}"; do
-	git -C "$work/repo" -c tag.gpgsign=false tag "${module:+$module/}$version"
-	go -C bench run ./modzip "$work/proxy" "$root${module:+/$module}" "$version" "$work/repo/$module"
-done
+git init -q --bare -b main "$work/repo"
+git -C "$work/repo" fetch -q --no-tags "$checkout" HEAD:main
 
-# A module cache of its own keeps this unreleased version out of the real one, which
-# still serves the dependencies that it has.
-upstream="file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)"
-export GOMODCACHE=$work/cache GOWORK=off GOFLAGS="-trimpath -buildvcs=false" GONOSUMDB=$root
+# A module cache of its own keeps this commit out of the real one, which still serves the
+# dependencies that it has. git is sent to the copy, and may go nowhere else.
+GOPROXY="file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)"
+export GOPROXY GOMODCACHE=$work/cache GOWORK=off GOFLAGS="-trimpath -buildvcs=false" GONOSUMDB=$root GONOPROXY=$root
+export GIT_ALLOW_PROTOCOL=file GIT_CONFIG_COUNT=1 GIT_CONFIG_KEY_0="url.file://$work/repo.insteadOf" GIT_CONFIG_VALUE_0="https://$root"
 
-consume() {
-	local source=$1 module dir
-	for module in "${modules[@]}"; do
-		dir=$work/$source/${module:-root}
-		mkdir -p "$dir"
-		cp "$checkout/scripts/testdata/$(basename "$dir")/main.go" "$dir"
-		(
-			cd "$dir"
-			go mod init consumer
-			go mod edit -require "$root${module:+/$module}@$version"
-			go mod tidy
-			[[ $(go run .) == ok ]]
-			if [[ -z $module ]] && go list -m all | grep -E 'etcd|grpc|opentelemetry'; then
-				echo "the root module pulls in the modules above"
-				exit 1
-			fi
-		) >"$work/log" 2>&1 &
-		wait $! || { cat "$work/log"; echo "FAIL consumer of ${module:-the root module} from $source"; exit 1; }
-		echo "ok   consumer of ${module:-the root module} from $source"
-	done
+# check NAME COMMAND... runs the command in an empty directory, and shows its output if it fails.
+check() {
+	local name=$1
+	shift
+	(cd "$(mktemp -d -p "$work")" && "$@") >"$work/log" 2>&1 &
+	wait $! || { cat "$work/log"; echo "FAIL $name"; exit 1; }
+	echo "ok   $name"
 }
 
-GOPROXY="file://$work/proxy,$upstream" consume zip
+# consume MODULE UNWANTED fails if the module graph has a module that matches UNWANTED.
+consume() {
+	local module=$1 unwanted=$2
+	cp "$checkout/scripts/testdata/$(basename "${module:-root}")/main.go" .
+	go mod init consumer
+	go get "$root${module:+/$module}@$commit"
+	go mod tidy
+	[[ $(go run .) == ok ]]
+	go list -m all >modules
+	if grep -E "$unwanted" modules; then
+		echo "the modules above should not be needed"
+		return 1
+	fi
+	# A contrib module has now run against the root module at the version that it requires.
+	if [[ -n $module ]]; then
+		grep -xF "$(awk -v root="$root" '$1 == root && $2 ~ /^v/ { print $1, $2 }' "$checkout/$module/go.mod")" modules
+	fi
+}
 
-chmod -R u+w "$GOMODCACHE"
-rm -rf "${GOMODCACHE:?}/$root"* "$GOMODCACHE/cache/download/$root"
-GOPROXY=$upstream GONOPROXY=$root GIT_ALLOW_PROTOCOL=file GIT_CONFIG_COUNT=1 \
-	GIT_CONFIG_KEY_0="url.file://$work/repo.insteadOf" GIT_CONFIG_VALUE_0="https://$root" consume git
+check "a consumer of the root module" consume "" 'etcd|grpc|opentelemetry|pgx'
+check "a consumer of contrib/otel" consume contrib/otel 'etcd|grpc'
+check "a consumer of contrib/etcd" consume contrib/etcd 'etcd/server|bbolt|go.etcd.io/raft'
+check "the main example, without a checkout" go run "$root/examples/entitlements@$commit"

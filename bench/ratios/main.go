@@ -45,9 +45,19 @@ type sheet struct {
 	ctx  context.Context // cancellable, as that of a request is
 	out  io.Writer
 	name string
+
+	cleanups []func() // run when the work has been measured
 }
 
+// noTarget is the limit of a figure that is only reported.
+const noTarget = -1
+
 func (s *sheet) atMost(what string, got, limit float64, detail string) {
+	if limit == noTarget {
+		fmt.Fprintf(s.out, "%s\t%s\t%.2f\t\t\t%s\n", s.name, what, got, detail)
+		s.name = ""
+		return
+	}
 	s.row(what, got, "≤", limit, got <= limit, detail)
 }
 
@@ -64,10 +74,15 @@ var works = []struct {
 	name    string
 	measure func(*sheet)
 }{
+	{"Memo with linger", lingeringKeys},
+	{"Memo with linger, 8 goroutines", contendedLingeringKeys},
+	{"bounded table, 8 goroutines", boundedTable},
+	{"DelayedRelease per request", delayedPerRequest},
+	{"the main example's stack", mainExample},
+	{"Do with three Holds", doAgainstBind},
 	{"Shared, open", openShared},
 	{"Memo, 1,024 open keys", openKeys},
 	{"the same, 8 goroutines", contendedKeys},
-	{"the same, idle keys", idleKeys},
 	{"New", plainUse},
 	{"cold key", coldKey},
 	{"deferred.Go and Wait", goAndWait},
@@ -85,7 +100,11 @@ func run(out io.Writer, only *regexp.Regexp, e effort) {
 	for _, w := range works {
 		if only.MatchString(w.name) {
 			ctx, cancel := context.WithCancel(context.Background())
-			w.measure(&sheet{e, ctx, table, w.name})
+			s := &sheet{effort: e, ctx: ctx, out: table, name: w.name}
+			w.measure(s)
+			for _, cleanup := range s.cleanups {
+				cleanup()
+			}
 			cancel()
 		}
 	}

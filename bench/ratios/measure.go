@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/metrics"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -74,4 +75,32 @@ func heap() float64 {
 	runtime.GC()
 	runtime.ReadMemStats(&stats)
 	return float64(stats.HeapAlloc)
+}
+
+// tableContention reports how often l waits for a lock of the library other than that of one key,
+// by the mutex profile. Every key must be open already.
+func (s *sheet) tableContention(l loop) {
+	defer runtime.SetMutexProfileFraction(runtime.SetMutexProfileFraction(1))
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	before := contentions()
+	l(4 * s.items)
+	s.atMost("waits for a shared lock", float64(contentions()-before), 0, fmt.Sprint("in ", 4*s.items, " uses"))
+}
+
+func contentions() (count int64) {
+	records := make([]runtime.BlockProfileRecord, 1<<12)
+	n, _ := runtime.MutexProfile(records)
+	for _, record := range records[:min(n, len(records))] {
+		// The first frame of the library is the function that unlocked.
+		for frames, more := runtime.CallersFrames(record.Stack()), true; more; {
+			var frame runtime.Frame
+			if frame, more = frames.Next(); strings.Contains(frame.Function, "tenure/internal/") {
+				if !strings.HasSuffix(frame.Function, ".leaveWarm") {
+					count += record.Count
+				}
+				break
+			}
+		}
+	}
+	return count
 }

@@ -50,6 +50,9 @@ func delayedReleases(s *sheet) {
 		s.atMost("KiB, over "+what, max(heap()-before, 0)/1024, 1024, fmt.Sprint(s.items/2, " uses"))
 	}
 	growth("Shared", func() connection { return warm })
+	a, b := tenure.Shared(dial), tenure.Shared(dial)
+	both := tenure.DelayedRelease(tenure.Bind(a, func(*conn) connection { return b }), time.Hour, owned)
+	growth("Bind of two Shared", func() connection { return both })
 	growth("memo(key)", func() connection { return tenure.DelayedRelease(memo("key"), time.Hour, owned) })
 }
 

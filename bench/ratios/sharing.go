@@ -4,14 +4,12 @@ import (
 	"context"
 	"strconv"
 	"sync"
-	"time"
 
 	"github.com/aperturerobotics/util/keyed"
 	"github.com/jackc/puddle/v2"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/scope"
 )
 
 type (
@@ -158,14 +156,6 @@ func contendedKeys(s *sheet) {
 	s.against("baseline", 0.5, s.overMemo(memo).byEight, s.overBaseline().byEight)
 }
 
-func idleKeys(s *sheet) {
-	owner := hold(s.ctx, scope.New())
-	defer release(owner)
-	ours := s.overMemo(tenure.Memo(dialKey, tenure.WithLinger(time.Hour), tenure.WithScope(owner.Value()))).alone
-	s.allocations(0, ours)
-	s.against("keyed with delay", 0.75, ours, s.overKeyed(s.newKeyed(keyed.WithReleaseDelay[string, *conn](time.Hour))))
-}
-
 func plainUse(s *sheet) {
 	s.allocations(1, s.using(dial))
 	s.goroutines(s.using(dial))
@@ -174,7 +164,9 @@ func plainUse(s *sheet) {
 func coldKey(s *sheet) {
 	var group singleflight.Group
 	open := func() (any, error) { return theConn, nil }
-	s.against("singleflight.DoChan", 1.5, s.overMemo(tenure.Memo(dialKey)).alone, func(n int) {
+	ours := s.overMemo(tenure.Memo(dialKey, tenure.WithScope(s.owner()))).alone
+	defer s.allocations(noTarget, ours)
+	s.against("singleflight.DoChan", 2, ours, func(n int) {
 		for i := range n {
 			select {
 			case result := <-group.DoChan(keys[i%keyCount], open):

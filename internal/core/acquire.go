@@ -65,7 +65,7 @@ type Env struct {
 	// make up for the failure sets it to nil.
 	Doomed *signal.Signal
 
-	depth int
+	depth Depth
 	sink  *outcome.Sink
 	bound *func(Held) Held // see Bounded
 }
@@ -85,8 +85,14 @@ func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
 	return env, u
 }
 
-// Apart returns the Env of an acquisition that outlives this one, and that only s stops.
-func (env Env) Apart(s *signal.Signal) Env { return Env{depth: env.depth, Abort: s} }
+// Depth is how many combinators an acquisition is inside.
+type Depth int32
+
+// Depth returns all of env that an acquisition which outlives this one takes over.
+func (env Env) Depth() Depth { return env.depth }
+
+// Apart returns the Env of such an acquisition, which only s stops.
+func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
 
 const (
 	// stackDepth levels of nesting share one goroutine. Frames grow with the
@@ -129,12 +135,17 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 // Attempt is Acquire for a goroutine that the library owns: done gets the
 // outcome even if the goroutine exits.
 func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
+	AttemptWith(ctx, env, new(outcome.Sink), n, done)
+}
+
+// AttemptWith is Attempt for a caller who has room for the Sink that it needs.
+func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
 	var (
 		a    A
 		held Held
 		fail *outcome.Failure[E]
 	)
-	env.sink = new(outcome.Sink)
+	env.sink = sink
 	outcome.Guard(func() { a, held, fail = Acquire(ctx, env, n) }, func(abnormal error) {
 		if stray := env.sink.Close(); abnormal != nil {
 			fail = outcome.Faulted[E](outcome.Join(abnormal, stray))

@@ -26,7 +26,7 @@ func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A,
 	}
 	outcome.Guard(func() { a, held, fail = open(own) }, func(abnormal error) {
 		if after != nil {
-			after.Follow(nil)
+			after.Unfollow()
 			after.inner, held.Releaser = held.Releaser, after
 		}
 		if stopped := env.Stopped(ctx); fail != nil {

@@ -94,7 +94,7 @@ func (s *set) putLocked(hash uint64, list []*pending) {
 // findLocked returns the pending release that one of parts can be merged into, or nil.
 func (s *set) findLocked(hash uint64, parts []part, c *Config) *pending {
 	for _, p := range s.getLocked(hash) {
-		if p.owner == c.Owner && slices.Equal(p.parts, parts) && timing.Same(p.clock, c.Clock) {
+		if p.owner == c.Owner && (hash == 0 || slices.Equal(p.parts, parts)) && timing.Same(p.clock, c.Clock) {
 			return p
 		}
 	}
@@ -102,13 +102,15 @@ func (s *set) findLocked(hash uint64, parts []part, c *Config) *pending {
 }
 
 // absorbLocked lets p stand for the release of r too.
-func (p *pending) absorbLocked(r core.Releaser, later request) {
+func (p *pending) absorbLocked(r core.Releaser, later *request) {
 	for _, part := range p.parts {
 		part.Leave() // which is not the last share: p has another
 	}
-	core.Dissolve(r)
+	if p.hash != 0 {
+		core.Dissolve(r)
+	}
 	if !later.due.Before(p.due) {
-		p.request = later
+		p.request = *later
 	}
 }
 

@@ -10,6 +10,7 @@ package postpone
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -34,13 +35,22 @@ type Config struct {
 type Node[A, E any] struct {
 	Inner core.Node[A, E]
 	Config
+
+	// A Node is often made for one request, so it has room for one release.
+	taken atomic.Bool
+	first delayed
 }
 
 // Acquire implements core.Node.
 func (n *Node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 	a, held, fail := core.Acquire(ctx, env, n.Inner)
 	if held.Releaser != nil {
-		held.Releaser = &delayed{held.Releaser, held.Loss, &n.Config}
+		d := &n.first
+		if n.taken.Load() || n.taken.Swap(true) {
+			d = new(delayed)
+		}
+		d.inner, d.loss, d.config = held.Releaser, held.Loss, &n.Config
+		held.Releaser = d
 	}
 	return a, held, fail
 }
@@ -51,7 +61,12 @@ type delayed struct {
 	config *Config
 }
 
-func (d *delayed) held() core.Held { return core.Held{Releaser: d.inner, Loss: d.loss} }
+// take empties d, which its Node may keep alive, and returns what it held.
+func (d *delayed) take() core.Held {
+	held := core.Held{Releaser: d.inner, Loss: d.loss}
+	d.inner, d.loss = nil, nil
+	return held
+}
 
 func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 	if d.Postpone(ctx, exit.Err) {
@@ -60,7 +75,7 @@ func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 	if counted, ok := d.inner.(Counted); ok && d.loss.Fired() {
 		counted.Delayed().get().runAll() // so that a caller, not the handler, gets the close's outcome
 	}
-	return d.held().Release(ctx, exit)
+	return d.take().Release(ctx, exit)
 }
 
 // Postpone puts the release off, unless it must be done now.
@@ -69,9 +84,9 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	if d.loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	var buffer [4]part
+	var buffer [1]part
 	parts, hash := sharesOf(d.inner, buffer[:0])
-	r := request{valuesFor(ctx, c, parts), exit, timing.Now(c.Clock).Add(c.Delay), c.Handler}
+	r := request{valuesFor(ctx, c, parts), exit, timing.After(c.Clock, c.Delay), c.Handler}
 	var s *set
 	if len(parts) > 0 {
 		s = parts[0].Delayed().get()
@@ -81,20 +96,20 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 
 	s.mu.Lock()
 	if p := s.findLocked(hash, parts, c); p != nil {
-		p.absorbLocked(d.inner, r)
+		p.absorbLocked(d.take().Releaser, &r)
 		s.mu.Unlock()
 		return true
 	}
 	timer := new(timing.Timer)
-	p := &pending{set: s, hash: hash, parts: slices.Clone(parts), held: d.held(), clock: c.Clock, owner: c.Owner, request: r, timer: timer}
+	p := &pending{set: s, hash: hash, parts: slices.Clone(parts), clock: c.Clock, owner: c.Owner, request: r, timer: timer}
 	job, mayWait := c.Owner.Adopt(func() { go p.run() })
 	if !mayWait {
 		s.mu.Unlock()
 		job.Finish(nil, nil)
 		return false
 	}
-	p.job = job
-	p.loss.Listen(d.loss, func(error) { go p.run() })
+	p.job, p.held = job, d.take()
+	p.loss.Listen(p.held.Loss, func(error) { go p.run() })
 	s.putLocked(hash, append(s.getLocked(hash), p))
 	s.mu.Unlock()
 
@@ -108,10 +123,13 @@ func valuesFor(ctx context.Context, c *Config, parts []part) context.Context {
 	if c.Base != nil {
 		return c.Base
 	}
-	if len(parts) > 0 && !slices.ContainsFunc(parts, func(p part) bool { return p.Base() == nil }) {
-		return parts[0].Base()
+	base := ctx
+	for _, p := range parts {
+		if base = p.Base(); base == nil {
+			return ctx
+		}
 	}
-	return ctx
+	return base
 }
 
 // request is what one release asked for.
@@ -139,7 +157,7 @@ type pending struct {
 
 // timerFired releases, or waits again if a later request has been merged in.
 func (p *pending) timerFired() {
-	now := timing.Now(p.clock)
+	now := timing.After(p.clock, 0)
 	p.set.mu.Lock()
 	left := p.due.Sub(now)
 	if p.timer == nil || left <= 0 {

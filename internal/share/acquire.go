@@ -21,6 +21,7 @@ type share[A, E any] struct {
 	entry interface {
 		core.Node[A, E]
 		core.Releaser
+		leaveWarm(ctx context.Context, exit error) bool
 	}
 }
 
@@ -54,7 +55,7 @@ func Use[A, E any](ctx context.Context, n core.Node[A, E], body func(context.Con
 	}()
 	err := body(ctx, s.value)
 	returned = true
-	if s.Leave() {
+	if s.Leave() || err == nil && ctx.Err() == nil && s.entry.leaveWarm(ctx, nil) {
 		return err
 	}
 	return core.ReleaseAfter(ctx, core.Held{Releaser: s.entry}, err, nil)
@@ -100,11 +101,12 @@ func (r *request[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.H
 	for caller := signal.WaiterOf(ctx); ; {
 		now := t.nowIf(t.timed)
 		t.mu.Lock()
-		if e := r.joinLocked(ctx, env, now); e != nil {
+		current, joined := r.joinLocked(ctx, env, now)
+		if joined {
 			t.unlock()
-			return e.value, e.grant(), nil
+			return current.value, current.grant(), nil
 		}
-		e, fresh, fail := r.attemptLocked(ctx, env, now)
+		e, fresh, fail := r.attemptLocked(ctx, env, current, now)
 		if fail != nil {
 			t.unlock()
 			return core.Fail[A](fail)
@@ -118,33 +120,32 @@ func (r *request[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.H
 	}
 }
 
-// joinLocked adds a holder to the current entry and returns that, if it is fit to be handed out.
-func (r *request[K, A, E]) joinLocked(ctx context.Context, env core.Env, now time.Duration) *entry[K, A, E] {
+// joinLocked returns the current entry, or nil, and adds a holder to it if it is fit to be handed out.
+func (r *request[K, A, E]) joinLocked(ctx context.Context, env core.Env, now time.Duration) (current *entry[K, A, E], joined bool) {
 	t := r.table
 	e := t.index.load(r.key)
 	switch {
 	case e == nil || e.state != open:
-		return nil
+		return e, false
 	case e.held.Loss.Fired():
 		t.noteLossLocked(e, now)
-		return nil
+		return e, false
 	case e.aged(now):
 		t.retireLocked(e)
-		return nil
+		return nil, false
 	}
 	e.add(1)
 	t.joins.Add(1 + e.takeJoins())
 	if t.config.RefreshAhead > 0 && !r.onlyJoin {
 		t.refreshAheadLocked(ctx, env, e, r.recipe, now)
 	}
-	return e
+	return e, true
 }
 
 // attemptLocked returns the entry whose attempt a newcomer is to wait for. If it is fresh,
 // it has yet to be admitted.
-func (r *request[K, A, E]) attemptLocked(ctx context.Context, env core.Env, now time.Duration) (e *entry[K, A, E], fresh bool, fail *outcome.Failure[E]) {
+func (r *request[K, A, E]) attemptLocked(ctx context.Context, env core.Env, current *entry[K, A, E], now time.Duration) (e *entry[K, A, E], fresh bool, fail *outcome.Failure[E]) {
 	t := r.table
-	current := t.index.load(r.key)
 	switch refresh := t.refreshes[r.key]; {
 	case r.onlyJoin:
 		return nil, false, &outcome.Failure[E]{Err: ErrNotOpen}

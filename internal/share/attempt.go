@@ -15,12 +15,13 @@ var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", 
 
 // An attempt is the part of an entry that its waiters share.
 type attempt[K comparable, A, E any] struct {
-	entry *entry[K, A, E]
-	order Order[A, E]
-	work  work
-	env   core.Env
-	abort signal.Signal
-	done  chan struct{}
+	entry  *entry[K, A, E]
+	recipe core.Node[A, E] // if a caller supplied one
+	work   work
+	abort  signal.Signal
+	sink   outcome.Sink
+	depth  core.Depth
+	done   chan struct{}
 
 	// Written before done is closed.
 	fail  *outcome.Failure[E]
@@ -30,9 +31,16 @@ type attempt[K comparable, A, E any] struct {
 	published  bool // done is closed
 	abandoned  bool // it has been cancelled
 	background bool // it is a refresh that no caller asked for
-	waiters    int
-	takers     int // the waiters who become holders; the others called Refresh
-	patience   patience
+	refresh    bool // as its entry was when it started
+	waiters    int32
+	takers     int32 // the waiters who become holders; the others called Refresh
+	delays     *delays[K, A, E]
+}
+
+// delays is the part of an attempt that is needed only if it cannot start at once, or does not
+// end soon. It is nil until then, because a cold key's time goes with the bytes that it allocates.
+type delays[K comparable, A, E any] struct {
+	patience patience
 
 	// While it is queued.
 	behind *entry[K, A, E] // the predecessor, if that is what it waits for
@@ -40,11 +48,28 @@ type attempt[K comparable, A, E any] struct {
 	moved  chan struct{}   // made on demand, closed when it leaves the queue that it is in
 }
 
+func (a *attempt[K, A, E]) delaysLocked() *delays[K, A, E] {
+	if a.delays == nil {
+		a.delays = new(delays[K, A, E])
+	}
+	return a.delays
+}
+
+// behindLocked returns the predecessor that a is queued behind, or nil.
+func (a *attempt[K, A, E]) behindLocked() *entry[K, A, E] {
+	if a.delays == nil {
+		return nil
+	}
+	return a.delays.behind
+}
+
 // newEntryLocked returns a queued entry, for enterLocked. behind may be nil.
 func (t *Table[K, A, E]) newEntryLocked(ctx context.Context, env core.Env, key K, recipe core.Node[A, E], behind *entry[K, A, E], now time.Duration) *entry[K, A, E] {
 	e := &entry[K, A, E]{table: t, key: key, since: now}
-	a := &attempt[K, A, E]{entry: e, order: Order[A, E]{Recipe: recipe, Holders: e}, done: make(chan struct{}), behind: behind}
-	a.env = env.Apart(&a.abort)
+	a := &attempt[K, A, E]{entry: e, recipe: recipe, depth: env.Depth(), done: make(chan struct{})}
+	if behind != nil {
+		a.delaysLocked().behind = behind
+	}
 	e.share.entry, e.attempt, e.work = e, a, a.work.init(t.valuesOf(ctx))
 	if recipe != nil {
 		e.extraLocked().recipe = recipe
@@ -55,7 +80,7 @@ func (t *Table[K, A, E]) newEntryLocked(ctx context.Context, env core.Env, key K
 // enterLocked puts a fresh entry behind its predecessor, or else in its place.
 func (t *Table[K, A, E]) enterLocked(e *entry[K, A, E]) {
 	t.census[queued]++
-	if behind := e.attempt.behind; behind != nil {
+	if behind := e.attempt.behindLocked(); behind != nil {
 		behind.next = e
 		e.attempt.waitForLocked(behind)
 		return
@@ -67,19 +92,18 @@ func (t *Table[K, A, E]) enterLocked(e *entry[K, A, E]) {
 // waitForLocked notes in the graph of waits that a cannot start before the open or close
 // of its predecessor, if one is running, has ended.
 func (a *attempt[K, A, E]) waitForLocked(behind *entry[K, A, E]) {
-	if a.wait.End(); behind.work != nil {
-		a.wait = a.work.waiter.Joins(&behind.work.waiter)
+	if a.delays.wait.End(); behind.work != nil {
+		a.delays.wait = a.work.waiter.Joins(&behind.work.waiter)
 	}
 }
 
 func (t *Table[K, A, E]) startLocked(e *entry[K, A, E]) {
 	a := e.attempt
 	e.setStateLocked(opening)
-	a.patience.limit = t.basePatience()
 	if s := t.setbacks.load(e.key); s != nil {
-		a.patience.limit, e.extraLocked().ceiling = max(a.patience.limit, s.patience), s.ceiling
+		a.delaysLocked().patience.limit, e.extraLocked().ceiling = s.patience, s.ceiling
 	}
-	if a.order.Refresh = e.refresh; a.background && a.waiters == 0 {
+	if a.refresh = e.refresh; a.background && a.waiters == 0 {
 		t.unwantedLocked(e, e.since)
 	}
 	go a.run()
@@ -88,7 +112,7 @@ func (t *Table[K, A, E]) startLocked(e *entry[K, A, E]) {
 func (a *attempt[K, A, E]) run() {
 	growStack(0)
 	signal.Label(&a.work.ctx)
-	core.Attempt(&a.work.ctx, a.env, a, a.settle)
+	core.AttemptWith(&a.work.ctx, a.depth.Apart(&a.abort), &a.sink, a, a.settle)
 }
 
 // growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
@@ -106,7 +130,8 @@ func growStack(i int) byte {
 
 // Acquire implements core.Node, so that the table's recipe runs inside core.Attempt.
 func (a *attempt[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	return core.Acquire(ctx, env, a.entry.table.recipe(a.entry.key, a.order))
+	e := a.entry
+	return core.Acquire(ctx, env, e.table.recipe(e.key, Order[A, E]{a.recipe, e, a.refresh}))
 }
 
 func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *outcome.Failure[E]) {
@@ -127,7 +152,7 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *outcome.Failure[E]
 		return
 	}
 	use := t.useAt(&a.work.ctx, nil, now)
-	if x := e.extraLocked(); a.order.Refresh { // which is no use, and keeps the one that it took over
+	if x := e.extraLocked(); a.refresh { // which is no use, and keeps the one that it took over
 		x.setValues(use.values)
 	} else {
 		x.setLast(use)
@@ -143,7 +168,7 @@ func (a *attempt[K, A, E]) settle(value A, h core.Held, fail *outcome.Failure[E]
 func (t *Table[K, A, E]) openLocked(e *entry[K, A, E], value A, h core.Held, now time.Duration) {
 	a := e.attempt
 	t.totals.Opens++
-	t.stopTimerLocked(&a.patience.timer)
+	t.stopPatienceLocked(a)
 	t.wantedLocked(e)
 	e.setStateLocked(open)
 	h.Tasks = h.Tasks.Shared()
@@ -155,7 +180,7 @@ func (t *Table[K, A, E]) openLocked(e *entry[K, A, E], value A, h core.Held, now
 	if h.Loss != nil || h.Trail != nil || h.Tasks != nil || t.config.MaxAge > 0 {
 		e.set(guarded)
 	}
-	if e.add(a.takers); a.takers > 1 {
+	if e.add(int(a.takers)); a.takers > 1 {
 		t.joins.Add(uint64(a.takers - 1))
 	}
 	if !e.retired && !a.abandoned {
@@ -181,7 +206,7 @@ func (t *Table[K, A, E]) failLocked(e *entry[K, A, E], fail *outcome.Failure[E])
 // publishLocked sends the waiters of a on their way.
 func (t *Table[K, A, E]) publishLocked(a *attempt[K, A, E], fail *outcome.Failure[E]) {
 	if !a.published {
-		t.totals.Waiting -= a.waiters
+		t.totals.Waiting -= int(a.waiters)
 		a.published, a.fail, a.waiters = true, fail, 0
 		close(a.done)
 	}
@@ -195,7 +220,7 @@ func (t *Table[K, A, E]) abandonLocked(e *entry[K, A, E], cause error) {
 		return
 	}
 	t.wantedLocked(e)
-	t.stopTimerLocked(&a.patience.timer)
+	t.stopPatienceLocked(a)
 	a.abandoned = true
 	t.adoptLocked(e)
 	t.afterUnlockLocked(func() { a.abort.Fire(cause) })
@@ -208,7 +233,7 @@ func (t *Table[K, A, E]) abandonLocked(e *entry[K, A, E], cause error) {
 // may be nil only if they all called Refresh.
 func (t *Table[K, A, E]) cancelQueuedLocked(e *entry[K, A, E], fail *outcome.Failure[E]) {
 	a := e.attempt
-	e.retired = e.retired || a.behind != nil // it has no place to give up
+	e.retired = e.retired || a.behindLocked() != nil // it has no place to give up
 	t.dequeueLocked(e)
 	t.publishLocked(a, fail)
 	t.removeLocked(e, nil)

@@ -72,7 +72,7 @@ func (t *Table[K, A, E]) claimLocked(e, victim *entry[K, A, E]) {
 
 // dequeueLocked takes a queued entry out of whichever line it is in.
 func (t *Table[K, A, E]) dequeueLocked(e *entry[K, A, E]) {
-	a, x := e.attempt, e.extra
+	a, x := e.attempt.delaysLocked(), e.extra
 	switch {
 	case a.behind != nil:
 		a.wait.End()

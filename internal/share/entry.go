@@ -203,7 +203,7 @@ func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E], err error) {
 	e.setStateLocked(gone)
 	e.collectJoins()
 	if e.attempt != nil {
-		t.stopTimerLocked(&e.attempt.patience.timer)
+		t.stopPatienceLocked(e.attempt)
 	}
 	var zero A
 	e.value, e.held.Releaser, e.held.Trail, e.held.Tasks, e.attempt, e.work = zero, nil, nil, nil, nil, nil

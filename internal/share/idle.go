@@ -177,7 +177,7 @@ func (t *Table[K, A, E]) unwantedLocked(e *entry[K, A, E], now time.Duration) {
 			t.abandonLocked(e, errAbandoned)
 			return nil
 		})
-	} else if !a.patience.running {
+	} else if !a.impatientLocked() {
 		t.losePatienceLocked(e, now)
 	}
 	t.spareLocked(e, t.useAt(nil, nil, now).order)

@@ -74,7 +74,7 @@ func (t *Table[K, A, E]) describe(key K) (info KeyInfo) {
 	for _, first := range []*entry[K, A, E]{e, refresh} {
 		for ; first != nil; first = first.next {
 			if first.attempt != nil {
-				info.Waiters += first.attempt.waiters
+				info.Waiters += int(first.attempt.waiters)
 			}
 		}
 	}

@@ -38,7 +38,7 @@ type waiter struct {
 // attempt has succeeded, and a waiter that takes is a holder of e.
 func (t *Table[K, A, E]) awaitAndUnlock(ctx context.Context, env core.Env, w waiter, e *entry[K, A, E], fresh bool) (again bool, fail *outcome.Failure[E]) {
 	a := e.attempt
-	w.early = !a.patience.running
+	w.early = !a.impatientLocked()
 	a.countLocked(w, 1)
 	edge := w.caller.Acquires(&a.work.waiter)
 	defer edge.End()
@@ -104,10 +104,11 @@ func (a *attempt[K, A, E]) showWaits(ctx context.Context, env core.Env, edge *si
 	for queuing := true; queuing; {
 		t.mu.Lock()
 		reason := e.queuedForLocked()
-		if a.moved == nil {
-			a.moved = make(chan struct{})
+		d := a.delaysLocked()
+		if d.moved == nil {
+			d.moved = make(chan struct{})
 		}
-		moved := a.moved
+		moved := d.moved
 		t.mu.Unlock()
 		if reason == 0 {
 			return
@@ -123,19 +124,19 @@ func (e *entry[K, A, E]) queuedForLocked() Reason {
 	switch {
 	case e.state != queued:
 		return 0
-	case e.attempt.behind != nil:
+	case e.attempt.behindLocked() != nil:
 		return ForPredecessor
 	}
 	return ForRoom
 }
 
-func (a *attempt[K, A, E]) countLocked(w waiter, n int) {
-	a.entry.table.totals.Waiting += n
+func (a *attempt[K, A, E]) countLocked(w waiter, n int32) {
+	a.entry.table.totals.Waiting += int(n)
 	if a.waiters += n; w.takes {
 		a.takers += n
 	}
-	if w.early {
-		a.patience.early += n
+	if w.early && a.impatientLocked() {
+		a.delays.patience.early += n
 	}
 }
 

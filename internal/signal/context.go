@@ -61,8 +61,7 @@ func (c *Context) current() *standard {
 			std = c.made.Load()
 		}
 		std.follow(c.Canceller)
-	}
-	if c.by.Load().Fired() {
+	} else if c.by.Load().Fired() {
 		std.follow(c.Canceller)
 	}
 	if c.Context.Err() != nil {
@@ -85,9 +84,18 @@ var ended = func() *Signal {
 	return s
 }()
 
-// Follow makes s, which may be nil, the Signal that cancels the Context. If the
-// previous one has not fired when Follow returns, it never cancels the Context.
-func (c *Canceller) Follow(s *Signal) {
+// Follow makes s, which may be nil, the Signal that cancels the Context. It is called once,
+// before the Context is used.
+func (c *Canceller) Follow(s *Signal) { c.by.Store(s) }
+
+// Unfollow frees the Context from its Signal. If that has not fired when Unfollow returns, it
+// never cancels the Context.
+func (c *Canceller) Unfollow() { c.switchTo(nil) }
+
+// End cancels the Context, and frees it from its parent.
+func (c *Canceller) End() { c.switchTo(ended) }
+
+func (c *Canceller) switchTo(s *Signal) {
 	if c.by.Load().Fired() {
 		return // the first cause stays
 	}
@@ -97,11 +105,6 @@ func (c *Canceller) Follow(s *Signal) {
 	}
 }
 
-// End cancels the Context, and frees it from its parent.
-func (c *Canceller) End() {
-	c.Follow(ended)
-}
-
 // standard is a context of the standard library, to which others can attach without
 // a goroutine.
 type standard struct {
@@ -109,8 +112,8 @@ type standard struct {
 	cancel func(cause error)
 
 	mu       sync.Mutex
-	signal   *Signal
-	listener *Listener
+	signal   *Signal // that listener listens to
+	listener Listener
 }
 
 func newStandard(parent context.Context, s *Signal) *standard {
@@ -131,12 +134,11 @@ func (std *standard) follow(c *Canceller) {
 	std.mu.Lock()
 	defer std.mu.Unlock()
 	s := c.by.Load()
-	if s != std.signal {
-		if std.listener != nil {
-			std.listener.Stop()
-		}
-		std.signal, std.listener = s, new(Listener)
+	if std.signal == nil && s != nil && s != ended {
+		std.signal = s
 		std.listener.Listen(s, std.cancel)
+	} else if s != std.signal && std.listener.Stop() {
+		std.signal, std.listener = nil, Listener{} // the Signal may be part of something that has a request's values
 	}
 	if s.Fired() {
 		std.cancel(s.Err()) // Fire may not have got to the listener yet

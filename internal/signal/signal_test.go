@@ -33,7 +33,7 @@ func TestAContextEndsWithWhicheverComesFirst(t *testing.T) {
 		"the parent":   {func(w world) { w.cancel(errCause); w.ctx.End() }, context.Canceled, errCause},
 		"its deadline": {func(world) { <-time.After(2 * time.Hour) }, context.DeadlineExceeded, context.DeadlineExceeded},
 		"End":          {func(w world) { w.ctx.End(); w.signal.Fire(errCause) }, context.Canceled, context.Canceled},
-		"nothing":      {func(w world) { w.ctx.Follow(nil); w.signal.Fire(errCause) }, nil, nil},
+		"nothing":      {func(w world) { w.ctx.Unfollow(); w.signal.Fire(errCause) }, nil, nil},
 	} {
 		testkit.Bubble(t, name, func(t *testing.T) {
 			for _, early := range []bool{false, true} {

@@ -3,7 +3,6 @@ package signal
 import (
 	"context"
 	"runtime/pprof"
-	"slices"
 	"time"
 )
 
@@ -83,18 +82,23 @@ func (m *marked) Value(key any) any {
 type Background struct {
 	endless
 	values    context.Context
-	executors []*Merger // the caller is a task of these, and so may still submit during a drain
-	Waiter    *Waiter   // stands for the work; may be nil
+	executors *executorList // the caller is a task of these, and so may still submit during a drain
+	Waiter    *Waiter       // stands for the work; may be nil
 }
+
+type executorList struct {
+	merger *Merger
+	next   *executorList
+}
+
+func (l *executorList) has(m *Merger) bool { return l != nil && (l.merger == m || l.next.has(m)) }
 
 // Apart returns the Background for work that ctx starts. It leaves out the library's
 // layers, so that work which starts more work does not grow a chain of contexts.
 func Apart(ctx context.Context) (b Background) {
-	note := func(executors ...*Merger) {
-		for _, m := range executors {
-			if !slices.Contains(b.executors, m) {
-				b.executors = append(b.executors, m)
-			}
+	note := func(m *Merger) {
+		if !b.executors.has(m) {
+			b.executors = &executorList{m, b.executors}
 		}
 	}
 	for {
@@ -109,7 +113,9 @@ func Apart(ctx context.Context) (b Background) {
 			note(c.merger)
 			ctx = c.Context
 		case *Background:
-			note(c.executors...)
+			for l := c.executors; l != nil; l = l.next {
+				note(l.merger)
+			}
 			ctx = c.values
 		default:
 			b.values = ctx
@@ -127,7 +133,7 @@ func (b *Background) Value(key any) any {
 		}
 		return nil
 	case *Merger:
-		if slices.Contains(b.executors, k) {
+		if b.executors.has(k) {
 			return k
 		}
 	}

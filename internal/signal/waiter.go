@@ -15,13 +15,14 @@ import (
 // each other. The graph finds both, across tables.
 type Waiter struct {
 	Group *Waiter // of a task: whoever waits for the group waits for the task too
-	// Shared is set for a shared open or close, and for the tasks whose results it may wait
-	// for. Only their tasks are worth a Waiter each.
-	Shared bool
 
 	// Guarded by graph.
 	awaited ring.List[*Wait] // by others
-	waits   int              // for others, including those of its tasks
+	waits   int32            // for others, including those of its tasks
+
+	// Shared is set for a shared open or close, and for the tasks whose results it may wait
+	// for. Only their tasks are worth a Waiter each.
+	Shared bool
 }
 
 // graph is taken only when work that has a Waiter has to wait.
@@ -81,7 +82,7 @@ func (w *Waiter) link(other *Waiter, cycle chan struct{}) *Wait {
 	return wait
 }
 
-func (w *Waiter) countLocked(n int) {
+func (w *Waiter) countLocked(n int32) {
 	for ; w != nil; w = w.Group {
 		w.waits += n
 	}

@@ -88,7 +88,11 @@ func whenStopped(ctx context.Context, stop *signal.Signal, f func(cause error)) 
 	if ctx.Done() == nil && stop == nil {
 		return func() {}
 	}
-	either, called := signal.New(ctx, stop, nil), make(chan struct{})
+	either, called, done := ctx, make(chan struct{}), func() {}
+	if stop != nil {
+		own := signal.New(ctx, stop, nil)
+		either, done = own, own.End
+	}
 	call := func() {
 		defer close(called)
 		if cause := stop.Err(); cause != nil {
@@ -106,6 +110,6 @@ func whenStopped(ctx context.Context, stop *signal.Signal, f func(cause error)) 
 		if !prevent() {
 			<-called
 		}
-		either.End()
+		done()
 	}
 }

@@ -13,12 +13,12 @@ var Real = clock.New()
 
 var start = time.Now()
 
-// Now is c.Now() for measuring durations. On the real clock it saves reading the time of day.
-func Now(c clock.Clock) time.Time {
-	if c == Real {
-		return start.Add(time.Since(start))
+// After is c.Now().Add(d), for measuring durations. On the real clock it saves reading the time of day.
+func After(c clock.Clock, d time.Duration) time.Time {
+	if c == Real && d >= 0 {
+		return start.Add(Later(time.Since(start), d))
 	}
-	return c.Now()
+	return c.Now().Add(d)
 }
 
 // CanStandStill reports whether c, which has just told the time now, may tell the same time for

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/aperturerobotics/util/keyed"
+	"github.com/maypok86/otter/v2"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/inspect"
+	"github.com/tenure/tenure/scope"
+)
+
+// These are the configurations that the docs recommend, on keys that nobody else holds.
+
+const warmFor = time.Hour
+
+// owner returns a scope that lasts as long as the sheet.
+func (s *sheet) owner() *scope.Scope {
+	h := hold(s.ctx, scope.New())
+	s.cleanups = append(s.cleanups, func() { release(h) })
+	return h.Value()
+}
+
+func (s *sheet) overWarmBaseline(losable bool, body func(context.Context, *conn) error) walk {
+	b := &warmBaseline{linger: warmFor, entries: map[string]*lingering{}}
+	s.cleanups = append(s.cleanups, b.close)
+	return func(from, n int) {
+		for i := from; i < from+n; i++ {
+			if losable {
+				must(b.useLosable(s.ctx, keys[i%keyCount], body))
+			} else {
+				must(b.use(s.ctx, keys[i%keyCount], body))
+			}
+		}
+	}
+}
+
+// overOtter is a loading cache with expiry after access. It counts no holders, so it may
+// drop a value that is in use.
+func (s *sheet) overOtter(maximum int) walk {
+	cache := otter.Must(&otter.Options[string, *conn]{MaximumSize: maximum, ExpiryCalculator: otter.ExpiryAccessing[string, *conn](warmFor)})
+	s.cleanups = append(s.cleanups, func() { cache.StopAllGoroutines() })
+	var loader otter.Loader[string, *conn] = otter.LoaderFunc[string, *conn](func(context.Context, string) (*conn, error) { return theConn, nil })
+	return func(from, n int) {
+		for i := from; i < from+n; i++ {
+			c, err := cache.Get(s.ctx, keys[i%keyCount], loader)
+			must(err)
+			must(body(s.ctx, c))
+		}
+	}
+}
+
+func (s *sheet) overLingering() walk {
+	return s.overMemo(tenure.Memo(dialKey, tenure.WithLinger(warmFor), tenure.WithScope(s.owner())))
+}
+
+func lingeringKeys(s *sheet) {
+	ours := s.overLingering().alone
+	s.allocations(0, ours)
+	s.against("baseline", 0.8, ours, s.overWarmBaseline(false, body).alone)
+	s.against("otter", noTarget, ours, s.overOtter(0).alone)
+	s.against("keyed with delay", 0.75, ours, s.overKeyed(s.newKeyed(keyed.WithReleaseDelay[string, *conn](warmFor))))
+}
+
+func contendedLingeringKeys(s *sheet) {
+	ours := s.overLingering().byEight
+	s.against("baseline", 0.35, ours, s.overWarmBaseline(false, body).byEight)
+	s.against("otter", noTarget, ours, s.overOtter(0).byEight)
+	s.tableContention(ours)
+}
+
+func boundedTable(s *sheet) {
+	table := tenure.NewTable(dialKey, tenure.WithLinger(warmFor), tenure.WithMaxAge(warmFor), tenure.WithCapacity(keyCount), tenure.WithScope(s.owner()))
+	ours := s.overMemo(table.Get)
+	s.allocations(0, ours.alone)
+	s.against("baseline", 0.5, ours.byEight, s.overWarmBaseline(false, body).byEight)
+	s.against("otter", noTarget, ours.byEight, s.overOtter(keyCount).byEight)
+	s.tableContention(ours.byEight)
+}
+
+func delayedPerRequest(s *sheet) {
+	owner := s.owner()
+	memo := tenure.Memo(dialKey, tenure.WithScope(owner))
+	ours := s.overMemo(func(key string) connection { return tenure.DelayedRelease(memo(key), warmFor, tenure.WithScope(owner)) }).alone
+	s.allocations(2, ours)
+	s.against("baseline", 1.5, ours, s.overWarmBaseline(false, body).alone)
+}
+
+// bodyWithDone is a body that does what a call to a server would: it asks for the Done channel.
+//
+//go:noinline
+func bodyWithDone(ctx context.Context, _ *conn) error {
+	ctx.Done()
+	return nil
+}
+
+func mainExample(s *sheet) {
+	owner := s.owner()
+	watched := tenure.Watch(dial, func(ctx context.Context, _ *conn) error { <-ctx.Done(); return nil })
+	memo := tenure.Memo(func(string) connection { return watched },
+		tenure.WithScope(owner), tenure.WithObserver("seat", inspect.NewInventory()), tenure.WithFailureBackoff(time.Second, time.Minute))
+	with := func(body func(context.Context, *conn) error) loop {
+		return func(n int) {
+			for i := range n {
+				must(tenure.Use(s.ctx, tenure.DelayedRelease(memo(keys[i%keyCount]), warmFor, tenure.WithScope(owner)), body))
+			}
+		}
+	}
+	s.allocations(3, with(body))
+	s.against("baseline with loss", 1, with(body), s.overWarmBaseline(true, body).alone)
+	s.against("the same, if the body calls Done", noTarget, with(bodyWithDone), s.overWarmBaseline(true, bodyWithDone).alone)
+}
+
+func doAgainstBind(s *sheet) {
+	byDo := tenure.Do(func(ctx context.Context, f *tenure.Frame) (c *conn, err error) {
+		for i := 0; i < 3 && err == nil; i++ {
+			c, err = tenure.Hold(ctx, f, dial)
+		}
+		return c, err
+	})
+	next := func(*conn) connection { return dial }
+	s.against("Bind", 2, s.using(byDo), s.using(tenure.Bind(tenure.Bind(dial, next), next)))
+	s.allocations(noTarget, s.using(byDo))
+}
