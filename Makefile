@@ -1,6 +1,5 @@
-MODULES := . contrib/otel contrib/etcd bench contrib/etcd/integration
-LIBRARY := . ./deferred ./resource ./scope ./limit ./executor ./inspect ./service ./tenuretest \
-	./internal/cell ./internal/core ./internal/fault ./internal/outcome ./internal/postpone ./internal/ring ./internal/share ./internal/signal ./internal/tasks ./internal/timing
+MODULES := . contrib/otel contrib/etcd examples/tenants bench contrib/etcd/integration
+LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(doctest|proptest|testkit))')
 
 LINT_VERSION := v2.15.0
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
@@ -12,19 +11,23 @@ SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
-.PHONY: test vet lint compat cover consumer bench soak
+.PHONY: test integration vet lint compat cover consumer bench soak
 
-# The root module runs twice: its bulk tests have their full size only without -race.
+# The library comes first, and without -race, which compiles quickly and gives its bulk tests
+# their full size. The modules that embed SQLite and the etcd server come last.
 test:
-	$(call each,go test -race ./...)
 	go test ./...
+	$(call each,go test -race ./...)
+
+integration:
+	go -C examples/tenants test -race -count=1 -tags integration ./...
 
 vet:
-	$(call each,go vet ./... && go mod tidy -diff)
+	$(call each,go vet -tags integration ./... && go mod tidy -diff)
 	$(call each,GOOS=windows go vet ./... && GOOS=darwin GOARCH=arm64 go vet ./... && GOOS=linux GOARCH=386 go vet ./...)
 
 lint: $(LINT_DIR)/golangci-lint
-	$(call each,$(LINT_DIR)/golangci-lint run --config $(CURDIR)/.golangci.yml ./...)
+	$(call each,$< run --config $(CURDIR)/.golangci.yml --build-tags integration ./...)
 
 $(LINT_DIR)/golangci-lint:
 	GOBIN=$(LINT_DIR) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -36,7 +39,7 @@ $(APIDIFF_DIR)/apidiff:
 	GOBIN=$(APIDIFF_DIR) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 cover:
-	scripts/cover.sh 95 $(LIBRARY)
+	@scripts/cover.sh 95 $(LIBRARY)
 
 consumer:
 	scripts/consumer.sh

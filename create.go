@@ -8,23 +8,28 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// New returns the resource that open acquires and close releases. An error from
-// open is the refusal, unless it only passes on the cancellation of its context.
+// New returns the resource that open acquires and close releases. An error from open is the
+// refusal. But if the context of open has ended and open returns ctx.Err(), that counts as a
+// cancellation.
 //
-// open is not interrupted: it should heed its context, and if it succeeds too
-// late its value is closed. The library does not cancel that context while the
-// value is in use, but the caller's own cancellation reaches it as usual. close
-// gets the values of the releasing context, without cancellation or deadline.
+// open should return when its context ends, since nothing else can interrupt it. If it succeeds
+// too late, its value is closed. The value may go on using that context: only the caller's own
+// cancellation can end it before the close.
+//
+// close gets the values of the releasing context, but not its cancellation or deadline. To give it
+// a deadline, use [CloseTimeout].
 func New[A any](open func(context.Context) (A, error), close func(context.Context, A) error) Resource[A, error] {
 	outcome.Require(open != nil, "tenure.New", "nil open function")
 	outcome.Require(close != nil, "tenure.New", "nil close function")
 	return fromNode[A, error](&leaf[A]{open, plainCloser[A](close)})
 }
 
-// Bracket is like [New], and tells close why the use ended: exit is nil after
-// success, and else the error, panic or loss. A transaction commits on nil and
-// rolls back otherwise. The caller gets exit anyway, so close need not return it;
-// if it does, as it is or wrapped, the close does not count as failed.
+// Bracket is like [New], and tells close how the use ended, so that a transaction can commit or
+// roll back. exit is nil only if everything so far has succeeded: the body, the tasks that were
+// waited for and the closes before this one, with nothing lost. Otherwise it is what went wrong.
+//
+// The caller gets exit anyway, so close need not return it. If it does, as it is or wrapped, the
+// close does not count as failed.
 func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
 	outcome.Require(open != nil, "tenure.Bracket", "nil open function")
 	outcome.Require(close != nil, "tenure.Bracket", "nil close function")

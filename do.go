@@ -34,8 +34,8 @@ type Frame struct {
 // what it needs with [Hold]. All of that stays open for as long as the value
 // that f returns, and is released in reverse order; at once if f fails.
 //
-// If something that f holds is lost, its context is cancelled. An error from f
-// is the refusal, unless it passes on an error from Hold that was not one.
+// If something that f holds is lost, the context of f is cancelled. An error from f is the refusal.
+// But if f returns an error that it got from Hold, that stays what it was: a timeout is still a timeout.
 func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 	outcome.Require(f != nil, "tenure.Do", "nil function")
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
@@ -61,10 +61,10 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 // Hold acquires r and leaves its release to f. Like [Open], it folds a refusal
 // and any other failure into one error.
 //
-// Given the context that [Do] provided, with or without added values, r's opens get
-// contexts of their own, which outlast a later loss or timeout. If you add a
-// deadline or a cancel function, they get your context and share its fate; to bound
-// an open, use [Timeout].
+// Pass the context that [Do] gave you; you may add values to it. The opens of r then get contexts
+// of their own, which stay alive until their closes, even if a later step fails. If you add a deadline
+// or a cancel function, the opens get your context instead, and a value that is tied to it, such as a
+// sql.Tx, dies with it. To bound an open, use [Timeout].
 func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A, err error) {
 	if f == nil || f.own == nil {
 		return a, errNoFrame

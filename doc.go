@@ -1,28 +1,32 @@
-// Package tenure composes things that must be released: connections, leases,
-// transactions, seats on a licence.
+// Package tenure composes things that must be closed: connections, leases, transactions,
+// seats on a licence.
 //
-// A [Resource] pairs an acquire with its release. It is only a recipe: nothing
-// is opened until it is used, and whatever is opened is released exactly once,
-// in reverse order, however the use ends.
+// A [Resource] pairs an open with its close. It is only a recipe: nothing is opened until it is
+// used. Whatever is opened is closed exactly once, in reverse order, however the use ends.
 //
-//   - Define one with [New], [Bracket], [FromCloser], [FromCallback] or [Create].
-//   - Build on it with [Bind], [Map], [All] or [Do]; in parallel with [Par2] or
-//     [ParAll]; with alternatives by [Race], [Recover], [Retry] or [Timeout].
-//   - Share it among concurrent users with [Shared], [Memo] or [NewTable], and
-//     keep it warm with [WithLinger] or [DelayedRelease].
+//   - Define one with [New], [Bracket], [FromCloser], [FromCallback], [NewTyped] or [Create].
+//   - Use it with [Use], [UseTyped], [With], [Open] or [Generate].
+//   - Build on it with [Bind], [Map], [All] or [Do], or in parallel with [Par2] or [ParAll].
+//   - Deal with failure by [Retry], [Fallback], [Recover], [Race], [Timeout] or [CloseTimeout].
+//   - Share it among concurrent users with [Shared], [Memo] or [NewTable], and keep it open
+//     between uses with [WithLinger] or [DelayedRelease].
 //   - Notice that it has died with [Watch], and see what it does with [Observe].
-//   - Use it with [Use], [With], [Open] or [Generate].
 //
-// # Outcomes
+// Package service runs a whole program as one resource.
 //
-// The E of a Resource[A, E] is its refusal: the answer "no" from an acquire.
-// Cancellation, a timeout, a panic, a loss and a failed release are errors
-// beside it. [Use] and [Open] fold both into one error; [With] and Acquire keep
-// them apart. If several things go wrong, errors.Is and errors.As find each.
+// # Words
 //
-// A function that builds a Resource panics on misuse, such as a nil function, a
-// zero Resource or an [Option] that does not apply. A function that can return
-// an error returns one.
+// To acquire a resource is to run its opens, and to release it is to run its closes. A holder is
+// whoever has acquired it and not yet released it. An activation is one opened value, from its open
+// to the end of its close. An attempt is one try at opening a shared value.
 //
-// The full contract is in docs/semantics.md.
+// A refusal is the "no" of an open: the E of a Resource[A, E]. A cancellation, a timeout, a panic,
+// a failed close and a loss, which is the death of a value while it is held, are errors and not
+// refusals. [Use] and [Open] return both as one error; [UseTyped] and [With] keep them apart. If
+// several things go wrong, errors.Is and errors.As find each.
+//
+// A function that builds a Resource panics on misuse, such as a nil function, a zero Resource or
+// an [Option] that does not apply. A function that can return an error returns one.
+//
+// Start with docs/guide.md. The full contract is in docs/semantics.md.
 package tenure

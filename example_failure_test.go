@@ -99,3 +99,67 @@ func ExampleObserve() {
 	// db closing
 	// db closed
 }
+
+func ExampleFallback() {
+	primary := tenure.Timeout(loud("primary"), 0)
+	_ = tenure.Use(context.Background(), tenure.Fallback(primary, func(err error) tenure.Resource[string, error] {
+		fmt.Println(err)
+		return loud("replica")
+	}), show)
+	// Output:
+	// tenure: not acquired within 0s: context deadline exceeded
+	// open replica
+	// use replica
+	// close replica
+}
+
+func ExampleNewTyped() {
+	seat := tenure.NewTyped(func(context.Context) (tenure.Result[string, int], error) { return tenure.Err[string](403), nil }, nop)
+	result, err := tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (string, error) { return s, nil })
+	fmt.Println(result.MustLeft(), err)
+	// Output: 403 <nil>
+}
+
+func ExampleAsRefusal() {
+	seat := tenure.Fallback(tenure.Fail[string](403), func(err error) tenure.Resource[string, int] {
+		fmt.Println(tenure.AsRefusal[int](err))
+		return tenure.Return[int]("a guest's seat")
+	})
+	_, _ = tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (int, error) { return fmt.Println(s) })
+	// Output:
+	// 403 true
+	// a guest's seat
+}
+
+func ExampleCloseTimeout() {
+	stuck := tenure.New(func(context.Context) (string, error) { return "queue", nil },
+		func(ctx context.Context, _ string) error { <-ctx.Done(); return ctx.Err() })
+	err := tenure.Use(context.Background(), tenure.All(loud("db"), tenure.CloseTimeout(stuck, time.Millisecond)), show)
+	fmt.Println(errors.Is(err, context.DeadlineExceeded))
+	// Output:
+	// open db
+	// use [db queue]
+	// close db
+	// true
+}
+
+// waits is a WaitObserver that passes each wait to a channel.
+type waits struct {
+	tenure.Observer
+	begun chan tenure.Wait
+}
+
+func (o waits) BeginWait(_ *tenure.Activation, w tenure.Wait) (end func()) {
+	o.begun <- w
+	return nil
+}
+
+func ExampleWaitObserver() {
+	observer := waits{tenure.Observers(), make(chan tenure.Wait, 1)}
+	db := tenure.Shared(tenure.Fail[string](errors.New("refused")),
+		tenure.WithFailureBackoff(time.Second, time.Minute), tenure.WithObserver("db", observer))
+	_ = tenure.Use(context.Background(), db, show)
+	w := <-observer.begun
+	fmt.Println(w.Reason, "after:", w.Err)
+	// Output: backoff after: refused
+}

@@ -2,6 +2,7 @@ package tenure_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -108,4 +109,99 @@ func ExampleTable_InvalidateIf() {
 	// use db #2
 	// close db #2
 	// close db #1
+}
+
+func ExampleWithFailureBackoff() {
+	mock, dials := clock.NewMock(), 0
+	down := tenure.New(func(context.Context) (string, error) { dials++; return "", errors.New("refused") }, nop)
+	db := tenure.Shared(down, tenure.WithFailureBackoff(time.Second, time.Minute), tenure.WithClock(mock))
+	for range 2 {
+		for range 1000 {
+			_ = tenure.Use(context.Background(), db, show)
+		}
+		fmt.Println("dials:", dials)
+		tenuretest.Advance(mock, time.Second)
+	}
+	// Output:
+	// dials: 1
+	// dials: 2
+}
+
+func ExampleTable_Refresh() {
+	version := 0
+	owner, _ := tenure.Open(context.Background(), scope.New())
+	defer owner.Close()
+	conns := tenure.NewTable(func(key string) tenure.Resource[string, error] {
+		version++
+		return loud(fmt.Sprint(key, version))
+	}, tenure.WithLinger(time.Minute), tenure.WithScope(owner.Value()))
+	_ = tenure.Use(context.Background(), conns.Get("db"), func(ctx context.Context, old string) error {
+		fmt.Println(conns.Refresh(ctx, "db"), "and", old, "is still open")
+		return tenure.Use(ctx, conns.Get("db"), show)
+	})
+	// Output:
+	// open db1
+	// open db2
+	// <nil> and db1 is still open
+	// use db2
+	// close db1
+	// close db2
+}
+
+func ExampleWithRefreshAhead() {
+	mock, minted := clock.NewMock(), make(chan int64, 2)
+	mint := tenure.New(func(context.Context) (int64, error) {
+		minted <- mock.Now().Unix()
+		return mock.Now().Unix(), nil
+	}, nop)
+	_ = tenure.Use(context.Background(), scope.New(), func(ctx context.Context, s *scope.Scope) error {
+		token := tenure.Shared(mint, tenure.WithScope(s), tenure.WithClock(mock),
+			tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Minute), tenure.WithRefreshAhead(10*time.Second))
+		_ = tenure.Use(ctx, token, show)
+		tenuretest.Advance(mock, 55*time.Second)
+		_ = tenure.Use(ctx, token, show) // gets the old token at once, and starts the refresh
+		fmt.Println("minted at", <-minted, "and", <-minted)
+		return nil
+	})
+	// Output:
+	// use 0
+	// use 0
+	// minted at 0 and 55
+}
+
+func ExampleWithBaseContext() {
+	type key struct{}
+	whose := tenure.New(func(ctx context.Context) (any, error) { return ctx.Value(key{}), nil }, nop)
+	db := tenure.Shared(whose, tenure.WithBaseContext(context.WithValue(context.Background(), key{}, "the service's")))
+	_ = tenure.Use(context.WithValue(context.Background(), key{}, "a request's"), db, show)
+	// Output: use the service's
+}
+
+func ExampleTable_GetWith() {
+	var conns tenure.Table[string, string, error]
+	_ = tenure.Use(context.Background(), tenure.All(conns.GetWith("db", loud("first")), conns.GetWith("db", loud("second"))), show)
+	// Output:
+	// open first
+	// use [first first]
+	// close first
+}
+
+func ExampleTable_GetIfOpen() {
+	conns := tenure.NewTable(loud)
+	fmt.Println(tenure.Use(context.Background(), conns.GetIfOpen("db"), show))
+	// Output: tenure: the key is not open
+}
+
+func ExampleTable_Keys() {
+	conns := tenure.NewTable(loud)
+	_ = tenure.Use(context.Background(), conns.Get("db"), func(context.Context, string) error {
+		for key, info := range conns.Keys() {
+			fmt.Println(key, "is", info.State, "by", info.Holders)
+		}
+		return nil
+	})
+	// Output:
+	// open db
+	// db is held by 1
+	// close db
 }

@@ -1,16 +1,20 @@
 package tenure
 
-// Shared lets concurrent users share one activation of r: the first opens it,
-// and the last closes it, waits, and gets the error. Each call of Shared starts
-// a separate group of users, so keep the result.
+// Shared lets concurrent users share one activation of r. The first opens it. The last closes it,
+// waits for that, and gets the error. Each call of Shared starts a separate group of users, so make
+// it once and keep the result.
 //
-// At most one activation exists at a time: a newcomer waits for a close, or an
-// abandoned open, to finish. Callers that wait for one attempt share its
-// outcome, and a failure is never cached.
+// There is at most one activation at a time: a newcomer waits until the previous one has closed.
+// Callers who wait for one attempt share its outcome. After a failure the next caller tries again,
+// unless there is a [WithFailureBackoff].
 //
-// The attempt runs on a goroutine of its own, with the values of the first
-// caller's context. A caller who cancels returns at once; when all have, the
-// attempt is cancelled. The close sees the last holder's context values and exit.
+// The open runs on a goroutine of its own, with the values of the first caller's context, and the
+// close gets those of the last holder; see [WithBaseContext]. A caller who cancels returns at once.
+// When all have, the open is cancelled.
+//
+// An open that hangs is also cancelled while new callers keep coming: a minute after a caller first
+// gave up on it, or the linger if that is longer, once all who were waiting then have left. The next
+// open gets twice as long. For a tighter bound, use Shared(Timeout(r, d)).
 func Shared[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	operand("tenure.Shared", r)
 	return fromNode(newTable(func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", opts)).Get(Unit{}))

@@ -9,19 +9,32 @@ import (
 	"github.com/tenure/tenure/resource"
 )
 
-// A Resource is a recipe: how to acquire an A, or be refused with an E, and how
-// to release it. See [resource.Resource] for its Acquire method.
+// A Resource is a recipe: how to acquire an A, or be refused with an E, and how to release it.
+// Making one opens nothing. Give it to [Use] or [Open], or call its one method:
+//
+//   - [resource.Resource.Acquire] starts to acquire it on a new goroutine.
 type Resource[A, E any] = resource.Resource[A, E]
 
-// A Handle keeps an acquired value open until it is released. See
-// [resource.Handle] for its methods.
+// A Handle keeps an acquired value open until it is released. Its methods are:
+//
+//   - [resource.Handle.Value] returns the value.
+//   - [resource.Handle.Close] releases it, as after a successful use.
+//   - [resource.Handle.CloseWith] releases it, and says how the use ended.
+//   - [resource.Handle.Release] starts the release on a new goroutine.
+//   - [resource.Handle.Lost] returns a channel that is closed if the value is lost.
+//   - [resource.Handle.Err] returns why it was lost.
 type Handle[A any] = resource.Handle[A]
 
-// A Result is a value of type A (Right) or a refusal of type E (Left).
+// A Result is a value of type A or a refusal of type E. Make one with [Ok] or [Err]. It is an Either
+// of github.com/samber/mo: Right returns the value and Left the refusal, each with whether it is there.
 type Result[A, E any] = resource.Result[A, E]
 
-// A Deferred is a value or an error that is determined later. See
-// [deferred.Deferred] for its methods.
+// A Deferred is a value or an error that is determined later. Its methods are:
+//
+//   - [deferred.Deferred.Wait] blocks until it is determined, and returns the outcome.
+//   - [deferred.Deferred.Await] does the same, but gives up when a context ends.
+//   - [deferred.Deferred.Done] returns a channel that is closed when it is determined.
+//   - [deferred.Deferred.Peek] returns the outcome if it is there already.
 type Deferred[T any] = deferred.Deferred[T]
 
 // Unit is the value of a resource that is held only for its effect.
@@ -35,8 +48,8 @@ func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
 
 // AsRefusal finds a refusal of type E in err, as [Use], [Table.Refresh] or [Fallback] give it.
 // E need not be an error. If it is one, a refusal is returned as it is, and so cannot be told
-// from a body's error of the same type: use [UseTyped] where that matters. The cause of a loss,
-// the value of a panic and a cancellation are never taken for refusals.
+// from another error of the same type, such as a body's or a close's: use [UseTyped] where that
+// matters. The cause of a loss, the value of a panic and a cancellation are never taken for refusals.
 func AsRefusal[E any](err error) (E, bool) { return outcome.AsRefusal[E](err) }
 
 var (

@@ -16,7 +16,7 @@ var ErrLost = outcome.ErrLost
 // open until before the close. An error or panic from it is a loss; nil only ends
 // the watch. Its context has the values of the acquiring one, and is cancelled
 // when the release begins. The error it returns from then on is taken for the
-// effect of that cancellation, and ignored.
+// effect of that cancellation, and ignored; for a worker whose last error matters, use service.New.
 //
 // The close waits for the monitor, so the monitor must not wait for the close. One
 // that blocks in Read has to interrupt itself; docs/recipes.md shows how.

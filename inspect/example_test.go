@@ -3,6 +3,7 @@ package inspect_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -35,4 +36,15 @@ func ExampleInventory() {
 		return err
 	})
 	// Output: {"total":1,"names":1,"resources":[{"name":"db","count":1,"states":{"held":1},"holders":1,"oldestSeconds":0}],"matching":1,"offset":0,"activations":[{"id":1,"name":"db","state":"held","ageSeconds":0,"holders":1,"inside":[]}]}
+}
+
+func ExampleInventory_Snapshot() {
+	inventory := inspect.NewInventory()
+	_ = tenure.Use(context.Background(), tenure.Observe(tenure.Return[error]("conn"), "db", inventory), func(context.Context, string) error {
+		for _, e := range inventory.Snapshot() {
+			fmt.Println(e.Name, "is", e.State)
+		}
+		return nil
+	})
+	// Output: db is held
 }

@@ -112,8 +112,9 @@ func (s *Scope) run(task func(context.Context) error) {
 // called: the task's context ends with the task.
 //
 // The task's failure is in the Deferred and, as with Spawn, is a loss of the
-// scope, unless the task was cancelled and returned just that. The holder should wait with Await:
-// a loss below the scope cancels the holder first, and the tasks only at the release.
+// scope, unless the task was cancelled and returned just that. The holder should wait with Await and
+// not Wait: if something that the scope rests on is lost, the holder's context is cancelled at
+// once, but the tasks only at the release.
 func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Deferred[T], cancel context.CancelFunc) {
 	if err := s.admitWithSlot(task == nil, true); err != nil {
 		return deferred.Failed[T](err), func() {}

@@ -23,7 +23,8 @@ var (
 //
 // The release stops accepting and waits for the requests in flight, without cancelling them. If it
 // has a deadline, from [Run] or [tenure.CloseTimeout], and that passes, it closes their connections.
-// As with http.Server.Shutdown, hijacked connections are left to their handlers.
+// As with http.Server.Shutdown, hijacked connections are left to their handlers, and one that has not
+// sent its first request yet is waited for until it is five seconds old.
 //
 // An http.Server cannot serve again after it has stopped, so the resource can be acquired only once.
 // HTTP panics if server is nil.

@@ -2,11 +2,11 @@ package main
 
 import (
 	"context"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/benbjohnson/clock"
-	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
 	"github.com/tenure/tenure"
@@ -18,17 +18,25 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 func Example() {
 	main()
 	// Output:
-	// dial sales
-	// close sales
+	// open connection
+	// open session on connection
+	// use session on connection
+	// close session on connection
+	// close connection
 }
 
-func TestAConnectionStaysWarmForAMinute(t *testing.T) {
-	mock, db := clock.NewMock(), tenuretest.NewProbe(t, "db") // fails the test if left open
-	conn := tenure.Shared(db.Resource(), tenure.WithLinger(time.Minute), tenure.WithClock(mock))
+func Example_sharing() {
+	ctx, mock := context.Background(), clock.NewMock()
+	work := func(context.Context, string) error { return nil }
 
-	require.NoError(t, tenure.Use(t.Context(), conn, func(context.Context, int) error { return nil }))
-	tenuretest.Advance(mock, 59*time.Second)
-	require.Equal(t, 1, db.Held())
-	tenuretest.Advance(mock, time.Second) // returns when the close has finished
-	require.Equal(t, []string{"open db 1", "close db 1"}, db.Events())
+	conns := tenure.Memo(open, tenure.WithLinger(time.Minute), tenure.WithClock(mock))
+	var requests sync.WaitGroup
+	for range 100 {
+		requests.Go(func() { _ = tenure.Use(ctx, conns("sales"), work) })
+	}
+	requests.Wait()
+	tenuretest.Advance(mock, time.Minute)
+	// Output:
+	// open sales
+	// close sales
 }
