@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
-	"net/http"
 	"sync"
 )
 
@@ -13,21 +12,6 @@ var (
 	errRevoked      = errors.New("the licence server revoked the seat")
 	errDisconnected = errors.New("the connection to the licence server broke")
 )
-
-// A refusal is why there is no seat.
-type refusal struct {
-	status int
-	reason string
-}
-
-func (r *refusal) Error() string { return r.reason }
-
-func asRefusal(err error) *refusal {
-	if r, ok := errors.AsType[*refusal](err); ok {
-		return r
-	}
-	return &refusal{http.StatusBadGateway, err.Error()}
-}
 
 // A client is a connection to the licence server, for concurrent calls. A call is
 // not cancelled half-way, or nobody would know whether it had taken a seat.
@@ -90,7 +74,7 @@ func (c *client) call(m message) (message, error) {
 	err := c.out.Encode(m)
 	c.mu.Unlock()
 	if err != nil {
-		return m, err
+		return m, errors.Join(errDisconnected, err)
 	}
 	select {
 	case m = <-reply:
@@ -100,9 +84,22 @@ func (c *client) call(m message) (message, error) {
 	}
 }
 
+// giveBack is call for a message that frees something. It fails only if the connection has
+// broken. The server has then gone down and forgotten what it gave, so nothing is left to free.
+func (c *client) giveBack(m message) { _, _ = c.call(m) }
+
+func (c *client) awaitDisconnection(ctx context.Context) error {
+	select {
+	case <-c.broken:
+		return errDisconnected
+	case <-ctx.Done():
+		return nil
+	}
+}
+
 func (c *client) Close() error {
-	_, err := c.call(message{Op: "bye"})
-	err = errors.Join(err, c.conn.Close())
+	c.giveBack(message{Op: "bye"})
+	err := c.conn.Close()
 	<-c.broken
 	return err
 }
@@ -113,36 +110,30 @@ type seat struct {
 	revoked <-chan struct{}
 }
 
-func (c *client) take(feature string) (*seat, error) {
+// take returns a seat, or the server's reason for refusing one, or an error if the
+// server did not answer.
+func (c *client) take(feature string) (*seat, refusal, error) {
 	m, err := c.call(message{Op: "take", Name: feature})
-	switch {
-	case err != nil:
-		return nil, err
-	case m.Refusal == noSeat:
-		return nil, &refusal{http.StatusTooManyRequests, m.Refusal}
-	case m.Refusal != "":
-		return nil, &refusal{http.StatusForbidden, m.Refusal}
+	if err != nil || m.Refusal != "" {
+		return nil, m.Refusal, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return &seat{c, m.Seat, c.revoked[m.Seat]}, nil
+	return &seat{c, m.Seat, c.revoked[m.Seat]}, "", nil
 }
 
 func (s *seat) awaitRevocation(ctx context.Context) error {
 	select {
 	case <-s.revoked:
 		return errRevoked
-	case <-s.client.broken:
-		return errDisconnected
 	case <-ctx.Done():
 		return nil
 	}
 }
 
-func (s *seat) Close() error {
-	_, err := s.client.call(message{Op: "free", Seat: s.number})
+func (s *seat) free() {
+	s.client.giveBack(message{Op: "free", Seat: s.number})
 	s.client.mu.Lock()
 	defer s.client.mu.Unlock()
 	delete(s.client.revoked, s.number)
-	return err
 }

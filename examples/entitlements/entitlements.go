@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/tenure/tenure"
@@ -11,35 +13,60 @@ import (
 // A request asks for one user's right to one feature.
 type request struct{ user, feature string }
 
-// An entitlement is a seat on the licence server, or a typed refusal.
-type entitlement = tenure.Resource[*seat, *refusal]
+// An entitlement is a seat on the licence server, or the server's refusal. A server
+// that cannot be reached has refused nothing, so that is an ordinary error.
+type entitlement = tenure.Resource[*seat, refusal]
 
-func connection(addr, user string) tenure.Resource[*client, error] {
-	return tenure.FromCloser(func(ctx context.Context) (*client, error) { return dial(ctx, addr, user) })
+// After a failed dial, a user's requests fail at once for a pause that grows between these.
+const firstPause, longestPause = 100 * time.Millisecond, time.Second
+
+// connection connects as user. If the connection breaks, every seat on it is lost too.
+func connection(addr, user string) tenure.Resource[*client, refusal] {
+	dialled := tenure.NewTyped(func(ctx context.Context) (tenure.Result[*client, refusal], error) {
+		c, err := dial(ctx, addr, user)
+		return tenure.Ok[refusal](c), err
+	}, func(_ context.Context, c *client) error { return c.Close() })
+	return tenure.Watch(dialled, func(ctx context.Context, c *client) error { return c.awaitDisconnection(ctx) })
 }
 
 // seatOn takes a seat over conn. If the server revokes it, its holders are cancelled.
-func seatOn(conn tenure.Resource[*client, error], feature string) entitlement {
-	granted := tenure.Bind(conn, func(c *client) tenure.Resource[*seat, error] {
-		return tenure.FromCloser(func(context.Context) (*seat, error) { return c.take(feature) })
+func seatOn(conn tenure.Resource[*client, refusal], feature string) entitlement {
+	granted := tenure.Bind(conn, func(c *client) entitlement {
+		return tenure.NewTyped(func(context.Context) (tenure.Result[*seat, refusal], error) {
+			s, refused, err := c.take(feature)
+			if refused != "" {
+				return tenure.Err[*seat](refused), nil
+			}
+			return tenure.Ok[refusal](s), err
+		}, func(_ context.Context, s *seat) error { s.free(); return nil })
 	})
-	watched := tenure.Watch(granted, func(ctx context.Context, s *seat) error { return s.awaitRevocation(ctx) })
-	return tenure.MapError(watched, asRefusal)
+	return tenure.Watch(granted, func(ctx context.Context, s *seat) error { return s.awaitRevocation(ctx) })
 }
 
 // shared keeps one connection for each user and one seat for equal requests, and
 // keeps both for a while after their last use. When owner closes, they go at once.
+//
+// Only the connections back off. If the seats did, a refused or revoked seat would
+// also start a pause, though the server is well.
 func shared(addr string, warm time.Duration, owner *scope.Scope, o tenure.Observer) func(request) entitlement {
-	connections := tenure.Memo(func(user string) tenure.Resource[*client, error] {
+	connections := tenure.Memo(func(user string) tenure.Resource[*client, refusal] {
 		return connection(addr, user)
-	}, tenure.WithScope(owner), tenure.WithObserver("connection", o))
+	}, tenure.WithFailureBackoff(firstPause, longestPause), tenure.WithScope(owner), tenure.WithObserver("connection", o))
 
 	seats := tenure.Memo(func(r request) entitlement {
 		return seatOn(connections(r.user), r.feature)
 	}, tenure.WithScope(owner), tenure.WithObserver("seat", o))
 
 	return func(r request) entitlement {
-		return tenure.DelayedRelease(seats(r), warm, tenure.WithScope(owner))
+		return tenure.DelayedRelease(seats(r), warm, tenure.WithScope(owner), tenure.WithErrorHandler(logUnlessLost))
+	}
+}
+
+// logUnlessLost gets the failures of seats that are only being kept warm. Losing one
+// harms no request, and an outage loses them all, so that is not worth a line each.
+func logUnlessLost(err error) {
+	if !errors.Is(err, tenure.ErrLost) {
+		slog.Error("releasing a seat", "error", err)
 	}
 }
 

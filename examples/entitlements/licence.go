@@ -3,45 +3,31 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"net"
 	"sync"
 	"time"
-
-	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/scope"
 )
 
-// A message is one line of the licence protocol. A reply has the ID of its request.
-type message struct {
-	Op      string // hello, take, free or bye from a client; revoked from the server
-	ID      int
-	Name    string // the user for hello, the feature for take
-	Seat    int
-	Refusal string
-}
+const checkTime = time.Millisecond // to check a user or a licence
 
-const (
-	noSeat      = "no seat is free"
-	notLicensed = "the feature is not licensed"
-	checkTime   = time.Millisecond // to check a user or a licence
-)
-
-type counts struct{ connections, grants, refusals, peakSeats, stillHeld int }
+type counts struct{ connections, grants, refusals, peakSeats, stillHeld, dialsWhileDown int }
 
 // A licenceServer knows nothing of its clients' tenure. It frees a seat only when
-// it is told to, so a client's leak shows in its counts.
+// it is told to or goes down, so a client's leak shows in its counts.
 type licenceServer struct {
 	addr  string
 	limit int
 
 	mu       sync.Mutex
 	counts   counts
-	sessions int
+	down     bool
+	sessions map[*session]bool // those that have said hello, and not yet bye
 	seats    map[int]*session
 }
 
 type session struct {
+	conn net.Conn
+
 	mu  sync.Mutex
 	out *json.Encoder
 }
@@ -52,49 +38,10 @@ func (s *session) send(m message) {
 	_ = s.out.Encode(m) // the reader notices a broken connection
 }
 
-func listen(addr string) tenure.Resource[net.Listener, error] {
-	return tenure.New(
-		func(ctx context.Context) (net.Listener, error) { return new(net.ListenConfig).Listen(ctx, "tcp", addr) },
-		func(_ context.Context, l net.Listener) error {
-			if err := l.Close(); !errors.Is(err, net.ErrClosed) {
-				return err
-			}
-			return nil
-		})
-}
-
-func startLicenceServer(limit int) tenure.Resource[*licenceServer, error] {
-	return tenure.Do(func(ctx context.Context, f *tenure.Frame) (*licenceServer, error) {
-		tasks, err := tenure.Hold(ctx, f, scope.New())
-		if err != nil {
-			return nil, err
-		}
-		listener, err := tenure.Hold(ctx, f, listen("127.0.0.1:0"))
-		if err != nil {
-			return nil, err
-		}
-		server := &licenceServer{addr: listener.Addr().String(), limit: limit, seats: map[int]*session{}}
-		return server, tasks.Spawn(func(context.Context) error {
-			for {
-				conn, err := listener.Accept()
-				if errors.Is(err, net.ErrClosed) {
-					return nil
-				}
-				if err == nil {
-					err = tasks.Spawn(func(ctx context.Context) error { server.serve(ctx, conn); return nil })
-				}
-				if err != nil {
-					return err
-				}
-			}
-		})
-	})
-}
-
 func (l *licenceServer) serve(ctx context.Context, conn net.Conn) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	in, s := json.NewDecoder(conn), &session{out: json.NewEncoder(conn)}
+	in, s := json.NewDecoder(conn), &session{conn: conn, out: json.NewEncoder(conn)}
 	for {
 		var m message
 		if in.Decode(&m) != nil {
@@ -103,20 +50,30 @@ func (l *licenceServer) serve(ctx context.Context, conn net.Conn) {
 		if m.Op == "hello" || m.Op == "take" {
 			time.Sleep(checkTime)
 		}
-		s.send(l.answer(s, m))
+		reply, ok := l.answer(s, m)
+		if !ok {
+			return
+		}
+		s.send(reply)
 	}
 }
 
-func (l *licenceServer) answer(s *session, m message) message {
+// answer returns the reply to m, or false if the server hangs up instead.
+func (l *licenceServer) answer(s *session, m message) (message, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	reply := message{ID: m.ID}
 	switch {
+	case m.Op == "hello" && l.down:
+		l.counts.dialsWhileDown++
+		return reply, false
 	case m.Op == "hello":
-		l.sessions++
+		l.sessions[s] = true
 		l.counts.connections++
+	case !l.sessions[s]: // it was forgotten when the server went down
+		return reply, false
 	case m.Op == "bye":
-		l.sessions--
+		delete(l.sessions, s)
 	case m.Op == "free":
 		delete(l.seats, m.Seat)
 	case m.Name == "admin":
@@ -132,7 +89,26 @@ func (l *licenceServer) answer(s *session, m message) message {
 	if reply.Refusal != "" {
 		l.counts.refusals++
 	}
-	return reply
+	return reply, true
+}
+
+// goDown drops every connection and forgets every seat, as a crash would. Until comeBack
+// the server hangs up on each hello. It keeps its port, so that it can count them.
+func (l *licenceServer) goDown() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.down = true
+	for s := range l.sessions {
+		_ = s.conn.Close() // its client may have closed it first
+	}
+	clear(l.sessions)
+	clear(l.seats)
+}
+
+func (l *licenceServer) comeBack() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.down = false
 }
 
 // revoke tells the holder of a seat to give it up.
@@ -149,6 +125,6 @@ func (l *licenceServer) report() counts {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	c := l.counts
-	c.stillHeld = l.sessions + len(l.seats)
+	c.stillHeld = len(l.sessions) + len(l.seats)
 	return c
 }

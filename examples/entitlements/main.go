@@ -1,6 +1,7 @@
 // Entitlements runs a licence server and an HTTP service in front of it, sends the
 // service a few thousand requests without sharing and then with it, and prints
-// what the licence server counted. It fails if anything is still held at the end.
+// what the licence server counted. It also takes the licence server down for half a
+// second, and counts the dials. It fails if anything is still held at the end.
 //
 // The part to copy is entitlements.go.
 //
@@ -21,6 +22,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/service"
 )
 
 func main() {
@@ -31,6 +33,7 @@ func main() {
 	var err error
 	if *keepServing {
 		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		context.AfterFunc(ctx, stop) // a second signal kills the process
 		err = serve(ctx, os.Stdout, *port)
 		stop()
 	} else {
@@ -46,6 +49,7 @@ func main() {
 type outcome struct {
 	*traffic
 	counts
+	outage outage
 }
 
 // run starts both servers, calls drive, and stops the service before it counts.
@@ -56,20 +60,27 @@ func run(ctx context.Context, s setup, drive func(context.Context, *traffic, *li
 			defer o.client.CloseIdleConnections()
 			return drive(ctx, o.traffic, server)
 		})
-		if o.counts = server.report(); o.stillHeld > 0 {
-			err = errors.Join(err, fmt.Errorf("%d seats and connections are still held", o.stillHeld))
-		}
-		return err
+		o.counts = server.report()
+		return errors.Join(err, o.leak())
 	})
 	return o, err
+}
+
+// leak returns an error if anything is still held.
+func (c counts) leak() error {
+	if c.stillHeld > 0 {
+		return fmt.Errorf("%d seats and connections are still held", c.stillHeld)
+	}
+	return nil
 }
 
 func compare(ctx context.Context, out io.Writer) error {
 	var outcomes [2]outcome
 	var story string
 	for i, sharing := range []bool{false, true} {
+		s := setup{"127.0.0.1:0", sharing, time.Minute}
 		var err error
-		outcomes[i], err = run(ctx, setup{"127.0.0.1:0", sharing, time.Minute}, func(ctx context.Context, t *traffic, server *licenceServer) (err error) {
+		outcomes[i], err = run(ctx, s, func(ctx context.Context, t *traffic, server *licenceServer) (err error) {
 			for range bursts {
 				if err := t.burst(ctx); err != nil {
 					return err
@@ -78,6 +89,14 @@ func compare(ctx context.Context, out io.Writer) error {
 			if sharing {
 				story, err = t.revocation(ctx, server)
 			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		// The outage has a run of its own: a server that goes down forgets its seats, and would hide a leak.
+		_, err = run(ctx, s, func(ctx context.Context, t *traffic, server *licenceServer) (err error) {
+			outcomes[i].outage, err = t.outage(ctx, server)
 			return err
 		})
 		if err != nil {
@@ -103,23 +122,37 @@ func compare(ctx context.Context, out io.Writer) error {
 	row("  refusals", func(o outcome) any { return o.refusals })
 	row("  peak seats", func(o outcome) any { return o.peakSeats })
 	row("  still held at exit", func(o outcome) any { return o.stillHeld })
+	fmt.Fprintln(table, "licence server down\t\t")
+	row("  for", func(o outcome) any { return o.outage.lasted.Round(time.Millisecond) })
+	row("  failed requests", func(o outcome) any { return o.outage.failed })
+	row("  dials", func(o outcome) any { return o.outage.dials })
+	row("  all served again in", func(o outcome) any { return o.outage.recovery.Round(time.Millisecond) })
 	fmt.Fprintf(table, "\n%s\n", story)
 	return table.Flush()
 }
 
 // serve runs the sharing service until stop ends, after one burst to fill the page.
 func serve(stop context.Context, out io.Writer, port int) error {
-	s := setup{fmt.Sprint("127.0.0.1:", port), true, time.Minute}
-	o, err := run(context.WithoutCancel(stop), s, func(ctx context.Context, t *traffic, _ *licenceServer) error {
-		if err := t.burst(ctx); err != nil {
-			return err
+	var server *licenceServer
+	err := service.Run(stop, tenure.Do(func(ctx context.Context, f *tenure.Frame) (url string, err error) {
+		if server, err = tenure.Hold(ctx, f, startLicenceServer(seatLimit)); err != nil {
+			return "", err
 		}
-		fmt.Fprintf(out, "What is open: %s/debug/tenure\nHold a seat:  %[1]s/use/legal/export?work=30s\n", t.url)
-		<-stop.Done()
-		return nil
-	})
-	if err == nil {
-		fmt.Fprintln(out, "Still held at exit:", o.stillHeld)
+		if url, err = tenure.Hold(ctx, f, startService(server.addr, setup{fmt.Sprint("127.0.0.1:", port), true, time.Minute})); err != nil {
+			return "", err
+		}
+		t := newTraffic(url)
+		defer t.client.CloseIdleConnections()
+		if err := t.burst(ctx); err != nil {
+			return "", err
+		}
+		fmt.Fprintf(out, "What is open: %s/debug/tenure\nHold a seat:  %[1]s/use/legal/export?work=15s\n", url)
+		return url, nil
+	}))
+	if err != nil || server == nil {
+		return err
 	}
-	return err
+	c := server.report()
+	fmt.Fprintln(out, "Still held at exit:", c.stillHeld)
+	return c.leak()
 }

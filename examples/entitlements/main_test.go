@@ -6,15 +6,18 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
 )
 
@@ -40,16 +43,64 @@ func TestSharingSavesConnectionsAndSeatsAndNothingLeaks(t *testing.T) {
 	unshared, shared = row("still held at exit")
 	assert.Zero(t, unshared+shared)
 
+	unshared, shared = row("dials")
+	assert.Greater(t, unshared, shared)
+	assert.Positive(t, shared)
+
 	story := regexp.MustCompile(`Seat (\d+) was revoked: its 5 holders were cancelled, and the next request got seat (\d+)`).FindStringSubmatch(out.String())
 	require.NotNil(t, story)
 	assert.NotEqual(t, story[1], story[2])
+}
+
+func TestAnOutageGetsADialForEachPauseAndServiceResumes(t *testing.T) {
+	var seen outage
+	o, err := run(t.Context(), setup{"127.0.0.1:0", true, time.Minute}, func(ctx context.Context, client *traffic, server *licenceServer) (err error) {
+		seen, err = client.outage(ctx, server)
+		return err
+	})
+	require.NoError(t, err)
+
+	// However slow the machine is, a user's dials are at least half a pause apart.
+	most := 1
+	for left, pause := seen.lasted, firstPause; left >= pause/2; pause = min(2*pause, longestPause) {
+		left -= pause / 2
+		most++
+	}
+	assert.LessOrEqual(t, seen.dials, most*len(users))
+	assert.Greater(t, seen.failed, seen.dials)
+	assert.Equal(t, 2*len(users), o.connections, "one for each user before the outage, and one after")
+}
+
+func TestARefusalAndADeadServerAreToldApart(t *testing.T) {
+	err := tenure.Use(t.Context(), startLicenceServer(1), func(ctx context.Context, server *licenceServer) error {
+		entitle := unshared(server.addr)
+		mux := http.NewServeMux()
+		mux.Handle("/{user}/{feature}", handler(entitle))
+		status := func(path string) int {
+			w := httptest.NewRecorder()
+			mux.ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil))
+			return w.Code
+		}
+		assert.Equal(t, http.StatusOK, status("/legal/sign"))
+		assert.Equal(t, http.StatusForbidden, status("/legal/admin"))
+		held, err := tenure.UseTyped(ctx, entitle(request{"sales", "sign"}), func(context.Context, *seat) (int, error) {
+			return status("/legal/sign"), nil
+		})
+		require.NoError(t, err)
+		assert.Equal(t, http.StatusTooManyRequests, held.MustRight())
+
+		server.goDown()
+		assert.Equal(t, http.StatusServiceUnavailable, status("/legal/sign"))
+		return nil
+	})
+	assert.NoError(t, err)
 }
 
 func TestALeakFailsTheRun(t *testing.T) {
 	_, err := run(t.Context(), setup{addr: "127.0.0.1:0"}, func(ctx context.Context, _ *traffic, server *licenceServer) error {
 		c, err := dial(ctx, server.addr, "careless")
 		require.NoError(t, err)
-		_, err = c.take("search")
+		_, _, err = c.take("search")
 		require.NoError(t, err)
 		return c.Close()
 	})
@@ -70,7 +121,7 @@ func TestServeShowsThePageUntilItIsStopped(t *testing.T) {
 
 	client := newTraffic(strings.TrimSuffix(page, "/debug/tenure"))
 	for path, want := range map[string]string{
-		"/debug/tenure": "{legal export}", "/use/legal/admin": notLicensed, "/use/legal/sign?work=soon": "must be a duration",
+		"/debug/tenure": "{legal export}", "/use/legal/admin": string(notLicensed), "/use/legal/sign?work=soon": "must be a duration",
 	} {
 		response, err := client.get(t.Context(), path)
 		require.NoError(t, err)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/inspect"
 	"github.com/tenure/tenure/scope"
+	"github.com/tenure/tenure/service"
 )
 
 // A setup says how to run the service.
@@ -33,27 +33,15 @@ func startService(licenceAddr string, s setup) tenure.Resource[string, error] {
 		}
 		mux := http.NewServeMux()
 		mux.Handle("GET /debug/tenure", inventory)
-		mux.Handle("GET /use/{user}/{feature}", handler(owner, entitle))
+		mux.Handle("GET /use/{user}/{feature}", handler(entitle))
 
-		listener, err := tenure.Hold(ctx, f, listen(s.addr))
-		if err != nil {
-			return "", err
-		}
-		_, err = tenure.Hold(ctx, f, tenure.FromCloser(func(context.Context) (*http.Server, error) {
-			server := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
-			return server, owner.Spawn(func(context.Context) error {
-				if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-					return err
-				}
-				return nil
-			})
-		}))
-		return "http://" + listener.Addr().String(), err
+		addr, err := tenure.Hold(ctx, f, service.HTTP(&http.Server{Addr: s.addr, Handler: mux, ReadHeaderTimeout: time.Minute}))
+		return fmt.Sprint("http://", addr), err
 	})
 }
 
 // handler holds a seat while it works, for 2ms or the duration in ?work=.
-func handler(owner *scope.Scope, entitle func(request) entitlement) http.HandlerFunc {
+func handler(entitle func(request) entitlement) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		work := 2 * time.Millisecond
 		if text := r.FormValue("work"); text != "" {
@@ -65,30 +53,30 @@ func handler(owner *scope.Scope, entitle func(request) entitlement) http.Handler
 		}
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		seated := false
-		// Nest makes the service's shutdown wait for this request.
-		err := owner.Nest(r.Context(), func(ctx context.Context) error {
-			return tenure.Use(ctx, entitle(request{r.PathValue("user"), r.PathValue("feature")}), func(ctx context.Context, s *seat) error {
-				seated = true
-				fmt.Fprintln(w, "seat", s.number)
-				_ = http.NewResponseController(w).Flush() // a client that has gone cancels ctx
-				select {
-				case <-time.After(work):
-					return nil
-				case <-ctx.Done():
-					return context.Cause(ctx)
-				}
-			})
+		wanted := entitle(request{r.PathValue("user"), r.PathValue("feature")})
+		result, err := tenure.UseTyped(r.Context(), wanted, func(ctx context.Context, s *seat) (string, error) {
+			seated = true
+			fmt.Fprintln(w, "seat", s.number)
+			_ = http.NewResponseController(w).Flush() // a client that has gone cancels ctx
+			select {
+			case <-time.After(work):
+				return "done", nil
+			case <-ctx.Done():
+				return "", context.Cause(ctx)
+			}
 		})
-		refused, isRefusal := errors.AsType[*refusal](err)
+		refused, isRefused := result.Left()
 		switch {
-		case err == nil:
-			fmt.Fprintln(w, "done")
-		case seated:
+		case err != nil && seated: // the status has been sent
 			fmt.Fprintln(w, err)
-		case isRefusal:
-			http.Error(w, refused.reason, refused.status)
-		default:
+		case err != nil:
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		case refused == noSeat:
+			http.Error(w, string(refused), http.StatusTooManyRequests)
+		case isRefused:
+			http.Error(w, string(refused), http.StatusForbidden)
+		default:
+			fmt.Fprintln(w, result.MustRight())
 		}
 	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -24,6 +25,8 @@ const (
 var (
 	users    = []string{"design", "finance", "legal", "research", "sales", "support", "shipping"}
 	features = []string{"search", "export", "print", "sign"}
+
+	errUnavailable = errors.New("the service cannot reach the licence server")
 )
 
 // traffic is a client of the service, and what it has seen.
@@ -88,6 +91,8 @@ func (t *traffic) send(ctx context.Context, path string, patience time.Duration)
 		t.refused++
 	case strings.HasSuffix(string(body), "done\n"):
 		t.latencies = append(t.latencies, time.Since(start))
+	case response.StatusCode == http.StatusServiceUnavailable, strings.Contains(string(body), errDisconnected.Error()):
+		return fmt.Errorf("%s: %w: %s", path, errUnavailable, body)
 	default:
 		return fmt.Errorf("%s: %s: %s", path, response.Status, body)
 	}
