@@ -33,7 +33,7 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 		"an open key that ages":              {func() res { return table.Get("key") }, 0},
 		"an idle key":                        {func() res { return lingering("key") }, 0},
 		"an idle key of a bounded table":     {func() res { return bounded.Get("key") }, 0},
-		"a delayed release for each request": {delayed, 1},
+		"a delayed release for each request": {delayed, 0},
 		"New":                                {func() res { return plain }, 1},
 	} {
 		assert.InDelta(t, test.allocs, testing.AllocsPerRun(100, func() { _ = tenure.Use(ctx, test.r(), body) }), 0, name)

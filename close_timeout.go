@@ -41,10 +41,9 @@ type timedRelease struct {
 
 func (r *timedRelease) Release(ctx context.Context, exit core.Exit) error {
 	deadline := tasks.NewDeadline()
-	defer deadline.Within(exit.Deadline, exit.Err)()
+	defer deadline.Within(exit.Deadline(), exit.Err)()
 	defer deadline.Start(r.clock, r.limit, "tenure.CloseTimeout")()
-	exit = exit.HandOver(r.held)
-	exit.Deadline = deadline
+	exit = exit.HandOver(r.held).By(deadline)
 
 	result := deadline.Late(r.handler)
 	go r.held.Finish(ctx, exit, result.Set)

@@ -244,3 +244,18 @@ func TestPendingReleasesWithOnlyABaseInCommonKeepTheirOrder(t *testing.T) {
 		assert.Equal(t, []string{"close c 1", "close b 1", "close a 1"}, base.Events()[3:])
 	})
 }
+
+func TestDelayedReleasesOfOneKeyKeepTheirOwnOptions(t *testing.T) {
+	a, _, _ := probes(t)
+	a.OnClose(tenuretest.Fail(errClose))
+	mock, memo := clock.NewMock(), tenure.Memo(func(string) res { return a.Resource() })
+	var handled [3]testkit.Errors
+	for i, delay := range []time.Duration{time.Second, time.Minute, time.Minute} {
+		handlers := []func(error){handled[0].Add, handled[1].Add, handled[2].Add}
+		once(t, tenure.DelayedRelease(memo("key"), delay, tenure.WithClock(mock), tenure.WithErrorHandler(handlers[i])))
+	}
+	tenuretest.Advance(mock, time.Minute-1)
+	require.Equal(t, 1, a.Held())
+	tenuretest.Advance(mock, 1)
+	assert.Equal(t, []error{errClose}, handled[2].List())
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
@@ -26,8 +27,9 @@ type Frame struct {
 
 	mu    sync.Mutex
 	held  core.Held
-	undo  []func() // what push has set up, until the function returns
-	ended bool
+	undo  []func()                     // what push has set up, until the function returns
+	ended atomic.Bool                  // written under mu
+	trail atomic.Pointer[signal.Trail] // of held
 }
 
 // Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
@@ -42,8 +44,7 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 		frame := &Frame{outer: ctx}
 		whole, union := env.Until(&frame.lost)
 		defer union.Cut()
-		frame.env = whole
-		frame.env.Doomed = nil // f may deal with the failure of a Hold
+		frame.env = whole.Dooming(nil) // f may deal with the failure of a Hold
 		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *outcome.Failure[error]) {
 			frame.own = own
 			var err error
@@ -70,13 +71,10 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 		return a, errNoFrame
 	}
 	ctx, _ = signal.Rebase(ctx, f.own, f.outer)
-	f.mu.Lock()
-	ended, trail := f.ended, f.held.Trail
-	f.mu.Unlock()
-	if ended {
+	if f.ended.Load() {
 		return a, errFrameEnded
 	}
-	value, held, fail := core.Acquire(signal.Within(ctx, trail), f.env, nodeOf(r))
+	value, held, fail := core.Acquire(signal.Within(ctx, f.trail.Load()), f.env, nodeOf(r))
 	if fail == nil && f.push(held) {
 		return value, nil
 	}
@@ -94,15 +92,18 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 func (f *Frame) push(held core.Held) bool {
 	var undo func()
 	if held.Loss != nil { // not under the lock, since this may call listeners
-		listener, done := new(signal.Listener), held.Tasks.Unblock(f.own, nil)
+		listener, done := new(signal.Listener), held.Tasks().Unblock(f.own, nil)
 		listener.Forward(held.Loss, &f.lost)
 		undo = func() { listener.Stop(); done() }
 	}
 	f.mu.Lock()
-	ended := f.ended
+	ended := f.ended.Load()
 	if !ended {
 		if f.held = f.held.And(held); undo != nil {
 			f.undo = append(f.undo, undo)
+		}
+		if held.Trail() != nil {
+			f.trail.Store(f.held.Trail())
 		}
 	}
 	f.mu.Unlock()
@@ -115,7 +116,7 @@ func (f *Frame) push(held core.Held) bool {
 // end closes the frame, given the error of its function.
 func (f *Frame) end(err error) (core.Held, *outcome.Failure[error]) {
 	f.mu.Lock()
-	f.ended = true
+	f.ended.Store(true)
 	f.mu.Unlock()
 	for _, undo := range f.undo {
 		undo()

@@ -36,7 +36,7 @@ func Bind[A, B, E any](r Resource[A, E], f func(A) Resource[B, E]) Resource[B, E
 			return core.Fail[B](fail)
 		}
 		return core.Extend(ctx, env, held, func(env core.Env) (B, core.Held, *outcome.Failure[E]) {
-			return core.Acquire(signal.Within(ctx, held.Trail), env, nodeOf(f(a)))
+			return core.Acquire(signal.Within(ctx, held.Trail()), env, nodeOf(f(a)))
 		})
 	})
 }

@@ -63,7 +63,8 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 			return core.Fail[A](fail)
 		}
 		o.held = held
-		held.Releaser, held.Trail = o, &signal.Trail{Activation: o.activation}
+		held.Releaser = o
+		held = held.With(&signal.Trail{Activation: o.activation}, held.Tasks())
 		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *outcome.Failure[E]) {
 			o.start()
 			return a, core.Held{}, nil
@@ -92,7 +93,7 @@ type observation struct {
 func (o *observation) start() {
 	a := o.activation
 	o.opened = a.Age()
-	a.inner.Store(o.held.Trail)
+	a.inner.Store(o.held.Trail())
 	a.open.Store(true)
 	o.emit(Event{Kind: Opened, Duration: o.opened})
 	if o.held.Loss == nil {
@@ -114,7 +115,7 @@ func (o *observation) Release(ctx context.Context, exit core.Exit) (err error) {
 	}
 	a.open.Store(false)
 	a.forgetClosed()
-	exit.Observed = &a.name
+	exit = exit.Inside(&a.name)
 	closing := a.Age()
 	defer func() { // even if the observer exits
 		outcome.Finally(func() error { return o.held.Release(ctx, exit) }, func(released error) {

@@ -18,12 +18,22 @@ import (
 // of them does for a whole service. The others are for [Shared], [Memo] and [NewTable], and
 // panic anywhere else.
 type Option struct {
-	surroundings
-	sharing *sharingOption
+	// An Option is data and not a function, because DelayedRelease may be built for each
+	// request, and applying a function would allocate.
+	kind  optionKind
+	value any
 }
 
-// surroundings are plain fields and not functions, because DelayedRelease may be built for
-// each request, and applying a function would allocate.
+type optionKind uint8
+
+const (
+	clockOption optionKind = iota + 1
+	handlerOption
+	scopeOption
+	baseOption
+	forSharing
+)
+
 type surroundings struct {
 	clock   clock.Clock
 	handler outcome.Handler
@@ -31,18 +41,18 @@ type surroundings struct {
 	base    context.Context
 }
 
-func (s *surroundings) apply(where string, o *Option) {
-	switch {
-	case o.clock != nil:
-		s.clock = o.clock
-	case o.handler != nil:
-		s.handler = o.handler
-	case o.owner != nil:
-		s.owner = o.owner
-	case o.base != nil:
-		s.base = o.base
-	case o.sharing != nil:
-		panic(where + ": " + o.sharing.name + " does not apply; it is for Shared, Memo and NewTable")
+func (s *surroundings) apply(where string, o Option) {
+	switch o.kind {
+	case clockOption:
+		s.clock = o.value.(clock.Clock)
+	case handlerOption:
+		s.handler = o.value.(outcome.Handler)
+	case scopeOption:
+		s.owner = o.value.(*tasks.Owner)
+	case baseOption:
+		s.base = o.value.(context.Context)
+	case forSharing:
+		panic(where + ": " + o.value.(*sharingOption).name + " does not apply; it is for Shared, Memo and NewTable")
 	default:
 		panic(where + ": zero Option")
 	}
@@ -51,8 +61,8 @@ func (s *surroundings) apply(where string, o *Option) {
 // surroundingsOf applies the options of the function named where, which does not share.
 func surroundingsOf(where string, opts []Option) surroundings {
 	s := surroundings{clock: timing.Real}
-	for i := range opts {
-		s.apply(where, &opts[i])
+	for _, o := range opts {
+		s.apply(where, o)
 	}
 	return s
 }
@@ -61,7 +71,7 @@ func surroundingsOf(where string, opts []Option) surroundings {
 // is the real one.
 func WithClock(c clock.Clock) Option {
 	outcome.Require(c != nil, "tenure.WithClock", "nil clock")
-	return Option{surroundings: surroundings{clock: c}}
+	return Option{clockOption, c}
 }
 
 // WithErrorHandler sets where a failure goes when no caller is left to take it,
@@ -69,7 +79,7 @@ func WithClock(c clock.Clock) Option {
 // slog.Default(). h may be called from several goroutines at once.
 func WithErrorHandler(h func(error)) Option {
 	outcome.Require(h != nil, "tenure.WithErrorHandler", "nil function")
-	return Option{surroundings: surroundings{handler: h}}
+	return Option{handlerOption, outcome.Handler(h)}
 }
 
 // WithScope makes s responsible for what is kept warm, which would otherwise still be open
@@ -82,7 +92,7 @@ func WithErrorHandler(h func(error)) Option {
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
 func WithScope(s *scope.Scope) Option {
 	outcome.Require(s != nil, "tenure.WithScope", "nil scope")
-	return Option{surroundings: surroundings{owner: tasks.OwnerOf(s)}}
+	return Option{scopeOption, tasks.OwnerOf(s)}
 }
 
 // WithBaseContext gives the opens and closes of [Shared], [Memo] and [NewTable], and the releases
@@ -93,5 +103,5 @@ func WithScope(s *scope.Scope) Option {
 // Only the values of ctx are used, not its cancellation or deadline.
 func WithBaseContext(ctx context.Context) Option {
 	outcome.Require(ctx != nil, "tenure.WithBaseContext", "nil context")
-	return Option{surroundings: surroundings{base: ctx}}
+	return Option{baseOption, ctx}
 }

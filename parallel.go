@@ -93,9 +93,9 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 		failures *outcome.Failure[E]
 	)
 	inner, union := env.Until(&doomed)
-	inner.Doomed = &doomed
-	if env.Doomed != nil {
-		new(signal.Listener).Forward(&doomed, env.Doomed)
+	inner = inner.Dooming(&doomed)
+	if env.Doomed() != nil {
+		new(signal.Listener).Forward(&doomed, env.Doomed())
 	}
 	listeners := make([]signal.Listener, len(branches))
 	for i, branch := range branches {

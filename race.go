@@ -26,7 +26,7 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 		r := &race[A, E]{running: len(nodes), decided: make(chan struct{}), over: make(chan struct{})}
 		inner, union := env.Until(&r.abort)
 		defer union.Cut()
-		inner.Doomed = nil // another may still win
+		inner = inner.Dooming(nil) // another may still win
 		for _, n := range nodes {
 			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *outcome.Failure[E]) {
 				switch {

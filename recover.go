@@ -43,8 +43,7 @@ func orElse[A, E, F any](
 	instead func(*outcome.Failure[E]) Resource[A, F],
 ) Resource[A, F] {
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[F]) {
-		first := env
-		first.Doomed = nil
+		first := env.Dooming(nil)
 		a, held, fail := core.Acquire(ctx, first, inner)
 		held, fail = core.Conclude(ctx, first, held, fail, nil)
 		switch {

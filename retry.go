@@ -59,7 +59,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 	inner := operand("tenure.Retry", r)
 	c := surroundingsOf("tenure.Retry", opts).clock
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-		env.Doomed = nil
+		env = env.Dooming(nil)
 		var next func() time.Duration
 		last := new(outcome.Failure[E])
 		for {

@@ -19,17 +19,17 @@ type config struct {
 
 func newSharingOption(name string, ok bool, problem string, apply func(*config)) Option {
 	outcome.Require(ok, "tenure."+name, problem)
-	return Option{sharing: &sharingOption{name, apply}}
+	return Option{forSharing, &sharingOption{name, apply}}
 }
 
 // configure applies the options of the function named where, which shares.
 func configure(where string, opts []Option) (c config) {
 	c.surroundings = surroundingsOf(where, nil)
 	for _, o := range opts {
-		if o.sharing != nil {
-			o.sharing.apply(&c)
+		if o.kind == forSharing {
+			o.value.(*sharingOption).apply(&c)
 		} else {
-			c.apply(where, &o)
+			c.apply(where, o)
 		}
 	}
 	c.Clock, c.Handler, c.Owner, c.Base = c.clock, c.handler, c.owner, c.base

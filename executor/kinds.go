@@ -41,6 +41,7 @@ func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
 	return owning(func(ctx context.Context) (A, core.Releaser, *tasks.Group) {
 		q := &queue{config: c}
 		q.group.Init(ctx, context.Background())
+		q.contexts.Waiter = &q.group.Waiter
 		return expose(q), q, &q.group
 	})
 }
@@ -50,7 +51,7 @@ func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
 func owning[A any](start func(context.Context) (A, core.Releaser, *tasks.Group)) tenure.Resource[A, error] {
 	return tenure.Resource[A, error](core.Wrap(core.Func[A, error](func(ctx context.Context, _ core.Env) (A, core.Held, *outcome.Failure[error]) {
 		a, releaser, group := start(ctx)
-		return a, core.Held{Releaser: releaser, Tasks: group.Set(false)}, nil
+		return a, core.Held{Releaser: releaser}.With(nil, group.Set(false)), nil
 	})))
 }
 

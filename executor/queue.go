@@ -15,7 +15,7 @@ type job struct {
 	ctx       signal.Task
 	place     ring.Node[*job]
 	task      func(context.Context) error
-	discarded error // why it is to be called with a dead context
+	discarded *error // why it is to be called with a dead context
 }
 
 // A blocked is a job that waits for room in the queue.
@@ -56,7 +56,7 @@ func (q *queue) Execute(ctx context.Context, task func(context.Context) error) e
 func (q *queue) accept(ctx context.Context, task func(context.Context) error, urgent bool) error {
 	j := &job{task: task}
 	j.place.Value = j
-	j.ctx.Init(ctx, &q.contexts, &q.group.Waiter)
+	j.ctx.Init(ctx, &q.contexts)
 
 	q.mu.Lock()
 	if q.draining || !urgent && q.fullLocked() {
@@ -138,7 +138,7 @@ func (q *queue) run(j *job) {
 	var ctx context.Context = &j.ctx
 	if j.discarded != nil {
 		dead, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
-		cancel(j.discarded)
+		cancel(*j.discarded)
 		ctx = dead
 	}
 	defer func() {

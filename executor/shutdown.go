@@ -59,7 +59,7 @@ func (q *queue) discard(cause error) int {
 	q.mu.Lock()
 	jobs, n := q.jobs.Take(), q.length
 	for j := range jobs.All() {
-		j.discarded = cause
+		j.discarded = &cause
 	}
 	q.discarded.Append(jobs)
 	q.length = 0

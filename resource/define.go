@@ -25,9 +25,8 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 	outcome.Require(acquire != nil, "resource.Define", "nil function")
 	return Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		return core.Open(ctx, env, func(own context.Context) (A, core.Held, *outcome.Failure[E]) {
-			d := &defining{outer: ctx, env: env}
+			d := &defining{outer: ctx, env: env.Dooming(nil)} // acquire may deal with a failure
 			d.own = definingKey.Mark(own, d)
-			d.env.Doomed = nil // acquire may deal with a failure
 			defer d.over.Store(true)
 			result, err := acquire(d.own)
 			h, ok := result.Right()

@@ -35,10 +35,11 @@ type owned = tasks.Owned //nolint:unused // reached through tasks.OwnerOf
 type Scope struct {
 	owned //nolint:unused // for tenure.WithScope, through tasks.OwnerOf
 
-	group   tasks.Group
-	starter *signal.Waiter // of the work that acquired it
-	slots   chan struct{}  // nil without a limit
-	loss    signal.Signal
+	group    tasks.Group
+	endsWith <-chan struct{} // the acquiring context
+	starter  *signal.Waiter  // of the work that acquired it
+	slots    chan struct{}   // nil without a limit
+	loss     signal.Signal
 
 	mu  sync.Mutex
 	err error // the loss for each task that failed
@@ -63,12 +64,12 @@ func New(opts ...Option) resource.Resource[*Scope, error] {
 	}
 	return resource.Resource[*Scope, error](core.Wrap(core.Func[*Scope, error](
 		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *outcome.Failure[error]) {
-			s := &Scope{starter: signal.WaiterOf(ctx)}
+			s := &Scope{endsWith: ctx.Done(), starter: signal.WaiterOf(ctx)}
 			s.group.Init(ctx, ctx)
 			if limit > 0 {
 				s.slots = make(chan struct{}, limit)
 			}
-			return s, core.Held{Releaser: core.ReleaseFunc(s.release), Loss: &s.loss, Tasks: s.group.Set(limit > 0)}, nil
+			return s, core.Held{Releaser: core.ReleaseFunc(s.release), Loss: &s.loss}.With(nil, s.group.Set(limit > 0)), nil
 		})))
 }
 
@@ -98,10 +99,13 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	defer s.group.Cancel(ErrClosed)
 	// Flush first: a task may be waiting for something that is only being kept warm.
 	owner := tasks.OwnerOf(s)
-	if exit.Deadline != nil {
-		defer owner.Deadline().Within(exit.Deadline, exit.Err)()
+	if exit.Deadline() != nil {
+		defer owner.Deadline().Within(exit.Deadline(), exit.Err)()
 	}
 	owner.Flush()
+	if ctx.Done() == s.endsWith { // the tasks are cancelled with it anyway, so the drain need not watch it
+		ctx = &signal.Detached{Values: ctx}
+	}
 	undone := exit.Drain(ctx, &s.group, nil, "the tasks of a scope (its release waits for them: end them with Scope.Stop, or run them with service.New)")
 	defer exit.Running("the background work of a scope")()
 	return outcome.Join(outcome.Join(undone, s.err), owner.Wait())

@@ -70,7 +70,7 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 	defer context.AfterFunc(ctx, ask)()
 
 	bound := func(held core.Held) core.Held { return within(deadline, held) }
-	env, result := core.Env{Abort: &asked, Doomed: &doomed}.Bounded(bound), deadline.Late(nil)
+	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(bound), deadline.Late(nil)
 	ctx = context.WithoutCancel(ctx)
 	var started atomic.Bool
 	go core.Attempt(ctx, env, core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
@@ -83,7 +83,7 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 		case <-held.Loss.Done():
 		}
 		startGrace()
-		held.Finish(ctx, core.Exit{Deadline: deadline}, result.Set)
+		held.Finish(ctx, core.Exit{}.By(deadline), result.Set)
 	})
 
 	inTime, err := result.Wait()
@@ -105,8 +105,7 @@ var errStillStarting = errors.New("service.Run: the start has not ended; an open
 func within(deadline *tasks.Deadline, held core.Held) core.Held {
 	inner := held
 	held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
-		exit.Deadline = deadline
-		return inner.Release(ctx, exit)
+		return inner.Release(ctx, exit.By(deadline))
 	})
 	return held
 }

@@ -39,7 +39,7 @@ func New(run, stop func(context.Context) error) tenure.Resource[tenure.Unit, err
 			s.group.Init(ctx, new(signal.Apart(ctx)))
 			s.group.Enter()
 			go s.work()
-			held := core.Held{Releaser: s, Loss: &s.loss, Tasks: s.group.Set(false)}
+			held := core.Held{Releaser: s, Loss: &s.loss}.With(nil, s.group.Set(false))
 			return tenure.Unit{}, held.And(core.Opened(tenure.Unit{}, s)), nil
 		})))
 }

@@ -104,7 +104,7 @@ func mainExample(s *sheet) {
 	with := func(body func(context.Context, *conn) error) loop {
 		return func(n int) {
 			for i := range n {
-				must(tenure.Use(s.ctx, tenure.DelayedRelease(memo(keys[i%keyCount]), warmFor, tenure.WithScope(owner)), body))
+				must(tenure.Use(s.ctx, tenure.DelayedRelease(memo(keys[i%keyCount]), warmFor, tenure.WithScope(owner), tenure.WithErrorHandler(must)), body))
 			}
 		}
 	}

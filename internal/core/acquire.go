@@ -60,14 +60,10 @@ type Env struct {
 	// also kill the values that earlier opens made from it, before their closes have
 	// run. Each open derives its own context instead; see [Open].
 	Abort *signal.Signal
-	// Doomed is fired when a failure starts to release what is held, so that parallel
-	// siblings can stop before those closes have finished. A combinator that may still
-	// make up for the failure sets it to nil.
-	Doomed *signal.Signal
 
-	depth Depth
-	sink  *outcome.Sink
-	bound *func(Held) Held // see Bounded
+	depth     Depth
+	sink      *outcome.Sink
+	unwinding *unwinding // nil for most; never changed
 }
 
 // Stopped returns why the acquisition should stop, or nil.
@@ -85,14 +81,17 @@ func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
 	return env, u
 }
 
-// Depth is how many combinators an acquisition is inside.
-type Depth int32
+// Depth says where an acquisition is.
+type Depth struct {
+	levels int32 // the combinators that it is inside
+	apart  bool  // one of them lets it outlive its caller
+}
 
 // Depth returns all of env that an acquisition which outlives this one takes over.
 func (env Env) Depth() Depth { return env.depth }
 
 // Apart returns the Env of such an acquisition, which only s stops.
-func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
+func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: Depth{d.levels, true}, Abort: s} }
 
 const (
 	// stackDepth levels of nesting share one goroutine. Frames grow with the
@@ -103,8 +102,8 @@ const (
 
 // Acquire acquires n, one level below env.
 func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *outcome.Failure[E]) {
-	env.depth++
-	if n == nil || env.depth%stackDepth == 0 || ctx.Err() != nil || env.Abort.Fired() {
+	env.depth.levels++
+	if n == nil || env.depth.levels%stackDepth == 0 || ctx.Err() != nil || env.Abort.Fired() {
 		return acquireRare(ctx, env, n)
 	}
 	return n.Acquire(ctx, env)
@@ -117,7 +116,7 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 	if stopped := env.Stopped(ctx); stopped != nil {
 		return Fail[A](&outcome.Failure[E]{Canceled: stopped})
 	}
-	if env.depth >= maxDepth {
+	if env.depth.levels >= maxDepth {
 		return Fail[A](outcome.Faulted[E](outcome.ErrTooDeep))
 	}
 	ended := make(chan error)

@@ -68,12 +68,12 @@ func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 		defer func() {
 			if !returned {
 				_, err := result.Outcome()
-				exit.sink.Add(err)
+				exit.get().sink.Add(err)
 			}
 		}()
 		h.held.Finish(ctx, exit, func(err error) { result.Settle(struct{}{}, err) })
 		returned = true
-	} else if !result.Determined() && h.held.Tasks.WaitsFor(exit.For) {
+	} else if !result.Determined() && h.held.Tasks().WaitsFor(exit.get().waiting) {
 		return nil
 	}
 	_, err := result.Wait()

@@ -8,7 +8,7 @@ import (
 	"github.com/tenure/tenure/internal/tasks"
 )
 
-// A Releaser ends one activation. It is called once, and only by [Held.Release].
+// A Releaser ends one activation. It is called once, through [Held.Release].
 type Releaser interface {
 	// Release may be given a live context, that of the use which is ending. It
 	// detaches it before user code sees it.
@@ -21,43 +21,49 @@ type ReleaseFunc func(ctx context.Context, exit Exit) error
 // Release calls f.
 func (f ReleaseFunc) Release(ctx context.Context, exit Exit) error { return f(ctx, exit) }
 
-// Exit tells a release how the use ended.
-type Exit struct {
-	Err error        // nil if everything has succeeded so far
-	For tasks.Runner // a goroutine that handed the release over, and waits for it
-
-	Deadline *tasks.Deadline // nil unless the release may be given only so long
-	Observed *string         // the name of the innermost observed resource, for the Deadline
-
-	below *signal.Signal // the loss of what is to be released later
-	sink  *outcome.Sink
-	fresh bool // the goroutine was started for this release, so it runs nobody's task
-}
-
-// Resume returns the Exit for a release that user code starts from inside this one, perhaps
-// on another goroutine.
-func (exit Exit) Resume(err error) Exit {
-	exit.Err, exit.sink, exit.fresh = err, nil, false
-	return exit
-}
-
-// HandOver returns the Exit for releasing held on another goroutine, while the calling one waits.
-func (exit Exit) HandOver(held Held) Exit {
-	if !exit.fresh && held.Tasks.WaitsFor(0) { // the caller is a task of an executor inside
-		exit.For = tasks.CurrentRunner()
-	}
-	exit.fresh = false
-	return exit
-}
-
 // Held is what keeps an acquired value open. The zero Held keeps nothing. A wrapper
 // replaces the Releaser and passes the rest on, which is nil for most resources.
+//
+// Held, Env and Exit have four words each. The compiler keeps no larger struct in registers,
+// and a fifth word makes every use much slower.
 type Held struct {
 	Releaser Releaser
 	Loss     *signal.Signal // fires if the value is lost
-	Trail    *signal.Trail  // what in it is observed
-	Tasks    *tasks.Set     // what its release waits for
+	inside   *inside
 }
+
+// inside lists what a Held is made of. It is never changed.
+type inside struct {
+	trail *signal.Trail
+	tasks *tasks.Set
+}
+
+// Trail returns what in h is observed.
+func (h Held) Trail() *signal.Trail {
+	if h.inside == nil {
+		return nil
+	}
+	return h.inside.trail
+}
+
+// Tasks returns what the release of h waits for.
+func (h Held) Tasks() *tasks.Set {
+	if h.inside == nil {
+		return nil
+	}
+	return h.inside.tasks
+}
+
+// With returns h with another Trail and other Tasks.
+func (h Held) With(trail *signal.Trail, set *tasks.Set) Held {
+	if trail != h.Trail() || set != h.Tasks() {
+		h.inside = &inside{trail, set}
+	}
+	return h
+}
+
+// Empty forgets all of h but its Loss, which others may go on reading.
+func (h *Held) Empty() { h.Releaser, h.inside = nil, nil }
 
 // Release releases h, and returns what exit did not know yet: losses, and the failures
 // and panics of the closes.
@@ -83,7 +89,7 @@ func (h Held) Release(ctx context.Context, exit Exit) (err error) {
 			return
 		}
 		if abnormal := outcome.Abnormal(recover()); outcome.Exiting(abnormal) {
-			exit.sink.Add(err)
+			exit.get().sink.Add(err)
 		} else {
 			err = outcome.Join(err, abnormal)
 		}
@@ -99,7 +105,7 @@ func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
 	returned := false
 	defer func() {
 		if !returned {
-			exit.sink.Add(exit.Err)
+			exit.get().sink.Add(exit.Err)
 		}
 	}()
 	err := h.Release(ctx, exit)
@@ -110,10 +116,14 @@ func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
 // Finish is Release for a goroutine that has nothing else to do for h: done gets the
 // outcome even if the goroutine exits.
 func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
-	exit.sink = new(outcome.Sink)
+	own := &struct {
+		terms
+		outcome.Sink
+	}{terms: *exit.get()}
+	own.sink, exit.terms = &own.Sink, &own.terms
 	outcome.Finally(
 		func() error { return h.Release(ctx, exit) },
-		func(err error) { done(outcome.Join(err, exit.sink.Close())) },
+		func(err error) { done(outcome.Join(err, own.Close())) },
 	)
 }
 
@@ -139,7 +149,7 @@ type opened[A any] struct {
 
 func (o *opened[A]) Release(ctx context.Context, exit Exit) error {
 	o.ctx.Values = ctx
-	if exit.Deadline != nil {
+	if exit.Deadline() != nil {
 		return o.closeBy(exit)
 	}
 	return o.closer.Close(&o.ctx, o.value, exit.Err)
@@ -147,7 +157,7 @@ func (o *opened[A]) Release(ctx context.Context, exit Exit) error {
 
 func (o *opened[A]) closeBy(exit Exit) error {
 	defer exit.Running(o.closer.Origin(o.value))()
-	ctx, end := exit.Deadline.Bound(&o.ctx)
+	ctx, end := exit.Deadline().Bound(&o.ctx)
 	defer end()
 	return o.closer.Close(ctx, o.value, exit.Err)
 }

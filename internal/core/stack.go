@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/tenure/tenure/internal/outcome"
@@ -10,7 +11,10 @@ import (
 // And returns a Held that releases top and then h, and is lost with either.
 func (h Held) And(top Held) Held {
 	loss, union := signal.AnyOf(h.Loss, top.Loss)
-	both := Held{h.Releaser, loss, h.Trail.And(top.Trail), h.Tasks.And(top.Tasks)}
+	both := Held{h.Releaser, loss, cmp.Or(h.inside, top.inside)}
+	if h.inside != nil && top.inside != nil {
+		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks()))
+	}
 	switch {
 	case union != nil, top.Releaser != nil && (h.Releaser != nil || h.Loss != nil):
 		both.Releaser = &stack{top.Releaser, h.Releaser, top.Loss, h.Loss, union}
@@ -37,8 +41,8 @@ func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
 		if !returned {
 			below.Cut()
 			exit.Err = outcome.Join(exit.Err, outcome.ErrGoexit)
-			exit.sink.Add(err)
-			exit.sink.Add(rest.Release(ctx, exit))
+			exit.get().sink.Add(err)
+			exit.get().sink.Add(rest.Release(ctx, exit))
 		}
 	}()
 	for rest.Releaser != nil || rest.Loss != nil {
@@ -73,11 +77,10 @@ type beside []Held
 func (members beside) Release(ctx context.Context, exit Exit) (err error) {
 	outcomes := make(chan error, len(members))
 	done := func(err error) { outcomes <- err }
-	apart := exit
-	apart.fresh = true
+	apart := exit.with(func(t *terms) { t.fresh = true })
 	var own []Held // that would wait for this goroutine, if they were released on another
 	for _, member := range members {
-		if !exit.fresh && member.Tasks.WaitsFor(exit.For) {
+		if t := exit.get(); !t.fresh && member.Tasks().WaitsFor(t.waiting) {
 			own = append(own, member)
 		} else {
 			go member.Finish(ctx, apart, done)

@@ -23,9 +23,9 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 
 	var bodyCtx context.Context
 	if held.Loss == nil {
-		bodyCtx = signal.Within(ctx, held.Trail)
+		bodyCtx = signal.Within(ctx, held.Trail())
 	} else {
-		own := signal.New(ctx, held.Loss, held.Trail)
+		own := signal.New(ctx, held.Loss, held.Trail())
 		defer own.End()
 		bodyCtx, held = own, held.unblocking(ctx)
 	}
@@ -43,19 +43,19 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 // unblocking returns h, with its holder not left waiting for room in a scope once ctx has
 // ended or h is lost.
 func (h Held) unblocking(ctx context.Context) Held {
-	if !h.Tasks.Limited() {
+	if !h.Tasks().Limited() {
 		return h
 	}
-	done := h.Tasks.Unblock(ctx, h.Loss)
+	done := h.Tasks().Unblock(ctx, h.Loss)
 	return h.And(Held{Releaser: ReleaseFunc(func(context.Context, Exit) error { done(); return nil })})
 }
 
 // ReleaseAfter releases after a body that returned err, and returns the error of the use.
 func ReleaseAfter(ctx context.Context, held Held, err error, sink *outcome.Sink) error {
 	if err == nil {
-		return held.Release(ctx, Exit{sink: sink})
+		return held.Release(ctx, exitTo(sink, nil))
 	}
-	released := held.releaseOwing(ctx, Exit{Err: cmp.Or(outcome.AsExit(err), err), sink: sink})
+	released := held.releaseOwing(ctx, exitTo(sink, cmp.Or(outcome.AsExit(err), err)))
 	return outcome.Join(outcome.Losses(released), outcome.Join(err, released)) // a loss explains the rest, so it comes first
 }
 
@@ -65,5 +65,5 @@ func ReleaseAfterPanic(ctx context.Context, held Held, recovered any, sink *outc
 	if recovered != nil {
 		defer panic(recovered)
 	}
-	sink.Add(held.Release(ctx, Exit{Err: outcome.Abnormal(recovered), sink: sink}))
+	sink.Add(held.Release(ctx, exitTo(sink, outcome.Abnormal(recovered))))
 }

@@ -32,11 +32,11 @@ type part struct {
 
 var seed = maphash.MakeSeed()
 
-// sharesOf appends the parts of r to buffer, or returns nil unless they are all Counted. The hash
+// sharesOf returns the parts of r, or nil unless they are all Counted. The hash
 // is zero for a single part.
-func sharesOf(r core.Releaser, buffer []part) (parts []part, hash uint64) {
+func sharesOf(r core.Releaser) (parts []part, hash uint64) {
 	if counted, ok := r.(Counted); ok {
-		return append(buffer, part{Counted: counted}), 0
+		return []part{{Counted: counted}}, 0
 	}
 	var found []part
 	all := core.Parts(r, 0, func(r core.Releaser, branch uint64) bool {
@@ -64,6 +64,8 @@ func (s *Slot) get() *set {
 }
 
 type set struct {
+	node atomic.Value // see New
+
 	mu        sync.Mutex
 	alone     []*pending            // of the Counted itself
 	composite map[uint64][]*pending // by hash
@@ -91,26 +93,23 @@ func (s *set) putLocked(hash uint64, list []*pending) {
 	}
 }
 
-// findLocked returns the pending release that one of parts can be merged into, or nil.
-func (s *set) findLocked(hash uint64, parts []part, c *Config) *pending {
-	for _, p := range s.getLocked(hash) {
-		if p.owner == c.Owner && (hash == 0 || slices.Equal(p.parts, parts)) && timing.Same(p.clock, c.Clock) {
+// findLocked returns the pending release that d can be merged into, or nil.
+func (s *set) findLocked(d *delayed) *pending {
+	for _, p := range s.getLocked(d.hash) {
+		if p.delayed == d || p.config.Owner == d.config.Owner && slices.Equal(p.parts, d.parts) && timing.Same(p.config.Clock, d.config.Clock) {
 			return p
 		}
 	}
 	return nil
 }
 
-// absorbLocked lets p stand for the release of r too.
-func (p *pending) absorbLocked(r core.Releaser, later *request) {
-	for _, part := range p.parts {
-		part.Leave() // which is not the last share: p has another
+// giveUp takes the place of releasing d, while a pending release holds the same parts.
+func (d *delayed) giveUp() {
+	for _, part := range d.parts {
+		part.Leave()
 	}
-	if p.hash != 0 {
-		core.Dissolve(r)
-	}
-	if !later.due.Before(p.due) {
-		p.request = *later
+	if d.hash != 0 {
+		core.Dissolve(d.held.Releaser)
 	}
 }
 

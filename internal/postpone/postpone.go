@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"github.com/benbjohnson/clock"
 
@@ -31,86 +32,104 @@ type Config struct {
 	Base    context.Context // whose values the releases get, or nil
 }
 
-// A Node is Inner with its releases put off.
-type Node[A, E any] struct {
-	Inner core.Node[A, E]
-	Config
-
-	// A Node is often made for one request, so it has room for one release.
-	taken atomic.Bool
-	first delayed
-}
-
-// Acquire implements core.Node.
-func (n *Node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	a, held, fail := core.Acquire(ctx, env, n.Inner)
-	if held.Releaser != nil {
-		d := &n.first
-		if n.taken.Load() || n.taken.Swap(true) {
-			d = new(delayed)
-		}
-		d.inner, d.loss, d.config = held.Releaser, held.Loss, &n.Config
-		held.Releaser = d
+// New returns inner with its releases put off.
+//
+// DelayedRelease(memo(key), d) is built for each request, and allocating a node would take longer
+// than the rest of the use. So a shared value keeps the first that is built on it, for those who
+// ask for the same.
+func New[A, E any](inner core.Node[A, E], c *Config) core.Node[A, E] {
+	shared, ok := inner.(interface{ Delayed() *Slot })
+	if !ok || c.Base != nil {
+		return &node[A, E]{inner: inner, config: *c}
 	}
-	return a, held, fail
+	kept := &shared.Delayed().get().node
+	n, _ := kept.Load().(*node[A, E])
+	if n == nil || !n.config.same(c) {
+		n = &node[A, E]{inner: inner, config: *c}
+		kept.CompareAndSwap(nil, n)
+	}
+	return n
 }
 
+func (c *Config) same(other *Config) bool {
+	// Functions cannot be compared, but the value of one is a pointer, and equal pointers are one function.
+	identity := func(h *outcome.Handler) unsafe.Pointer { return *(*unsafe.Pointer)(unsafe.Pointer(h)) }
+	return c.Delay == other.Delay && c.Owner == other.Owner && identity(&c.Handler) == identity(&other.Handler) && timing.Same(c.Clock, other.Clock)
+}
+
+type node[A, E any] struct {
+	inner  core.Node[A, E]
+	config Config
+	last   atomic.Pointer[delayed] // of a Counted, whose holders can all have the same one
+}
+
+func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	a, held, fail := core.Acquire(ctx, env, n.inner)
+	if held.Releaser == nil {
+		return a, held, fail
+	}
+	d := n.last.Load()
+	if d == nil || held.Releaser != d.held.Releaser {
+		d = &delayed{held: core.Held{Releaser: held.Releaser, Loss: held.Loss}, config: &n.config}
+		if d.parts, d.hash = sharesOf(held.Releaser); d.parts != nil && d.hash == 0 {
+			n.last.Store(d)
+		}
+	}
+	held.Releaser = d
+	return a, held, nil
+}
+
+// delayed is the Releaser of a value whose release is to be put off. It is never changed.
 type delayed struct {
-	inner  core.Releaser
-	loss   *signal.Signal
+	held   core.Held
 	config *Config
-}
-
-// take empties d, which its Node may keep alive, and returns what it held.
-func (d *delayed) take() core.Held {
-	held := core.Held{Releaser: d.inner, Loss: d.loss}
-	d.inner, d.loss = nil, nil
-	return held
+	parts  []part // nil unless it can be merged
+	hash   uint64
 }
 
 func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 	if d.Postpone(ctx, exit.Err) {
 		return nil
 	}
-	if counted, ok := d.inner.(Counted); ok && d.loss.Fired() {
+	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {
 		counted.Delayed().get().runAll() // so that a caller, not the handler, gets the close's outcome
 	}
-	return d.take().Release(ctx, exit)
+	return d.held.Release(ctx, exit)
 }
 
 // Postpone puts the release off, unless it must be done now.
 func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	c := d.config
-	if d.loss.Fired() || c.Owner.Flushing() {
+	if d.held.Loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	var buffer [1]part
-	parts, hash := sharesOf(d.inner, buffer[:0])
-	r := request{valuesFor(ctx, c, parts), exit, timing.After(c.Clock, c.Delay), c.Handler}
+	values, due := d.valuesFor(ctx), timing.After(c.Clock, c.Delay)
 	var s *set
-	if len(parts) > 0 {
-		s = parts[0].Delayed().get()
+	if d.parts != nil {
+		s = d.parts[0].Delayed().get()
 	} else {
 		s = new(set)
 	}
 
 	s.mu.Lock()
-	if p := s.findLocked(hash, parts, c); p != nil {
-		p.absorbLocked(d.take().Releaser, &r)
+	if p := s.findLocked(d); p != nil {
+		if d.giveUp(); !due.Before(p.due) {
+			p.values, p.exit, p.due, p.handler = values, exit, due, c.Handler
+		}
 		s.mu.Unlock()
 		return true
 	}
 	timer := new(timing.Timer)
-	p := &pending{set: s, hash: hash, parts: slices.Clone(parts), clock: c.Clock, owner: c.Owner, request: r, timer: timer}
+	p := &pending{set: s, delayed: d, values: values, exit: exit, due: due, handler: c.Handler, timer: timer}
 	job, mayWait := c.Owner.Adopt(func() { go p.run() })
 	if !mayWait {
 		s.mu.Unlock()
 		job.Finish(nil, nil)
 		return false
 	}
-	p.job, p.held = job, d.take()
+	p.job = job
 	p.loss.Listen(p.held.Loss, func(error) { go p.run() })
-	s.putLocked(hash, append(s.getLocked(hash), p))
+	s.putLocked(d.hash, append(s.getLocked(d.hash), p))
 	s.mu.Unlock()
 
 	timer.Start(c.Clock, c.Delay, p.timerFired)
@@ -119,12 +138,12 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 
 // valuesFor returns the context whose values the release is to get. A table with a base context
 // does not want the request's, which a framework may have reused by then.
-func valuesFor(ctx context.Context, c *Config, parts []part) context.Context {
-	if c.Base != nil {
-		return c.Base
+func (d *delayed) valuesFor(ctx context.Context) context.Context {
+	if d.config.Base != nil {
+		return d.config.Base
 	}
 	base := ctx
-	for _, p := range parts {
+	for _, p := range d.parts {
 		if base = p.Base(); base == nil {
 			return ctx
 		}
@@ -132,32 +151,24 @@ func valuesFor(ctx context.Context, c *Config, parts []part) context.Context {
 	return base
 }
 
-// request is what one release asked for.
-type request struct {
+type pending struct {
+	*delayed
+	set *set
+
+	// Guarded by the set's mutex until run has begun. The first four are those of the request
+	// that is due last.
 	values  context.Context
 	exit    error
 	due     time.Time
 	handler outcome.Handler
-}
-
-type pending struct {
-	set   *set
-	hash  uint64
-	parts []part // nil unless it can be merged
-	held  core.Held
-	clock clock.Clock
-	owner *tasks.Owner
-
-	// Guarded by the set's mutex until run has begun.
-	request
-	timer *timing.Timer // nil once run has begun
-	job   *tasks.Job
-	loss  signal.Listener
+	timer   *timing.Timer // nil once run has begun
+	job     *tasks.Job
+	loss    signal.Listener
 }
 
 // timerFired releases, or waits again if a later request has been merged in.
 func (p *pending) timerFired() {
-	now := timing.After(p.clock, 0)
+	now := timing.After(p.config.Clock, 0)
 	p.set.mu.Lock()
 	left := p.due.Sub(now)
 	if p.timer == nil || left <= 0 {
@@ -167,7 +178,7 @@ func (p *pending) timerFired() {
 	timer := new(timing.Timer)
 	p.timer = timer
 	p.set.mu.Unlock()
-	timer.Start(p.clock, left, p.timerFired)
+	timer.Start(p.config.Clock, left, p.timerFired)
 }
 
 func (p *pending) run() {
@@ -193,5 +204,5 @@ func (p *pending) runAndUnlock() {
 	}
 	ctx := new(signal.Apart(p.values))
 	signal.Label(ctx)
-	p.held.Finish(ctx, core.Exit{Err: p.exit, Deadline: p.owner.Deadline()}, func(err error) { p.job.Finish(err, p.handler) })
+	p.held.Finish(ctx, core.Exit{Err: p.exit}.By(p.config.Owner.Deadline()), func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/signal"
 )
 
@@ -17,8 +18,9 @@ var ErrNotOpen = errors.New("tenure: the key is not open")
 // the node for that key, for ever, which saves an allocation and a lookup while the entry is there.
 type share[A, E any] struct {
 	count
-	value A
-	entry interface {
+	value   A
+	delayed postpone.Slot
+	entry   interface {
 		core.Node[A, E]
 		core.Releaser
 		leaveWarm(ctx context.Context, exit error) bool
@@ -28,6 +30,9 @@ type share[A, E any] struct {
 func (s *share[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 	return s.entry.Acquire(ctx, env)
 }
+
+// Delayed implements postpone.Counted.
+func (s *share[A, E]) Delayed() *postpone.Slot { return &s.delayed }
 
 // Use is core.Use with a short cut for a shared value that is open and not guarded: count
 // in, and count out. Going through a Node and a Held would cost more than all the rest.

@@ -171,13 +171,13 @@ func (t *Table[K, A, E]) openLocked(e *entry[K, A, E], value A, h core.Held, now
 	t.stopPatienceLocked(a)
 	t.wantedLocked(e)
 	e.setStateLocked(open)
-	h.Tasks = h.Tasks.Shared()
+	h = h.With(h.Trail(), h.Tasks().Shared())
 	e.value, e.held, e.since, e.attempt, e.work = value, h, now, nil, nil
 	if t.config.MaxAge > 0 {
 		e.expiry = timing.Later(now, t.config.MaxAge-timing.UpTo(t.config.Jitter))
 		e.due.Store(int64(e.expiry - t.config.RefreshAhead))
 	}
-	if h.Loss != nil || h.Trail != nil || h.Tasks != nil || t.config.MaxAge > 0 {
+	if h.Loss != nil || h.Trail() != nil || h.Tasks() != nil || t.config.MaxAge > 0 {
 		e.set(guarded)
 	}
 	if e.add(int(a.takers)); a.takers > 1 {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/ring"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -28,9 +27,8 @@ const (
 
 type entry[K comparable, A, E any] struct {
 	share[A, E]
-	table   *Table[K, A, E]
-	key     K
-	delayed postpone.Slot
+	table *Table[K, A, E]
+	key   K
 
 	// These and the value are written before the entry is joinable. The value, and all of
 	// held but its Loss, are cleared at the end, since a stale Resource may keep the entry alive.
@@ -127,9 +125,8 @@ func (e *entry[K, A, E]) grant() core.Held {
 	return held
 }
 
-// Delayed, Base and Leave implement postpone.Counted.
-func (e *entry[K, A, E]) Delayed() *postpone.Slot { return &e.delayed }
-func (e *entry[K, A, E]) Base() context.Context   { return e.table.config.Base }
+// Base implements postpone.Counted.
+func (e *entry[K, A, E]) Base() context.Context { return e.table.config.Base }
 
 // Release implements core.Releaser. The last holder closes the entry, unless it may stay.
 func (e *entry[K, A, E]) Release(ctx context.Context, exit core.Exit) error {
@@ -187,7 +184,7 @@ func (t *Table[K, A, E]) startClosingLocked(e *entry[K, A, E], values context.Co
 // closeInBackground closes an entry that has no holder to tell the outcome.
 func (e *entry[K, A, E]) closeInBackground(w *work, exit error) {
 	signal.Label(&w.ctx)
-	e.held.Finish(&w.ctx, core.Exit{Err: exit, Deadline: e.table.config.Owner.Deadline()}, e.closed)
+	e.held.Finish(&w.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
 }
 
 // closed ends an entry after its close, and reports err.
@@ -206,7 +203,8 @@ func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E], err error) {
 		t.stopPatienceLocked(e.attempt)
 	}
 	var zero A
-	e.value, e.held.Releaser, e.held.Trail, e.held.Tasks, e.attempt, e.work = zero, nil, nil, nil, nil, nil
+	e.value, e.attempt, e.work = zero, nil, nil
+	e.held.Empty()
 	var job *tasks.Job
 	if x := e.extra; x != nil {
 		t.spares.remove(e)

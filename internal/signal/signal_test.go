@@ -73,9 +73,9 @@ func TestAContextThatIsReadWhileItEndsStillEnds(t *testing.T) {
 
 func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	type key struct{}
-	var m signal.Merger
+	m := signal.Merger{Waiter: new(signal.Waiter)}
 	var task signal.Task
-	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m, new(signal.Waiter))
+	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
 	ctx := new(signal.Apart(signal.New(&task, nil, new(signal.Trail))))
 
 	require.NoError(t, ctx.Err())

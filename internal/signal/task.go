@@ -16,13 +16,12 @@ import (
 type Task struct {
 	context.Context // the submitter's
 	merger          *Merger
-	waiter          *Waiter
 	trail           *Trail
 	merged          atomic.Pointer[merged]
 }
 
-// Init makes c the context of a task that is submitted with ctx, and that waiter stands for.
-func (c *Task) Init(ctx context.Context, m *Merger, waiter *Waiter) {
+// Init makes c the context of a task that is submitted with ctx.
+func (c *Task) Init(ctx context.Context, m *Merger) {
 	ctx, c.trail = liftTrail(ctx)
 	if layer, ok := ctx.(*marked); ok && layer.key == waiterKey {
 		ctx = layer.Context
@@ -30,7 +29,7 @@ func (c *Task) Init(ctx context.Context, m *Merger, waiter *Waiter) {
 	if submitter, ok := ctx.(*Task); ok && c.trail == nil {
 		c.trail = submitter.trail
 	}
-	c.Context, c.merger, c.waiter = m.strip(ctx), m, waiter
+	c.Context, c.merger = m.strip(ctx), m
 }
 
 func (c *Task) merge() context.Context {
@@ -58,7 +57,7 @@ func (c *Task) Value(key any) any {
 	case key == any(c.merger):
 		return c.merger
 	case key == any(waiterKey):
-		return c.waiter
+		return c.merger.Waiter
 	case key == any(trailKey) && c.trail != nil:
 		return c.trail
 	case key == cancelKey:
@@ -75,7 +74,8 @@ type merged struct {
 
 // A Merger cancels the [Task] contexts of one executor.
 type Merger struct {
-	cause atomic.Pointer[error] // written under mu
+	Waiter *Waiter               // stands for all its tasks
+	cause  atomic.Pointer[error] // written under mu
 
 	mu     sync.Mutex
 	byDone map[<-chan struct{}]*merged

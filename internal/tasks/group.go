@@ -37,12 +37,9 @@ type Group struct {
 	// Waiter stands for all the tasks.
 	Waiter signal.Waiter
 
-	_     [64]byte // every task writes state, and only reads its neighbours
-	state atomic.Int64
-	_     [56]byte
-
 	set     Set
 	useOver atomic.Value // the Done channel of the context that uses the group
+	state   atomic.Int64
 	floor   atomic.Int64 // the tasks that Drain does not wait for
 	undone  atomic.Bool  // a task gave up because the use was cancelled
 	changed atomic.Pointer[chan struct{}]
