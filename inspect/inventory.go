@@ -19,7 +19,9 @@ import (
 // It answers GET with a page, or with JSON if asked by format=json or the Accept
 // header. Both have totals for each name and a list of activations, the oldest
 // first. The query parameters name, state and id filter the list, and offset and
-// limit (100 by default, at most 1,000) page through it.
+// limit (100 by default, at most 1,000) page through it. In JSON an activation has the
+// fields id, name, key, state, waitingFor, ageSeconds, holders and inside, as an [Entry] does.
+// At most five are listed as inside, and insideMore is true if there are more.
 type Inventory struct {
 	keys bool
 

@@ -7,7 +7,6 @@ import (
 	"database/sql"
 	"errors"
 	"net"
-	"net/http"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
@@ -59,7 +58,6 @@ func clients(owner *scope.Scope, opts ...grpc.DialOption) func(target string) te
 	}, tenure.WithLinger(time.Minute), tenure.WithScope(owner))
 }
 
-// watched is for a connection that only sends, so that the monitor is the only reader.
 func watched(dial func(context.Context) (net.Conn, error)) tenure.Resource[net.Conn, error] {
 	return tenure.Watch(tenure.FromCloser(dial), func(ctx context.Context, conn net.Conn) error {
 		defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
@@ -68,23 +66,6 @@ func watched(dial func(context.Context) (net.Conn, error)) tenure.Resource[net.C
 		}
 		return errors.New("unexpected data")
 	})
-}
-
-type denied struct{ reason string }
-
-func (d *denied) Error() string { return d.reason }
-
-func httpStatus(err error) int {
-	_, isDenied := errors.AsType[*denied](err)
-	switch {
-	case err == nil:
-		return http.StatusOK
-	case isDenied:
-		return http.StatusForbidden
-	case errors.Is(err, tenure.ErrLost): // before context.Canceled, which it may match too
-		return http.StatusBadGateway
-	}
-	return http.StatusServiceUnavailable
 }
 
 func cenkalti() func() time.Duration {

@@ -194,19 +194,16 @@ func TestOneClientForEachTargetRidesOutARestart(t *testing.T) {
 func TestAWatchedConnectionClosesAndNoticesItsDeath(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var peer net.Conn
-		var refusal error
 		r := watched(func(context.Context) (conn net.Conn, _ error) {
 			conn, peer = net.Pipe()
-			return conn, refusal
+			return conn, nil
 		})
-		use := func(body func(context.Context) error) int {
-			return httpStatus(tenure.Use(t.Context(), r, func(ctx context.Context, _ net.Conn) error { synctest.Wait(); return body(ctx) }))
+		use := func(body func(context.Context) error) error {
+			return tenure.Use(t.Context(), r, func(ctx context.Context, _ net.Conn) error { synctest.Wait(); return body(ctx) })
 		}
-		assert.Equal(t, 200, use(tenuretest.Fail(nil)))
-		assert.Equal(t, 503, use(tenuretest.Fail(errBody)))
-		assert.Equal(t, 502, use(func(ctx context.Context) error { _ = peer.Close(); <-ctx.Done(); return ctx.Err() }))
-		refusal = &denied{"no licence"}
-		assert.Equal(t, 403, use(nil))
+		require.NoError(t, use(tenuretest.Fail(nil)))
+		require.Same(t, errBody, use(tenuretest.Fail(errBody)))
+		assert.ErrorIs(t, use(func(ctx context.Context) error { _ = peer.Close(); <-ctx.Done(); return ctx.Err() }), tenure.ErrLost)
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/resource"
@@ -36,11 +37,12 @@ func sharedFeed(subscribe tenure.Resource[upstream, error]) tenure.Resource[*fee
 				}
 			}
 		}
-	}))
+	}), tenure.WithFailureBackoff(time.Second, time.Minute))
 }
 
 func stream(ctx context.Context, shared tenure.Resource[*feed, error], send func(string) error) error {
 	inbox := make(chan string, 64)
+	shared = tenure.Retry(shared, tenure.RetryPolicy{Backoff: tenure.Exponential(10, time.Second, time.Minute)})
 	listen := service.New(func(ctx context.Context) (err error) {
 		for err = tenure.ErrLost; errors.Is(err, tenure.ErrLost); {
 			err = tenure.Use(ctx, shared, func(ctx context.Context, f *feed) error {

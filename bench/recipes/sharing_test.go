@@ -46,7 +46,7 @@ func TestAStalledClientDoesNotHoldUpTheResubscription(t *testing.T) {
 			clients.Go(func() { assert.Same(t, context.Canceled, stream(ctx, shared, send)) })
 		}
 		for _, message := range []string{"before", "", "after"} {
-			synctest.Wait()
+			<-time.After(time.Minute)
 			w <- message
 		}
 		synctest.Wait()

@@ -50,6 +50,12 @@ func TestCodeInTheDocsIsCodeThatTheTestsCompile(t *testing.T) {
 	assert.Positive(t, blocks)
 }
 
+func TestOutputInTheREADMEIsWhatItsProgramPrints(t *testing.T) {
+	first := regexp.MustCompile("(?s)```text\r?\n(.*?)```").FindStringSubmatch(read(t, ".md")["README.md"])
+	checked := strings.ReplaceAll(read(t, ".go")["examples/quickstart/main_test.go"], "//", "")
+	assert.Contains(t, squeeze(checked), "Output: "+squeeze(first[1])+" }")
+}
+
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 	code := regexp.MustCompile("(?s)```.*?```|`.*?`")
 	for name, page := range read(t, ".md") {
