@@ -17,6 +17,8 @@ import (
 // goes on to release what lies below r, with that error as the exit. If the closes later
 // fail, that goes to the error handler. Inside [Shared], this frees the key for a new open.
 //
+// If r fails to open, each step that closes what it had got is given d of its own.
+//
 // This gives up the reverse order: what r uses may be closed while r is still closing.
 func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resource[A, E] {
 	const where = "tenure.CloseTimeout"
@@ -41,7 +43,7 @@ type timedRelease struct {
 
 func (r *timedRelease) Release(ctx context.Context, exit core.Exit) error {
 	deadline := tasks.NewDeadline()
-	defer deadline.Within(exit.Deadline(), exit.Err)()
+	defer deadline.Within(exit.Deadline())()
 	defer deadline.Start(r.clock, r.limit, "tenure.CloseTimeout")()
 	exit = exit.HandOver(r.held).By(deadline)
 

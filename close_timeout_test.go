@@ -2,6 +2,7 @@ package tenure_test
 
 import (
 	"context"
+	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/scope"
 	"github.com/tenure/tenure/tenuretest"
 )
 
@@ -74,5 +76,44 @@ func TestCloseTimeoutBoundsAnUnwindAndFreesASharedKey(t *testing.T) {
 		require.ErrorIs(t, open(t, shared).Close(), context.DeadlineExceeded)
 		assert.Equal(t, 3*time.Second, time.Since(start))
 		<-time.After(time.Hour)
+	})
+}
+
+func TestAnOverrunLosesNoFailureAndCommitsNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var tx witness
+		var handled testkit.Errors
+		bounded := func(r res) res { return tenure.CloseTimeout(r, time.Second, tenure.WithErrorHandler(handled.Add)) }
+		late := closing(taking(time.Minute, nil))
+		require.Error(t, tenure.Use(t.Context(), bounded(then(tx.resource(), late)), nop))
+		<-time.After(time.Hour)
+		require.ErrorIs(t, tx.exit, context.DeadlineExceeded)
+
+		failing := closing(tenuretest.Fail(errClose))
+		for _, r := range []res{then(late, failing), tenure.Par2(late, failing, first), tenure.CloseTimeout(then(late, failing), time.Hour)} {
+			requireAll(t, tenure.Use(t.Context(), bounded(r), nop), errClose, context.DeadlineExceeded)
+		}
+		var s *scope.Scope
+		requireAll(t, tenure.Use(t.Context(), bounded(into(&s, scope.New())), func(context.Context, int) error {
+			return errors.Join(s.Spawn(taking(time.Millisecond, errDied)), s.Spawn(taking(time.Minute, errOther)))
+		}), errDied, context.DeadlineExceeded)
+
+		<-time.After(time.Hour)
+		require.ErrorIs(t, handled.Err(), errOther)
+		assert.NotErrorIs(t, handled.Err(), errDied, "the caller has had that")
+	})
+}
+
+func TestTheDeadlineOfAScopeDoesNotOutliveItsRelease(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var w witness
+		s := once(t, tenure.CloseTimeout(scope.New(), time.Second))
+		table := tenure.NewTable(func(int) res { return w.resource() }, tenure.WithScope(s))
+		h := open(t, table.Get(1))
+		require.NoError(t, table.Refresh(t.Context(), 1))
+		<-time.After(time.Minute)
+		_, bounded := w.closeCtx.Deadline()
+		assert.False(t, bounded)
+		assert.NoError(t, h.Close())
 	})
 }

@@ -86,7 +86,7 @@ func TestACloseIsToldOfALossDuringAnEarlierClose(t *testing.T) {
 // of it early on, and its own Held only after all the others.
 func TestALossThatIsStillSpreadingNeverUnwindsWithNil(t *testing.T) {
 	for range 3 {
-		die, joined, crowded := make(chan error), make(chan struct{}), make(chan struct{})
+		die, joined, crowded := make(chan struct{}), make(chan struct{}), make(chan struct{})
 		shared := tenure.Shared(tenure.Watch(one, func(context.Context, int) error { <-die; return errDied }))
 		var tx witness
 		var others []*tenure.Handle[*scope.Scope]

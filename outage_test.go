@@ -234,3 +234,18 @@ func TestABaseContextStandsInForEveryRequest(t *testing.T) {
 		})
 	}
 }
+
+func TestLaterCallersOfAKeyDoNotAllWaitForOneSlowEviction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithCapacity(2), tenure.WithLinger(time.Minute))
+		once(t, tb.Get("slow"))
+		once(t, tb.Get("quick"))
+		block, unblock := tenuretest.Block()
+		defer unblock()
+		tb.OnClose(block)
+		first, second := call(t.Context(), tb.Get("new")), call(t.Context(), tb.Get("new"))
+		tb.OnClose(nil)
+		first.giveUp(t)
+		assert.Equal(t, 3, second.finish(t))
+	})
+}

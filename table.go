@@ -67,8 +67,9 @@ func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] { return fromNode(t.share
 // meanwhile, the new value is discarded. So after a nil result, whoever acquires k gets a value
 // whose open began after the call.
 //
-// If k is neither open nor opening, Refresh opens nothing and returns nil. In every case it ends a
-// pause of [WithFailureBackoff]. Under [WithCapacity] the new value needs room beside the old one.
+// If k is neither open nor opening, Refresh opens nothing and returns nil. It ends a pause of
+// [WithFailureBackoff], and if its open fails starts a new one, which callers notice only once the old
+// value has gone. Under [WithCapacity] the new value needs room beside the old one.
 // If no other value is idle, Refresh fails with limit.ErrFull.
 //
 // A refresh is not a use. The new value lingers for as long as the old one would have, or without

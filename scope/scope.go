@@ -100,7 +100,7 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	// Flush first: a task may be waiting for something that is only being kept warm.
 	owner := tasks.OwnerOf(s)
 	if exit.Deadline() != nil {
-		defer owner.Deadline().Within(exit.Deadline(), exit.Err)()
+		defer owner.Deadline().Within(exit.Deadline())()
 	}
 	owner.Flush()
 	if ctx.Done() == s.endsWith { // the tasks are cancelled with it anyway, so the drain need not watch it

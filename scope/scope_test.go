@@ -257,7 +257,7 @@ func TestTheUsingContextCutsShortAScopeThatDoesNotDeriveFromIt(t *testing.T) {
 }
 
 func TestAfterStopOnlyARealFailureIsReported(t *testing.T) {
-	for text, want := range map[string]bool{"query: %v": false, "%v while reading": false, "flush after %v: disk full": true} {
+	for text, want := range map[string]bool{"query: %v": false, "%v, and 12 records were not saved": true, "flush after %v: disk full": true} {
 		testkit.Bubble(t, text, func(t *testing.T) {
 			s, h := open(t)
 			require.NoError(t, s.Spawn(func(ctx context.Context) error { return fmt.Errorf(text, untilCancelled(ctx)) }))

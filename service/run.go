@@ -2,9 +2,7 @@ package service
 
 import (
 	"context"
-	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -50,7 +48,8 @@ func WithClock(c clock.Clock) Option {
 // The release has a deadline, which its closes see; see [WithGrace]. It counts from the request to stop,
 // or from the failure. If it passes, Run returns an error that matches context.DeadlineExceeded and names
 // the closes that are still running. They go on in the background, followed by the rest, and if they
-// fail that is logged.
+// fail that is logged. A shared open belongs to no caller, so Run waits for it only through
+// [tenure.WithScope].
 func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...Option) error {
 	c := config{grace: 25 * time.Second, clock: timing.Real}
 	for _, o := range opts {
@@ -69,12 +68,11 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 	}
 	defer context.AfterFunc(ctx, ask)()
 
-	bound := func(held core.Held) core.Held { return within(deadline, held) }
-	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(bound), deadline.Late(nil)
+	start := &starting{config: c, deadline: deadline}
+	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(start.bound), deadline.Late(nil)
 	ctx = context.WithoutCancel(ctx)
-	var started atomic.Bool
 	go core.Attempt(ctx, env, core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
-		if started.Store(true); fail != nil {
+		if start.over.Store(true); fail != nil {
 			result.Set(fail.Unasked())
 			return
 		}
@@ -90,22 +88,5 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 	if inTime {
 		return err
 	}
-	if earlier := deadline.Earlier(); !outcome.IsOnlyCancellation(earlier, tasks.ErrStopped) {
-		err = outcome.Join(earlier, err)
-	}
-	if !started.Load() && deadline.Earlier() == nil { // so no close is unwinding it
-		err = outcome.Join(err, errStillStarting)
-	}
-	return err
-}
-
-var errStillStarting = errors.New("service.Run: the start has not ended; an open must return when its context does")
-
-// within returns held, released under deadline.
-func within(deadline *tasks.Deadline, held core.Held) core.Held {
-	inner := held
-	held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
-		return inner.Release(ctx, exit.By(deadline))
-	})
-	return held
+	return start.explain(err)
 }

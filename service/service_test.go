@@ -154,7 +154,11 @@ func TestWhatHoldsUpTheStopIsNamed(t *testing.T) {
 		"an unwind":       {tenure.AllUnit(stuck, hooked(untilCancelled, succeed)), method + ": context deadline exceeded$"},
 		"an open":         {hooked(hang, succeed), "the start has not ended"},
 		"a failed start":  {tenure.AllUnit(stuck, tenure.Fail[tenure.Unit](errRun)), "^run failed\n.*" + method},
-		"a loss":          {tenure.AllUnit(stuck, service.New(tenuretest.Fail(errRun), nil)), "^tenure: resource lost: run failed\n.*" + method},
+		"a failed Hold": {tenure.Do(func(ctx context.Context, f *tenure.Frame) (tenure.Unit, error) {
+			return tenure.Hold(ctx, f, tenure.AllUnit(stuck, tenure.Fail[tenure.Unit](errRun)))
+		}), "^run failed\n.*" + method},
+		"a failed close": {tenure.Ignore(tenure.ParAll(stuck, hooked(succeed, tenuretest.Fail(errStop)))), "^stop failed\n.*" + method},
+		"a loss":         {tenure.AllUnit(stuck, service.New(tenuretest.Fail(errRun), nil)), "^tenure: resource lost: run failed\n.*" + method},
 	} {
 		testkit.Bubble(t, name, func(t *testing.T) {
 			testkit.Logged(t)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 )
@@ -34,7 +35,7 @@ func (exit Exit) Running(what any) (done func()) {
 		return func() {}
 	}
 	name := exit.get().observed
-	return exit.Deadline().Track(exit.Err, func() string {
+	return exit.Deadline().Track(func() string {
 		if name != nil {
 			return fmt.Sprintf("%s (in %q)", describe(what), *name)
 		}
@@ -53,4 +54,17 @@ func (exit Exit) Drain(ctx context.Context, g *tasks.Group, queue tasks.Queue, w
 		defer union.Cut()
 	}
 	return g.Drain(ctx, tasks.Ending{Failed: exit.Err, Stop: stop, For: exit.get().waiting}, queue)
+}
+
+// witness is called when the release of h starts under d, and its result when that ends. It tells
+// d what goes wrong in between.
+func (exit Exit) witness(d *tasks.Deadline, h Held) (done func(error)) {
+	var own, below signal.Listener
+	own.Listen(h.Loss, d.Note)
+	below.Listen(exit.below, d.Note)
+	return func(err error) {
+		own.Stop()
+		below.Stop()
+		d.Note(outcome.AsExit(err))
+	}
 }

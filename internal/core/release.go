@@ -70,7 +70,8 @@ func (h *Held) Empty() { h.Releaser, h.inside = nil, nil }
 //
 // This is where a close's exit is decided. To what the caller passes, it adds the loss of
 // h and of anything that h rests on, as they stand now. What is stacked below h is in the
-// exit. What an enclosing Use holds shows as the cause of ctx.
+// exit. What an enclosing Use holds shows as the cause of ctx. If the release has overrun
+// a deadline, its caller has reported a failure, so that is the exit too.
 func (h Held) Release(ctx context.Context, exit Exit) (err error) {
 	if h.Loss.Fired() || exit.below.Fired() {
 		err = outcome.Join(h.Loss.Err(), exit.below.Err())
@@ -82,6 +83,12 @@ func (h Held) Release(ctx context.Context, exit Exit) (err error) {
 		err = outcome.Join(err, outcome.Losses(context.Cause(ctx)))
 	}
 	exit.Err = outcome.Join(err, exit.Err)
+	if d := exit.Deadline(); d != nil {
+		if exit.Err == nil {
+			exit.Err = d.Passed.Err()
+		}
+		defer func(done func(error)) { done(err) }(exit.witness(d, h))
+	}
 
 	returned := false
 	defer func() {

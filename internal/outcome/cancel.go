@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 	"strings"
 )
 
@@ -57,26 +58,21 @@ func IsOnlyCancellation(err, stopped error) bool {
 	return all
 }
 
-// quotesCancellation is for errors that do not wrap their context's error: those
-// made with %v, gRPC's statuses, and database/sql's report of a transaction that it
-// rolled back when the context ended. Only their text can tell.
+// quotesCancellation is for errors that do not wrap their context's error: those made with %v,
+// gRPC's statuses, and database/sql's report of a transaction that it rolled back when the context
+// ended. Only their text can tell.
 //
-// By convention the root cause comes after the last colon, so "flush after context
-// canceled: disk full" is a real failure.
+// By convention the root cause comes last. Text that goes on after the cancellation, such as
+// "context canceled, and 12 records were not saved", is taken for a real failure.
 func quotesCancellation(text string, stopped error, timedOut bool) bool {
 	if c, ok := stopped.(*canceledError); ok { //nolint:errorlint // as Canceled returns it
 		stopped = c.cause // which is what net/http returns
 	}
-	root := text[strings.LastIndex(text, ": ")+1:]
-	switch {
-	case strings.HasSuffix(": "+text, ": "+stopped.Error()),
-		strings.Contains(root, "context canceled"),
-		strings.Contains(root, "operation was canceled"),
-		strings.Contains(text, "rpc error: code = Canceled desc"),
-		strings.HasSuffix(text, "sql: transaction has already been committed or rolled back"):
-		return true
+	endsWith := func(endings ...string) bool {
+		return slices.ContainsFunc(endings, func(ending string) bool { return strings.HasSuffix(": "+text, ending) })
 	}
-	return timedOut && (strings.Contains(root, "context deadline exceeded") ||
-		strings.Contains(root, "i/o timeout") ||
-		strings.Contains(text, "rpc error: code = DeadlineExceeded desc"))
+	isStatus := func(code string) bool { return strings.HasPrefix(text, "rpc error: code = "+code+" desc = ") }
+	return isStatus("Canceled") || endsWith(": "+stopped.Error(), "context canceled", "operation was canceled",
+		"RST_STREAM with error code: CANCEL", "sql: transaction has already been committed or rolled back") ||
+		timedOut && (isStatus("DeadlineExceeded") || endsWith("context deadline exceeded", "i/o timeout"))
 }

@@ -2,6 +2,7 @@ package outcome
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 )
 
@@ -83,4 +84,30 @@ func unwrap(err error) []error {
 		}
 	}
 	return nil
+}
+
+// Seen remembers errors, so that each is reported once however often it comes by.
+type Seen map[error]bool
+
+// News returns the members of err that s has not seen before.
+func (s Seen) News(err error) (news error) {
+	for stack := []error{err}; len(stack) > 0; {
+		top := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		if top == nil {
+			continue
+		}
+		if reflect.ValueOf(top).Comparable() {
+			if s[top] {
+				continue
+			}
+			s[top] = true
+		}
+		if j, ok := top.(*joined); ok { //nolint:errorlint // walks this package's own nodes only
+			stack = append(stack, j.second, j.first)
+		} else {
+			news = Join(news, top)
+		}
+	}
+	return news
 }

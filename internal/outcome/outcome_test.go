@@ -32,6 +32,8 @@ func TestWhatIsOnlyACancellation(t *testing.T) {
 		{errors.New("read: context canceled"), canceled, true},
 		{errors.New("dial tcp: operation was canceled"), canceled, true},
 		{errors.New("flush after context canceled: disk full"), canceled, false},
+		{errors.New("flush: disk full (after context canceled)"), canceled, false},
+		{errors.New("recv: rpc error: code = Canceled desc = context canceled; then flush: disk full"), canceled, false},
 		{errors.New("disk full\ncontext canceled"), canceled, false},
 		{errors.Join(context.Canceled, errDisk), canceled, false},
 		{errors.New("rpc error: code = Canceled desc = stream closed"), canceled, true},

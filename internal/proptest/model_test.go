@@ -24,14 +24,17 @@ type modelled struct {
 	key, id, holders int
 	born, used, due  time.Duration
 	retired          bool
-	keeper           *modelled // that it replaced
+	replaced         *modelled
 }
+
+// holdsOn reports whether a, or anything that it replaced, has a holder.
+func (a *modelled) holdsOn() bool { return a != nil && (a.holders > 0 || a.replaced.holdsOn()) }
 
 func (m *tableModel) aged(a *modelled) bool { return m.maxAge > 0 && m.now-a.born >= m.maxAge }
 
 func (m *tableModel) sweep() {
 	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool {
-		kept := m.now-a.used < m.linger || m.linger == 0 && a.keeper != nil && a.keeper.holders > 0
+		kept := m.now-a.used < m.linger || m.linger == 0 && a.replaced.holdsOn()
 		return a.holders == 0 && (a.retired || m.aged(a) || !kept)
 	})
 }
@@ -115,9 +118,7 @@ func (m *tableModel) replace(old *modelled) error {
 		return err
 	}
 	m.stats.Refreshes++
-	if a.keeper = old; old.keeper != nil && old.keeper.holders > 0 {
-		a.keeper = old.keeper
-	}
+	a.replaced = old
 	if old.retired = true; old.holders == 0 { // the new value takes over its last use
 		a.used, m.open = old.used, m.open[:len(m.open)-1]
 		m.open[slices.Index(m.open, old)] = a

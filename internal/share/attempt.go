@@ -43,9 +43,10 @@ type delays[K comparable, A, E any] struct {
 	patience patience
 
 	// While it is queued.
-	behind *entry[K, A, E] // the predecessor, if that is what it waits for
-	wait   *signal.Wait    // for the predecessor's work
-	moved  chan struct{}   // made on demand, closed when it leaves the queue that it is in
+	behind       *entry[K, A, E] // the predecessor, if that is what it waits for
+	wait         *signal.Wait    // for the predecessor's work
+	evictedTwice bool
+	moved        chan struct{} // made on demand, closed when it leaves the queue that it is in
 }
 
 func (a *attempt[K, A, E]) delaysLocked() *delays[K, A, E] {
@@ -70,7 +71,7 @@ func (t *Table[K, A, E]) newEntryLocked(ctx context.Context, env core.Env, key K
 	if behind != nil {
 		a.delaysLocked().behind = behind
 	}
-	e.share.entry, e.attempt, e.work = e, a, a.work.init(t.valuesOf(ctx))
+	e.entry, e.attempt, e.work = e, a, a.work.init(t.valuesOf(ctx))
 	if recipe != nil {
 		e.extraLocked().recipe = recipe
 	}

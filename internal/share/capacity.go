@@ -61,10 +61,19 @@ func (t *Table[K, A, E]) evictForLocked(e *entry[K, A, E]) bool {
 	return false
 }
 
+// evictAnotherLocked is called when a caller gives up on a queued entry that others still wait for.
+// If its victim is slow to close, they need not all wait for that.
+func (t *Table[K, A, E]) evictAnotherLocked(e *entry[K, A, E]) {
+	if d := e.attempt.delaysLocked(); !d.evictedTwice && e.extra != nil && e.extra.victim != nil {
+		d.evictedTwice = t.evictForLocked(e)
+	}
+}
+
+// claimLocked makes e wait for the room of victim, in place of whatever room it waited for.
 func (t *Table[K, A, E]) claimLocked(e, victim *entry[K, A, E]) {
 	x := e.extraLocked()
 	if x.place.Linked() {
-		t.line.Remove(&x.place)
+		t.dequeueLocked(e)
 	}
 	x.victim, victim.extra.claimant = victim, e
 	t.evicting.PushBack(&x.place)

@@ -64,7 +64,8 @@ type extra[K comparable, A, E any] struct {
 	rank             int64                      // the order of its last use, when it was put there
 	place            ring.Node[*entry[K, A, E]] // in the table's evicting, line or orphans
 	victim, claimant *entry[K, A, E]            // the claimant is queued for the room of the victim
-	keeper, heir     *entry[K, A, E]            // the heir replaced the keeper; see replaceLocked
+	keepers          []*entry[K, A, E]          // that it has replaced, and that have holders; see replaceLocked
+	heir             *entry[K, A, E]            // the entry that it is a keeper of
 }
 
 func (e *entry[K, A, E]) extraLocked() *extra[K, A, E] {
@@ -172,12 +173,7 @@ func (t *Table[K, A, E]) startClosingLocked(e *entry[K, A, E], values context.Co
 	if e.next != nil {
 		e.next.attempt.waitForLocked(e)
 	}
-	e.leaveKeeperLocked()
-	if e.extra != nil && e.extra.heir != nil {
-		heir := e.extra.heir
-		heir.leaveKeeperLocked()
-		t.endIfSpareLocked(heir)
-	}
+	t.stopKeepingLocked(e)
 	return e.work
 }
 

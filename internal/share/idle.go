@@ -32,10 +32,14 @@ func (t *Table[K, A, E]) newUse(ctx context.Context, exit error) lastUse {
 }
 
 func (t *Table[K, A, E]) useAt(values context.Context, exit error, now time.Duration) lastUse {
+	return lastUse{values, exit, now, t.orderAt(now)}
+}
+
+func (t *Table[K, A, E]) orderAt(now time.Duration) int64 {
 	if t.counting {
-		return lastUse{values, exit, now, t.uses.Add(1)}
+		return t.uses.Add(1)
 	}
-	return lastUse{values, exit, now, int64(now)}
+	return int64(now)
 }
 
 func (x *extra[K, A, E]) getLast() lastUse {
@@ -81,7 +85,7 @@ func (e *entry[K, A, E]) leaveWarm(ctx context.Context, exit error) bool {
 
 // mayLingerLocked reports whether anything could keep e without a holder.
 func (t *Table[K, A, E]) mayLingerLocked(e *entry[K, A, E]) bool {
-	return !e.retired && (t.config.Linger > 0 || e.extra != nil && e.extra.keeper != nil)
+	return !e.retired && (t.config.Linger > 0 || e.extra != nil && len(e.extra.keepers) > 0)
 }
 
 // keepLocked keeps an open entry that has no holder, and reports whether it may.
@@ -115,7 +119,7 @@ func (t *Table[K, A, E]) lingerEndedLocked(e *entry[K, A, E], now time.Duration)
 		return nil
 	}
 	if t.coolLocked(e); e.Holders() > 0 {
-		e.extra.setValues(nil) // or a long hold would keep an earlier request alive
+		e.extra.setValues(context.Background()) // or a long hold would keep an earlier request alive
 		return nil
 	}
 	if t.keepLocked(e, now) {
@@ -180,7 +184,7 @@ func (t *Table[K, A, E]) unwantedLocked(e *entry[K, A, E], now time.Duration) {
 	} else if !a.impatientLocked() {
 		t.losePatienceLocked(e, now)
 	}
-	t.spareLocked(e, t.useAt(nil, nil, now).order)
+	t.spareLocked(e, t.orderAt(now))
 }
 
 // wantedLocked undoes unwantedLocked.

@@ -2,6 +2,7 @@ package share
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
@@ -75,7 +76,7 @@ func (t *Table[K, A, E]) newRefreshLocked(ctx context.Context, env core.Env, old
 // inheritUseLocked gives a refresh the last use of old, so that refreshing does not keep an
 // unused key alive.
 func (t *Table[K, A, E]) inheritUseLocked(e, old *entry[K, A, E], now time.Duration) {
-	use := t.useAt(nil, nil, now)
+	use := lastUse{at: now, order: t.orderAt(now)}
 	if old.extra != nil && (old.refresh || old.state == open && old.Holders() == 0) {
 		use = old.extra.getLast()
 	}
@@ -103,29 +104,46 @@ func (t *Table[K, A, E]) refreshAheadLocked(ctx context.Context, env core.Env, e
 // replaceLocked makes a refresh that has opened the current entry of its key.
 //
 // Without a linger, it would be closed before the next caller came. So it is kept for as long
-// as the entry that it replaces, its keeper, has holders.
+// as one of the entries that it has replaced, its keepers, has holders.
 func (t *Table[K, A, E]) replaceLocked(e *entry[K, A, E], now time.Duration) {
 	t.totals.Refreshes++
 	if old := t.index.load(e.key); old != nil {
 		if old.state == open {
 			t.inheritUseLocked(e, old, now)
 		}
-		keeper := old
-		if old.extra != nil && old.extra.keeper != nil {
-			keeper = old.extra.keeper
+		keepers := old.takeKeepersLocked()
+		if t.retireLocked(old); old.state == open && t.config.Linger == 0 {
+			keepers = append(keepers, old)
 		}
-		if t.retireLocked(old); keeper.state == open && t.config.Linger == 0 {
-			keeper.extraLocked().heir, e.extra.keeper = e, keeper
+		for _, keeper := range keepers {
+			keeper.extraLocked().heir = e
 		}
+		e.extra.keepers = keepers
 	}
 	t.index.store(e.key, e)
 	t.vacateLocked(e) // as a refresh
 	e.refresh, e.retired = false, false
 }
 
-// leaveKeeperLocked undoes what replaceLocked did for e, when e or its keeper is on its way out.
-func (e *entry[K, A, E]) leaveKeeperLocked() {
-	if x := e.extra; x != nil && x.keeper != nil {
-		x.keeper.extra.heir, x.keeper = nil, nil
+// takeKeepersLocked frees e from its keepers, and returns them.
+func (e *entry[K, A, E]) takeKeepersLocked() (keepers []*entry[K, A, E]) {
+	if e.extra != nil {
+		keepers, e.extra.keepers = e.extra.keepers, nil
+	}
+	for _, keeper := range keepers {
+		keeper.extra.heir = nil
+	}
+	return keepers
+}
+
+// stopKeepingLocked is called when e starts to close. An heir that only e has kept is closed too.
+func (t *Table[K, A, E]) stopKeepingLocked(e *entry[K, A, E]) {
+	if e.takeKeepersLocked(); e.extra == nil || e.extra.heir == nil {
+		return
+	}
+	heir := e.extra.heir
+	heir.extra.keepers = slices.DeleteFunc(heir.extra.keepers, func(keeper *entry[K, A, E]) bool { return keeper == e })
+	if len(heir.extra.keepers) == 0 {
+		t.endIfSpareLocked(heir)
 	}
 }

@@ -46,7 +46,7 @@ func (t *Table[K, A, E]) InvalidateIf(key K, matches func(A) bool) bool {
 func (t *Table[K, A, E]) retireLocked(e *entry[K, A, E]) {
 	e.clear(joinable)
 	e.collectJoins()
-	e.leaveKeeperLocked()
+	e.takeKeepersLocked()
 	if t.endIfSpareLocked(e) && e.state != gone && t.config.Capacity > 0 {
 		t.orphans.PushBack(&e.extraLocked().place)
 	}

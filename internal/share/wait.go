@@ -166,6 +166,8 @@ func (a *attempt[K, A, E]) withdraw(w waiter) bool {
 	}
 	if a.countLocked(w, -1); a.waiters == 0 {
 		t.unwantedLocked(e, now)
+	} else if e.state == queued {
+		t.evictAnotherLocked(e)
 	}
 	if e.state == opening && !a.abandoned {
 		t.losePatienceLocked(e, now)

@@ -25,14 +25,9 @@ type Deadline struct {
 	at     atomic.Pointer[time.Time] // nil until the time starts to run
 
 	mu      sync.Mutex
-	running ring.List[running]
-	earlier error
-}
-
-// running is a close, or a Deadline within this one.
-type running struct {
-	list func() []string
-	exit error
+	running ring.List[func() []string] // closes, and Deadlines within this one
+	outer   *Deadline
+	late    *Late
 }
 
 // NewDeadline returns a Deadline whose time has not started to run.
@@ -60,25 +55,32 @@ func (d *Deadline) setAt(at time.Time) {
 
 // Within makes d a part of outer, which may be nil, until leave is called. d then passes
 // no later than outer, and outer names the closes of d among its own.
-func (d *Deadline) Within(outer *Deadline, exit error) (leave func()) {
+func (d *Deadline) Within(outer *Deadline) (leave func()) {
 	if outer == nil {
 		return func() {}
 	}
 	if at := outer.at.Load(); at != nil {
 		d.setAt(*at)
 	}
-	listener, done := new(signal.Listener), outer.track(running{d.list, exit})
+	listener, done := new(signal.Listener), outer.track(d.list)
 	listener.Forward(outer.Passed, d.Passed)
-	return func() { listener.Stop(); done() }
+	d.setOuter(outer)
+	return func() { d.setOuter(nil); listener.Stop(); done() }
 }
 
-// Track notes that something that was told exit is running, until done is called. describe says what it is.
-func (d *Deadline) Track(exit error, describe func() string) (done func()) {
-	return d.track(running{func() []string { return []string{describe()} }, exit})
+func (d *Deadline) setOuter(outer *Deadline) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.outer = outer
 }
 
-func (d *Deadline) track(r running) (done func()) {
-	node := &ring.Node[running]{Value: r}
+// Track notes that something is running, until done is called. describe says what it is.
+func (d *Deadline) Track(describe func() string) (done func()) {
+	return d.track(func() []string { return []string{describe()} })
+}
+
+func (d *Deadline) track(list func() []string) (done func()) {
+	node := &ring.Node[func() []string]{Value: list}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.running.PushBack(node)
@@ -92,22 +94,24 @@ func (d *Deadline) track(r running) (done func()) {
 func (d *Deadline) list() (names []string) {
 	d.mu.Lock()
 	all := slices.Collect(d.running.All())
-	if len(all) > 0 {
-		d.earlier = all[0].exit
-	}
 	d.mu.Unlock()
-	for _, r := range all {
-		names = append(names, r.list()...)
+	for _, list := range all {
+		names = append(names, list()...)
 	}
 	return names
 }
 
-// Earlier returns what had gone wrong before d passed, as the close that was running was told
-// it. The release cannot return that until the close does.
-func (d *Deadline) Earlier() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.earlier
+// Note is told of each failure and loss in the release as it happens. The release itself cannot
+// return them until its last close has, and that may be never.
+func (d *Deadline) Note(err error) {
+	for d != nil && err != nil {
+		d.mu.Lock()
+		late, outer := d.late, d.outer
+		d.mu.Unlock()
+		if d = outer; late != nil {
+			late.note(err)
+		}
+	}
 }
 
 // Bound returns the context for a close, given one without cancellation. If the time has

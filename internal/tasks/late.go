@@ -1,7 +1,7 @@
 package tasks
 
 import (
-	"sync/atomic"
+	"sync"
 
 	"github.com/tenure/tenure/internal/outcome"
 )
@@ -10,33 +10,59 @@ import (
 type Late struct {
 	deadline *Deadline
 	handler  outcome.Handler
-	decided  atomic.Bool // by Set or by the deadline, whichever is first
 	inTime   chan error
+
+	mu      sync.Mutex
+	decided bool         // the release finished in time
+	soFar   error        // what went wrong before the deadline
+	seen    outcome.Seen // the members of soFar
 }
 
-// Late returns the outcome of a release under d. It goes to handler if it is a failure and comes after d has passed.
+// Late returns the outcome of the release under d. What goes wrong after d has passed goes to handler.
 func (d *Deadline) Late(handler outcome.Handler) *Late {
-	return &Late{deadline: d, handler: handler, inTime: make(chan error, 1)}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.late = &Late{deadline: d, handler: handler, inTime: make(chan error, 1), seen: outcome.Seen{}}
+	return d.late
+}
+
+func (l *Late) note(err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.decided && !l.deadline.Passed.Fired() {
+		l.soFar = outcome.Join(l.soFar, l.seen.News(err))
+	}
 }
 
 // Set is called once, when the release has finished.
 func (l *Late) Set(err error) {
-	if !l.deadline.Passed.Fired() && l.decided.CompareAndSwap(false, true) {
+	l.mu.Lock()
+	overrun := l.deadline.Passed.Err()
+	if overrun == nil {
+		l.decided = true
 		l.inTime <- err
-	} else if err = outcome.Failures(err); !outcome.IsOnlyCancellation(err, l.deadline.Passed.Err()) {
-		l.handler.Report(err)
+		l.mu.Unlock()
+		return
+	}
+	news := l.seen.News(outcome.AsExit(err))
+	l.mu.Unlock()
+	if !outcome.IsOnlyCancellation(news, overrun) {
+		l.handler.Report(news)
 	}
 }
 
-// Wait returns the error of the release, or else that of the deadline.
+// Wait returns the error of the release. If the deadline passes first, it returns what had gone
+// wrong until then, and the deadline's error.
 func (l *Late) Wait() (inTime bool, err error) {
 	select {
 	case err := <-l.inTime:
 		return true, err
 	case <-l.deadline.Passed.Done():
 	}
-	if l.decided.CompareAndSwap(false, true) {
-		return false, l.deadline.Passed.Err()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.decided {
+		return true, <-l.inTime
 	}
-	return true, <-l.inTime
+	return false, outcome.Join(l.soFar, l.deadline.Passed.Err())
 }

@@ -123,5 +123,6 @@ func (o *Owner) Wait() error {
 	}
 	defer o.mu.Unlock()
 	o.ended, o.jobs = true, nil
+	o.deadline.Store(nil) // that of its release does not hold for later closes
 	return o.err
 }
