@@ -87,6 +87,7 @@ func TestAnOverrunLosesNoFailureAndCommitsNothing(t *testing.T) {
 		late := closing(taking(time.Minute, nil))
 		require.Error(t, tenure.Use(t.Context(), bounded(then(tx.resource(), late)), nop))
 		<-time.After(time.Hour)
+		synctest.Wait()
 		require.ErrorIs(t, tx.exit, context.DeadlineExceeded)
 
 		failing := closing(tenuretest.Fail(errClose))
@@ -112,6 +113,7 @@ func TestTheDeadlineOfAScopeDoesNotOutliveItsRelease(t *testing.T) {
 		h := open(t, table.Get(1))
 		require.NoError(t, table.Refresh(t.Context(), 1))
 		<-time.After(time.Minute)
+		synctest.Wait()
 		_, bounded := w.closeCtx.Deadline()
 		assert.False(t, bounded)
 		assert.NoError(t, h.Close())

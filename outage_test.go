@@ -230,6 +230,7 @@ func TestABaseContextStandsInForEveryRequest(t *testing.T) {
 			})), tenure.WithBaseContext(base))
 			require.NoError(t, tenure.Use(tagged(t.Context(), "request"), r, nop))
 			<-time.After(time.Hour)
+			synctest.Wait()
 			assert.Equal(t, []any{"base", "base"}, []any{w.ctx.Value(valueKey{}), w.closeCtx.Value(valueKey{})})
 		})
 	}

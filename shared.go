@@ -12,9 +12,10 @@ package tenure
 // close gets those of the last holder; see [WithBaseContext]. A caller who cancels returns at once.
 // When all have, the open is cancelled.
 //
-// An open that hangs is also cancelled while new callers keep coming: a minute after a caller first
-// gave up on it, or the linger if that is longer, once all who were waiting then have left. The next
-// open gets twice as long. For a tighter bound, use Shared(Timeout(r, d)).
+// An open that hangs is cancelled even if new callers keep coming. The first caller to give up starts
+// a timer: a minute, or the linger if that is longer. Once it has fired, and all who were waiting at its
+// start have left, the others get a fresh open, with twice as long. For a tighter bound, use
+// Shared(Timeout(r, d)).
 func Shared[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	operand("tenure.Shared", r)
 	return fromNode(newTable(func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", opts)).Get(Unit{}))

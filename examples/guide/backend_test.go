@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -48,4 +50,15 @@ func report(err error) {
 	if err != nil {
 		fmt.Println("error:", err)
 	}
+}
+
+// visitAndStop sends one request, and then stands in for a signal.
+func visitAndStop(addr net.Addr, stop func()) {
+	defer stop()
+	response, err := http.Get("http://" + addr.String() + "/?tenant=acme")
+	if err == nil {
+		err = response.Body.Close()
+	}
+	report(err)
+	fmt.Println("SIGTERM")
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
 	"testing"
 	"time"
 
@@ -106,22 +108,23 @@ func Example_keepWarm() {
 
 type table = tenure.Table[string, *conn, error]
 
-func tenants(open func(string) tenure.Resource[*conn, error], opts ...tenure.Option) tenure.Resource[*table, error] {
+func tenants(open func(string) tenure.Resource[*conn, error], c clock.Clock) tenure.Resource[*table, error] {
+	bounded := func(tenant string) tenure.Resource[*conn, error] {
+		return tenure.Timeout(open(tenant), 5*time.Second, tenure.WithClock(c))
+	}
 	return tenure.Map(scope.New(), func(s *scope.Scope) *table {
-		return tenure.NewTable(func(tenant string) tenure.Resource[*conn, error] {
-			return tenure.Timeout(open(tenant), 5*time.Second)
-		}, append([]tenure.Option{
+		return tenure.NewTable(bounded,
 			tenure.WithScope(s),
+			tenure.WithClock(c),
 			tenure.WithLinger(time.Minute),
 			tenure.WithCapacity(100),
-			tenure.WithFailureBackoff(10*time.Second, time.Minute),
-		}, opts...)...)
+			tenure.WithFailureBackoff(10*time.Second, time.Minute))
 	})
 }
 
 func Example_outage() {
 	defer func() { backend.down = false }()
-	report(tenure.Use(ctx, tenants(connect), func(ctx context.Context, conns *table) error {
+	report(tenure.Use(ctx, tenants(connect, clock.New()), func(ctx context.Context, conns *table) error {
 		backend.down = true
 		for range 3 {
 			report(tenure.Use(ctx, conns.Get("acme"), query))
@@ -135,12 +138,19 @@ func Example_outage() {
 	// error: connection refused
 }
 
+func rotateAll(ctx context.Context, conns *table) (failed error) {
+	for tenant := range conns.Keys() {
+		failed = errors.Join(failed, conns.Refresh(ctx, tenant))
+	}
+	return failed
+}
+
 func Example_rotation() {
-	report(tenure.Use(ctx, tenants(connect), func(ctx context.Context, conns *table) error {
+	report(tenure.Use(ctx, tenants(connect, clock.New()), func(ctx context.Context, conns *table) error {
 		backend.password = "old"
 		return tenure.Use(ctx, conns.Get("acme"), func(ctx context.Context, inFlight *conn) error {
 			backend.password = "new"
-			report(conns.Refresh(ctx, "acme"))
+			report(rotateAll(ctx, conns))
 			return tenure.Use(ctx, conns.Get("acme"), func(_ context.Context, next *conn) error {
 				fmt.Println("in flight:", inFlight.password, "- next:", next.password)
 				return nil
@@ -155,31 +165,37 @@ func Example_rotation() {
 	// close acme
 }
 
-func Example_shutDown() {
+func handler(conns *table) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if err := tenure.Use(r.Context(), conns.Get(r.FormValue("tenant")), query); err != nil {
+			http.Error(w, "try again later", http.StatusServiceUnavailable)
+		}
+	}
+}
+
+func Example_serve() {
 	ctx, stop := context.WithCancel(ctx) // in main: signal.NotifyContext
 	defer stop()
-	report(service.Run(ctx, tenure.Bind(tenants(connect), func(conns *table) tenure.Resource[tenure.Unit, error] {
-		return service.New(func(ctx context.Context) error {
-			report(tenure.Use(ctx, conns.Get("acme"), query))
-			stop() // as if SIGTERM came now
-			<-ctx.Done()
-			fmt.Println("worker stopped")
-			return nil
-		}, nil)
+	server := tenure.Bind(tenants(connect, clock.New()), func(conns *table) tenure.Resource[net.Addr, error] {
+		return service.HTTP(&http.Server{Addr: "127.0.0.1:0", Handler: handler(conns)})
+	})
+	report(service.Run(ctx, tenure.Map(server, func(addr net.Addr) net.Addr {
+		go visitAndStop(addr, stop) // in main: log the address
+		return addr
 	})))
 	// Output:
 	// dial acme
 	// query acme
-	// worker stopped
+	// SIGTERM
 	// close acme
 }
 
-func TestAConnectionStaysWarmForAMinute(t *testing.T) {
+func TestLingerAndBackoff(t *testing.T) {
 	mock, db := clock.NewMock(), tenuretest.NewProbe(t, "db") // fails the test if left open
 	fake := func(string) tenure.Resource[*conn, error] {
 		return tenure.Map(db.Resource(), func(int) *conn { return new(conn) })
 	}
-	h, err := tenure.Open(t.Context(), tenants(fake, tenure.WithClock(mock)))
+	h, err := tenure.Open(t.Context(), tenants(fake, mock))
 	require.NoError(t, err)
 	defer h.Close()
 
@@ -188,4 +204,12 @@ func TestAConnectionStaysWarmForAMinute(t *testing.T) {
 	require.Equal(t, 1, db.Held())
 	tenuretest.Advance(mock, time.Second) // returns when the close has finished
 	require.Equal(t, []string{"open db 1", "close db 1"}, db.Events())
+
+	db.OnOpen(tenuretest.Fail(errors.New("down")))
+	require.Error(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
+	db.OnOpen(nil)
+	tenuretest.Advance(mock, 4*time.Second) // the first pause is 5 to 10 seconds
+	require.Error(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
+	tenuretest.Advance(mock, 6*time.Second)
+	require.NoError(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
 }

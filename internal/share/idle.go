@@ -17,54 +17,6 @@ import (
 // may be out of date, and whoever acts on them first clears the mark and looks at the
 // entry. If it is held, it stays unmarked, and its last holder comes through the mutex.
 
-// A lastUse is what the last holder leaves for the close.
-type lastUse struct {
-	values context.Context
-	exit   error
-	at     time.Duration
-	// order says which of two entries has been idle longer. It is the time, unless the clock
-	// can stand still, as in a test. Then the table has to count the uses.
-	order int64
-}
-
-func (t *Table[K, A, E]) newUse(ctx context.Context, exit error) lastUse {
-	return t.useAt(t.valuesOf(ctx), exit, t.nowIf(t.config.Linger > 0 || t.config.MaxAge > 0 || t.config.PauseLimit > 0))
-}
-
-func (t *Table[K, A, E]) useAt(values context.Context, exit error, now time.Duration) lastUse {
-	return lastUse{values, exit, now, t.orderAt(now)}
-}
-
-func (t *Table[K, A, E]) orderAt(now time.Duration) int64 {
-	if t.counting {
-		return t.uses.Add(1)
-	}
-	return int64(now)
-}
-
-func (x *extra[K, A, E]) getLast() lastUse {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	return x.last
-}
-
-func (x *extra[K, A, E]) setLast(use lastUse) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.setLastLocked(use)
-}
-
-func (x *extra[K, A, E]) setValues(values context.Context) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.last.values, x.last.exit = values, nil
-}
-
-func (x *extra[K, A, E]) setLastLocked(use lastUse) {
-	use.at, use.order = max(use.at, x.last.at), max(use.order, x.last.order) // the clock is read before any lock
-	x.last = use
-}
-
 // leaveWarm removes a holder, even the last, if the entry is warm and may stay.
 func (e *entry[K, A, E]) leaveWarm(ctx context.Context, exit error) bool {
 	if !e.has(warm) || e.held.Loss.Fired() {
@@ -211,30 +163,4 @@ func (t *Table[K, A, E]) watchLossLocked(e *entry[K, A, E]) {
 			}
 		}()
 	})
-}
-
-// adoptLocked puts e in the care of the table's owner, where it stays until it
-// is gone or the owner closes. It reports whether e may still be kept waiting.
-func (t *Table[K, A, E]) adoptLocked(e *entry[K, A, E]) (mayWait bool) {
-	owner := t.config.Owner
-	if owner == nil {
-		return true
-	}
-	x := e.extraLocked()
-	if x.job == nil {
-		x.job, mayWait = owner.Adopt(e.flush)
-		return mayWait
-	}
-	return !owner.Flushing()
-}
-
-// flush is called when the owner closes.
-func (e *entry[K, A, E]) flush() {
-	t := e.table
-	t.mu.Lock()
-	defer t.unlock()
-	if !t.endIfSpareLocked(e) && (e.state == open || e.trying()) {
-		e.extra.job.Finish(nil, nil) // in use again, so no longer the owner's concern
-		e.extra.job = nil
-	}
 }
