@@ -2,12 +2,15 @@ package main
 
 import (
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"go.uber.org/goleak"
+
+	"github.com/tenure/tenure"
 )
 
 // Package ants starts a pool of its own when it is imported.
@@ -21,4 +24,15 @@ func TestEveryKindOfWorkGetsItsFigures(t *testing.T) {
 	for _, w := range works {
 		assert.Regexp(t, `(?m)^`+regexp.QuoteMeta(w.name)+` .* \d+\.\d\d +≤ .*(met|MISSED)`, out.String())
 	}
+}
+
+func TestTheMutexProfileShowsWaitsForATable(t *testing.T) {
+	defer runtime.SetMutexProfileFraction(runtime.SetMutexProfileFraction(1))
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	cold := (&sheet{ctx: t.Context()}).overMemo(tenure.Memo(dialKey)) // every use takes the table's mutex
+	before := contentions()
+	for round := 0; round < 100 && contentions() == before; round++ {
+		cold.byEight(8000)
+	}
+	assert.Greater(t, contentions(), before)
 }

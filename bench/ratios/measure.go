@@ -91,15 +91,12 @@ func contentions() (count int64) {
 	records := make([]runtime.BlockProfileRecord, 1<<12)
 	n, _ := runtime.MutexProfile(records)
 	for _, record := range records[:min(n, len(records))] {
-		// The first frame of the library is the function that unlocked.
-		for frames, more := runtime.CallersFrames(record.Stack()), true; more; {
-			var frame runtime.Frame
-			if frame, more = frames.Next(); strings.Contains(frame.Function, "tenure/internal/") {
-				if !strings.HasSuffix(frame.Function, ".leaveWarm") {
-					count += record.Count
-				}
-				break
-			}
+		frames := runtime.CallersFrames(record.Stack())
+		unlock, _ := frames.Next()
+		caller, _ := frames.Next()
+		// The profile also has the runtime's own locks, which are not a sync.Mutex.
+		if unlock.Function == "sync.(*Mutex).Unlock" && strings.Contains(caller.Function, "tenure/internal/") && !strings.HasSuffix(caller.Function, ".leaveWarm") {
+			count += record.Count
 		}
 	}
 	return count
