@@ -1,9 +1,11 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"os"
+	"unicode/utf8"
 )
 
 // A login is a tenant's role in PostgreSQL.
@@ -18,7 +20,10 @@ func readLogins(path string) (logins map[string]login, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := json.Unmarshal(text, &logins); err != nil {
+	if !utf8.Valid(text) { // which Unmarshal would pass over, and garble a password
+		return nil, fmt.Errorf("%s: save it as UTF-8", path)
+	}
+	if err := json.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &logins); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return logins, nil
