@@ -6,7 +6,7 @@ APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools
 LINT_DIR := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 APIDIFF_DIR := $(TOOLS)/apidiff-$(APIDIFF_VERSION)
-RELEASED := 9d2e264
+RELEASED := 7ed352b
 SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done

@@ -100,7 +100,7 @@ func Submit[T any](ctx context.Context, e Executor, f func(context.Context) (T, 
 		return deferred.Failed[T](err)
 	}
 	out := new(cell.Cell[T])
-	result := tasks.NewResult(signal.WaiterOf(ctx))
+	result := tasks.NewResult(signal.WorkOf(ctx))
 	if result != nil {
 		out.OnDemand(result.Demand)
 	}

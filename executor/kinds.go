@@ -41,7 +41,7 @@ func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
 	return owning(func(ctx context.Context) (A, core.Releaser, *tasks.Group) {
 		q := &queue{config: c}
 		q.group.Init(ctx, context.Background())
-		q.contexts.Waiter = &q.group.Waiter
+		q.contexts.Work = &q.group.Work
 		return expose(q), q, &q.group
 	})
 }

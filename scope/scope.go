@@ -13,6 +13,7 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
+	"github.com/tenure/tenure/internal/waitgraph"
 	"github.com/tenure/tenure/resource"
 )
 
@@ -37,7 +38,7 @@ type Scope struct {
 
 	group    tasks.Group
 	endsWith <-chan struct{} // the acquiring context
-	starter  *signal.Waiter  // of the work that acquired it
+	starter  *waitgraph.Work // of the work that acquired it
 	slots    chan struct{}   // nil without a limit
 	loss     signal.Signal
 
@@ -64,7 +65,7 @@ func New(opts ...Option) resource.Resource[*Scope, error] {
 	}
 	return resource.Resource[*Scope, error](core.Wrap(core.Func[*Scope, error](
 		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *outcome.Failure[error]) {
-			s := &Scope{endsWith: ctx.Done(), starter: signal.WaiterOf(ctx)}
+			s := &Scope{endsWith: ctx.Done(), starter: signal.WorkOf(ctx)}
 			s.group.Init(ctx, ctx)
 			if limit > 0 {
 				s.slots = make(chan struct{}, limit)

@@ -11,6 +11,7 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 var (
@@ -156,9 +157,9 @@ func (s *Scope) Nest(ctx context.Context, f func(context.Context) error) error {
 	if err := outcome.Canceled(ctx); err != nil {
 		return err
 	}
-	waiter := &signal.Waiter{Group: &s.group.Waiter}
-	defer signal.WaiterOf(ctx).Joins(waiter).End()
-	ctx, cancel := context.WithCancelCause(waiter.Mark(ctx))
+	work := &waitgraph.Work{Group: &s.group.Work}
+	defer signal.WorkOf(ctx).MustWaitFor(work).End()
+	ctx, cancel := context.WithCancelCause(signal.WithWork(ctx, work))
 	defer cancel(nil)
 	if s.group.Ctx.Err() != nil {
 		cancel(context.Cause(s.group.Ctx)) // AfterFunc would be late

@@ -22,6 +22,15 @@ func Canceled(ctx context.Context) error {
 	return &canceledError{err, cause}
 }
 
+// Ended is Canceled for a caller who has seen ctx.Done() closed. It is never nil, although the
+// Err of some frameworks' contexts still is then.
+func Ended(ctx context.Context) error {
+	if err := Canceled(ctx); err != nil {
+		return err
+	}
+	return context.Canceled
+}
+
 type canceledError struct{ err, cause error }
 
 func (e *canceledError) Error() string   { return e.err.Error() + ": " + e.cause.Error() }

@@ -103,7 +103,7 @@ func (r *request[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.H
 	if err := checkKey(r.key); err != nil {
 		return core.Fail[A](outcome.Faulted[E](err))
 	}
-	for caller := signal.WaiterOf(ctx); ; {
+	for caller := signal.WorkOf(ctx); ; {
 		now := t.nowIf(t.timed)
 		t.mu.Lock()
 		current, joined := r.joinLocked(ctx, env, now)

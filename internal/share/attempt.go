@@ -9,6 +9,7 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", context.Canceled)
@@ -44,7 +45,7 @@ type delays[K comparable, A, E any] struct {
 
 	// While it is queued.
 	behind       *entry[K, A, E] // the predecessor, if that is what it waits for
-	wait         *signal.Wait    // for the predecessor's work
+	wait         *waitgraph.Wait // for the predecessor's work
 	evictedTwice bool
 	moved        chan struct{} // made on demand, closed when it leaves the queue that it is in
 }
@@ -94,7 +95,7 @@ func (t *Table[K, A, E]) enterLocked(e *entry[K, A, E]) {
 // of its predecessor, if one is running, has ended.
 func (a *attempt[K, A, E]) waitForLocked(behind *entry[K, A, E]) {
 	if a.delays.wait.End(); behind.work != nil {
-		a.delays.wait = a.work.waiter.Joins(&behind.work.waiter)
+		a.delays.wait = a.work.waiter.MustWaitFor(&behind.work.waiter)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 type state uint8
@@ -79,12 +80,12 @@ func (e *entry[K, A, E]) extraLocked() *extra[K, A, E] {
 // work is one open or close of an entry: its context, and its place in the graph of waits.
 type work struct {
 	ctx    signal.Background
-	waiter signal.Waiter
+	waiter waitgraph.Work
 }
 
 func (w *work) init(values context.Context) *work {
 	w.ctx, w.waiter.Shared = signal.Apart(values), true
-	w.ctx.Waiter = &w.waiter
+	w.ctx.Work = &w.waiter
 	return w
 }
 

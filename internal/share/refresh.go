@@ -21,7 +21,7 @@ func (t *Table[K, A, E]) Refresh(ctx context.Context, key K) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
-	for caller := signal.WaiterOf(ctx); ; {
+	for caller := signal.WorkOf(ctx); ; {
 		if err := env.Stopped(ctx); err != nil {
 			return err
 		}

@@ -18,7 +18,7 @@ func (e *entry[K, A, E]) Release(ctx context.Context, exit core.Exit) error {
 		return nil
 	}
 	defer e.closed(nil)
-	defer signal.WaiterOf(ctx).Joins(&w.waiter).End()
+	defer signal.WorkOf(ctx).MustWaitFor(&w.waiter).End()
 	return e.held.Release(&w.ctx, exit)
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // A Reason is the representation of tenure.WaitReason, which documents it.
@@ -28,8 +28,8 @@ type Wait struct {
 
 // A waiter is one caller who waits for an attempt.
 type waiter struct {
-	caller *signal.Waiter // its place in the graph of waits, or nil
-	takes  bool           // it becomes a holder; otherwise it called Refresh
+	caller *waitgraph.Work // its place in the graph of waits, or nil
+	takes  bool            // it becomes a holder; otherwise it called Refresh
 	since  time.Duration
 	early  bool // it came before anyone gave up on the attempt
 }
@@ -40,7 +40,7 @@ func (t *Table[K, A, E]) awaitAndUnlock(ctx context.Context, env core.Env, w wai
 	a := e.attempt
 	w.early = !a.impatientLocked()
 	a.countLocked(w, 1)
-	edge := w.caller.Acquires(&a.work.waiter)
+	edge := w.caller.MayWaitFor(&a.work.waiter)
 	defer edge.End()
 	if fresh {
 		t.enterLocked(e)
@@ -79,7 +79,7 @@ func (t *Table[K, A, E]) awaitAndUnlock(ctx context.Context, env core.Env, w wai
 }
 
 // block returns true if moved is closed, and false if the wait is over.
-func (a *attempt[K, A, E]) block(ctx context.Context, env core.Env, edge *signal.Wait, moved <-chan struct{}) bool {
+func (a *attempt[K, A, E]) block(ctx context.Context, env core.Env, edge *waitgraph.Wait, moved <-chan struct{}) bool {
 	if env.Abort == nil && edge == nil && moved == nil { // a select costs by the case
 		select {
 		case <-a.done:
@@ -99,7 +99,7 @@ func (a *attempt[K, A, E]) block(ctx context.Context, env core.Env, edge *signal
 }
 
 // showWaits tells the observer what the caller waits for, as long as the attempt is queued.
-func (a *attempt[K, A, E]) showWaits(ctx context.Context, env core.Env, edge *signal.Wait) {
+func (a *attempt[K, A, E]) showWaits(ctx context.Context, env core.Env, edge *waitgraph.Wait) {
 	e, t := a.entry, a.entry.table
 	for queuing := true; queuing; {
 		t.mu.Lock()

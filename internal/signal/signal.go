@@ -10,7 +10,7 @@
 //   - A [Task] is the context of an executor's task.
 //
 // The library keeps some values of its own in contexts, under a [Key]: the [Trail] of
-// observed activations, and the [Waiter] by which cycles are found.
+// observed activations, and the [waitgraph.Work] by which cycles are found.
 //
 // No other package knows how the standard library finds a context's canceller.
 package signal

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 var errCause = errors.New("cause")
@@ -73,7 +73,7 @@ func TestAContextThatIsReadWhileItEndsStillEnds(t *testing.T) {
 
 func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	type key struct{}
-	m := signal.Merger{Waiter: new(signal.Waiter)}
+	m := signal.Merger{Work: new(waitgraph.Work)}
 	var task signal.Task
 	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
 	ctx := new(signal.Apart(signal.New(&task, nil, new(signal.Trail))))
@@ -81,23 +81,6 @@ func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	require.NoError(t, ctx.Err())
 	assert.Equal(t, "user", ctx.Value(key{}))
 	assert.Nil(t, signal.TrailOf(ctx))
-	assert.Nil(t, signal.WaiterOf(ctx))
+	assert.Nil(t, signal.WorkOf(ctx))
 	assert.True(t, m.Made(new(signal.Apart(ctx))), "it may still submit during a drain")
-}
-
-func TestACycleBreaksAnAcquisitionAndNeverARelease(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var open, closer, group, bystander signal.Waiter
-		task := signal.Waiter{Group: &group}
-		acquiring, watching := task.Acquires(&open), bystander.Acquires(&open)
-		open.Joins(&closer)
-		require.False(t, acquiring.OnCycle())
-
-		drain := closer.Joins(&group)
-		require.True(t, acquiring.OnCycle())
-		require.False(t, watching.OnCycle())
-		require.True(t, task.Acquires(&open).OnCycle())
-		drain.End()
-		assert.False(t, task.Acquires(&open).OnCycle())
-	})
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // A Task is the context of an executor's task. It ends with its submitter's context or
@@ -23,7 +25,7 @@ type Task struct {
 // Init makes c the context of a task that is submitted with ctx.
 func (c *Task) Init(ctx context.Context, m *Merger) {
 	ctx, c.trail = liftTrail(ctx)
-	if layer, ok := ctx.(*marked); ok && layer.key == waiterKey {
+	if layer, ok := ctx.(*marked); ok && layer.key == workKey {
 		ctx = layer.Context
 	}
 	if submitter, ok := ctx.(*Task); ok && c.trail == nil {
@@ -56,8 +58,8 @@ func (c *Task) Value(key any) any {
 	switch {
 	case key == any(c.merger):
 		return c.merger
-	case key == any(waiterKey):
-		return c.merger.Waiter
+	case key == any(workKey):
+		return c.merger.Work
 	case key == any(trailKey) && c.trail != nil:
 		return c.trail
 	case key == cancelKey:
@@ -74,8 +76,8 @@ type merged struct {
 
 // A Merger cancels the [Task] contexts of one executor.
 type Merger struct {
-	Waiter *Waiter               // stands for all its tasks
-	cause  atomic.Pointer[error] // written under mu
+	Work  *waitgraph.Work       // stands for all its tasks
+	cause atomic.Pointer[error] // written under mu
 
 	mu     sync.Mutex
 	byDone map[<-chan struct{}]*merged

@@ -4,6 +4,8 @@ import (
 	"context"
 	"runtime/pprof"
 	"time"
+
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // cancelKey is the private key under which package context asks a context for its
@@ -82,8 +84,8 @@ func (m *marked) Value(key any) any {
 type Background struct {
 	endless
 	values    context.Context
-	executors *executorList // the caller is a task of these, and so may still submit during a drain
-	Waiter    *Waiter       // stands for the work; may be nil
+	executors *executorList   // the caller is a task of these, and so may still submit during a drain
+	Work      *waitgraph.Work // stands for the work; may be nil
 }
 
 type executorList struct {
@@ -128,8 +130,8 @@ func Apart(ctx context.Context) (b Background) {
 func (b *Background) Value(key any) any {
 	switch k := key.(type) {
 	case *Key:
-		if k == waiterKey {
-			return b.Waiter
+		if k == workKey {
+			return b.Work
 		}
 		return nil
 	case *Merger:

@@ -62,7 +62,7 @@ func (g *Group) end(own int) bool {
 }
 
 func (g *Group) wait(ctx context.Context, stop *signal.Signal, own int, interrupt func(error), queue Queue) {
-	defer signal.WaiterOf(ctx).Joins(&g.Waiter).End()
+	defer signal.WorkOf(ctx).MustWaitFor(&g.Work).End()
 	if done := ctx.Done(); done != nil {
 		g.useOver.Store(done)
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // ErrStopped is the cause for cancelling tasks whose work is no longer wanted. A task
@@ -34,8 +35,8 @@ type Group struct {
 	// Ctx is for the tasks. Cancel cancels it.
 	Ctx    context.Context
 	Cancel context.CancelCauseFunc
-	// Waiter stands for all the tasks.
-	Waiter signal.Waiter
+	// Work stands for all the tasks.
+	Work waitgraph.Work
 
 	set     Set
 	useOver atomic.Value // the Done channel of the context that uses the group
@@ -51,7 +52,7 @@ type Group struct {
 
 // Init prepares a Group that is acquired with ctx. The context of its tasks derives from parent.
 func (g *Group) Init(ctx, parent context.Context) {
-	g.Ctx, g.Cancel = context.WithCancelCause(g.Waiter.Mark(parent))
+	g.Ctx, g.Cancel = context.WithCancelCause(signal.WithWork(parent, &g.Work))
 	g.useOver.Store(ctx.Done())
 	g.set.group = g
 }
@@ -125,7 +126,7 @@ func (g *Group) GaveUp(ctx context.Context) {
 
 // Wait blocks until the group has no task, or ctx ends.
 func (g *Group) Wait(ctx context.Context) error {
-	defer signal.WaiterOf(ctx).Joins(&g.Waiter).End()
+	defer signal.WorkOf(ctx).MustWaitFor(&g.Work).End()
 	for changed := g.Changes(); g.Len() > 0; changed = g.Changes() {
 		select {
 		case <-changed:

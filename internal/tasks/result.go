@@ -5,26 +5,27 @@ import (
 	"sync"
 
 	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // A Result ties a task to the shared open or close that started it. That open waits for
 // the task only once the task's result is asked for, and only then can the two be on a
 // cycle. The nil Result is for a task that no shared open or close has started.
 type Result struct {
-	starter *signal.Waiter
-	task    signal.Waiter
+	starter *waitgraph.Work
+	task    waitgraph.Work
 
 	mu   sync.Mutex
-	wait *signal.Wait
+	wait *waitgraph.Wait
 	over bool
 }
 
 // NewResult returns the Result of a task that starter, which may be nil, starts.
-func NewResult(starter *signal.Waiter) *Result {
+func NewResult(starter *waitgraph.Work) *Result {
 	if starter == nil || !starter.Shared {
 		return nil
 	}
-	return &Result{starter: starter, task: signal.Waiter{Shared: true}}
+	return &Result{starter: starter, task: waitgraph.Work{Shared: true}}
 }
 
 // Demand records that the starter waits for the task.
@@ -32,7 +33,7 @@ func (r *Result) Demand() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.over {
-		r.wait = r.starter.Joins(&r.task)
+		r.wait = r.starter.MustWaitFor(&r.task)
 	}
 }
 
@@ -41,8 +42,8 @@ func (r *Result) Begin(ctx context.Context) context.Context {
 	if r == nil {
 		return ctx
 	}
-	r.task.Group = signal.WaiterOf(ctx)
-	return r.task.Mark(ctx)
+	r.task.Group = signal.WorkOf(ctx)
+	return signal.WithWork(ctx, &r.task)
 }
 
 // End is called when the task has ended.

@@ -1,70 +1,61 @@
-package signal
+// Package waitgraph finds the waits that could never end, because they are on a cycle.
+//
+// Each shared open or close, each task and each group of tasks is a [Work]. One that waits for
+// another records a [Wait]. If that closes a cycle, one wait on the cycle is told to give up.
+//
+// A chain of ancestors in the context would find an open that needs its own key, but not two
+// opens that start apart and then need each other. The graph finds both, across tables.
+package waitgraph
 
 import (
-	"context"
 	"sync"
 
 	"github.com/tenure/tenure/internal/ring"
 )
 
-// A Waiter stands for work that others can wait for: a shared open or close, a task, or
-// all the tasks of a group. The work finds its Waiter in its context.
-//
-// Waiters form a graph of who waits for whom. A chain of ancestors in the context would
-// find an open that needs its own key, but not two opens that start apart and then need
-// each other. The graph finds both, across tables.
-type Waiter struct {
-	Group *Waiter // of a task: whoever waits for the group waits for the task too
+// A Work is something that others can wait for: a shared open or close, a task, or all the
+// tasks of a group. Its code finds it in its context, with signal.WorkOf.
+type Work struct {
+	Group *Work // of a task: whoever waits for the group waits for the task too
 
 	// Guarded by graph.
-	awaited ring.List[*Wait] // by others
-	waits   int32            // for others, including those of its tasks
+	awaited ring.List[*Wait] // the waits of others for this
+	waits   int32            // how many waits it has for others, including those of its tasks
 
 	// Shared is set for a shared open or close, and for the tasks whose results it may wait
-	// for. Only their tasks are worth a Waiter each.
+	// for. Other tasks cannot be on a cycle by themselves, so they need no Work of their own.
 	Shared bool
 }
 
-// graph is taken only when work that has a Waiter has to wait.
+// graph is taken only when a Work has to wait. No other lock is taken under it.
 var graph sync.Mutex
 
-var waiterKey = new(Key)
-
-// Mark returns a context for work that w stands for.
-func (w *Waiter) Mark(ctx context.Context) context.Context { return waiterKey.Mark(ctx, w) }
-
-// WaiterOf returns the Waiter of the work that ctx belongs to, or nil.
-func WaiterOf(ctx context.Context) *Waiter {
-	w, _ := ctx.Value(waiterKey).(*Waiter)
-	return w
-}
-
-// A Wait is an edge of the graph. The nil Wait is that of a caller without a Waiter.
+// A Wait is an edge of the graph. The nil Wait is that of a caller who is no Work.
 type Wait struct {
 	place    ring.Node[*Wait]
-	from, to *Waiter
+	from, to *Work
 	cycle    chan struct{} // nil unless the wait can be given up
 }
 
-// Acquires records that w waits for the open that other stands for. If that is or
-// becomes part of a cycle, the Wait's Cycle channel is closed. w may be nil.
-func (w *Waiter) Acquires(other *Waiter) *Wait {
+// MayWaitFor records a wait that can be given up, such as that for an open. If it is or becomes
+// part of a cycle, its Cycle channel is closed. w may be nil.
+func (w *Work) MayWaitFor(other *Work) *Wait {
 	if w == nil {
 		return nil
 	}
 	return w.link(other, make(chan struct{}))
 }
 
-// Joins records a wait that cannot be given up, such as that of a release. If it closes
-// a cycle, one of the acquisitions on that cycle is told instead. Either may be nil.
-func (w *Waiter) Joins(other *Waiter) *Wait {
+// MustWaitFor records a wait that cannot be given up, such as that of a release. If it closes
+// a cycle, another wait on that cycle is told instead. Either may be nil.
+func (w *Work) MustWaitFor(other *Work) *Wait {
 	if w == nil || other == nil || w == other {
 		return nil
 	}
 	return w.link(other, nil)
 }
 
-func (w *Waiter) link(other *Waiter, cycle chan struct{}) *Wait {
+func (w *Work) link(other *Work, cycle chan struct{}) *Wait {
 	wait := &Wait{from: w, to: other, cycle: cycle}
 	wait.place.Value = wait
 	graph.Lock()
@@ -82,7 +73,7 @@ func (w *Waiter) link(other *Waiter, cycle chan struct{}) *Wait {
 	return wait
 }
 
-func (w *Waiter) countLocked(n int32) {
+func (w *Work) countLocked(n int32) {
 	for ; w != nil; w = w.Group {
 		w.waits += n
 	}
@@ -91,7 +82,7 @@ func (w *Waiter) countLocked(n int32) {
 // onCycleLocked returns a Wait that can be given up on a cycle through wait, or nil.
 func (wait *Wait) onCycleLocked() *Wait {
 	type step struct {
-		at      *Waiter
+		at      *Work
 		weakest *Wait // the first on the way here that can be given up
 	}
 	through := func(weakest, next *Wait) step {
@@ -100,7 +91,7 @@ func (wait *Wait) onCycleLocked() *Wait {
 		}
 		return step{next.from, weakest}
 	}
-	seen := map[*Waiter]bool{nil: true}
+	seen := map[*Work]bool{nil: true}
 	for stack := []step{through(nil, wait)}; len(stack) > 0; {
 		top := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
