@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/tasks"
 )
 
 // CloseTimeout is r with a limit on how long its release may take. The closes of r run on
@@ -42,12 +42,12 @@ type timedRelease struct {
 }
 
 func (r *timedRelease) Release(ctx context.Context, exit core.Exit) error {
-	deadline := tasks.NewDeadline()
-	defer deadline.Within(exit.Deadline())()
-	defer deadline.Start(r.clock, r.limit, "tenure.CloseTimeout")()
-	exit = exit.HandOver(r.held).By(deadline)
+	limit := deadline.New()
+	defer limit.Within(exit.Deadline())()
+	defer limit.Start(r.clock, r.limit, "tenure.CloseTimeout")()
+	exit = exit.HandOver(r.held).By(limit)
 
-	result := deadline.Late(r.handler)
+	result := limit.Late(r.handler)
 	go r.held.Finish(ctx, exit, result.Set)
 	_, err := result.Wait()
 	return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -56,8 +57,8 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 		outcome.Require(o.apply != nil, "service.Run", "zero Option")
 		o.apply(&c)
 	}
-	deadline := tasks.NewDeadline()
-	startGrace := sync.OnceValue(func() (stop func()) { return deadline.Start(c.clock, c.grace, "service.Run") })
+	limit := deadline.New()
+	startGrace := sync.OnceValue(func() (stop func()) { return limit.Start(c.clock, c.grace, "service.Run") })
 	defer func() { startGrace()() }()
 
 	var asked, doomed signal.Signal
@@ -68,8 +69,8 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 	}
 	defer context.AfterFunc(ctx, ask)()
 
-	start := &starting{config: c, deadline: deadline}
-	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(start.bound), deadline.Late(nil)
+	start := &starting{config: c, deadline: limit}
+	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(start.bound), limit.Late(nil)
 	ctx = context.WithoutCancel(ctx)
 	go core.Attempt(ctx, env, core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
 		if start.over.Store(true); fail != nil {
@@ -81,7 +82,7 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 		case <-held.Loss.Done():
 		}
 		startGrace()
-		held.Finish(ctx, core.Exit{}.By(deadline), result.Set)
+		held.Finish(ctx, core.Exit{}.By(limit), result.Set)
 	})
 
 	inTime, err := result.Wait()

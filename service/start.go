@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -16,7 +17,7 @@ var errStillStarting = errors.New("service.Run: the start has not ended; an open
 // starting watches the closes that run because the start, or a step of it, has failed.
 type starting struct {
 	config
-	deadline *tasks.Deadline
+	deadline *deadline.Deadline
 	over     atomic.Bool
 	failure  atomic.Pointer[error] // for which a close is running
 }
@@ -26,7 +27,7 @@ type starting struct {
 func (s *starting) bound(held core.Held) core.Held {
 	inner := held
 	held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
-		step := tasks.NewDeadline()
+		step := deadline.New()
 		new(signal.Listener).Forward(step.Passed, s.deadline.Passed)
 		defer step.Within(s.deadline)()
 		defer step.Start(s.clock, s.grace, "service.Run")()

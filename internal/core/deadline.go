@@ -4,16 +4,17 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 )
 
 // Deadline returns the deadline of the release, or nil.
-func (exit Exit) Deadline() *tasks.Deadline { return exit.get().deadline }
+func (exit Exit) Deadline() *deadline.Deadline { return exit.get().deadline }
 
 // By returns exit with the deadline d, which may be nil.
-func (exit Exit) By(d *tasks.Deadline) Exit {
+func (exit Exit) By(d *deadline.Deadline) Exit {
 	if d == exit.Deadline() {
 		return exit
 	}
@@ -58,7 +59,7 @@ func (exit Exit) Drain(ctx context.Context, g *tasks.Group, queue tasks.Queue, w
 
 // witness is called when the release of h starts under d, and its result when that ends. It tells
 // d what goes wrong in between.
-func (exit Exit) witness(d *tasks.Deadline, h Held) (done func(error)) {
+func (exit Exit) witness(d *deadline.Deadline, h Held) (done func(error)) {
 	var own, below signal.Listener
 	own.Listen(h.Loss, d.Note)
 	below.Listen(exit.below, d.Note)

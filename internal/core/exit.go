@@ -1,6 +1,7 @@
 package core
 
 import (
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -16,10 +17,10 @@ type Exit struct {
 // terms are the circumstances of a release.
 type terms struct {
 	sink     *outcome.Sink
-	deadline *tasks.Deadline // nil unless the release may be given only so long
-	observed *string         // the name of the innermost observed resource, for the deadline
-	waiting  tasks.Runner    // a goroutine that handed the release over, and waits for it
-	fresh    bool            // the goroutine was started for this release, so it runs nobody's task
+	deadline *deadline.Deadline // nil unless the release may be given only so long
+	observed *string            // the name of the innermost observed resource, for the deadline
+	waiting  tasks.Runner       // a goroutine that handed the release over, and waits for it
+	fresh    bool               // the goroutine was started for this release, so it runs nobody's task
 }
 
 var noTerms terms

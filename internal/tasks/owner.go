@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -14,8 +15,8 @@ import (
 //
 // Its lock is a leaf: it may be taken under any other.
 type Owner struct {
-	flushing atomic.Bool              // written under mu
-	deadline atomic.Pointer[Deadline] // made on demand
+	flushing atomic.Bool                       // written under mu
+	deadline atomic.Pointer[deadline.Deadline] // made on demand
 
 	mu    sync.Mutex
 	jobs  map[*Job]struct{}
@@ -44,12 +45,12 @@ func (o *Owner) Flushing() bool { return o != nil && o.flushing.Load() }
 
 // Deadline returns the Deadline for the releases that o answers for, or nil. They may start
 // before the release of o does, and are still named if they hold that up.
-func (o *Owner) Deadline() *Deadline {
+func (o *Owner) Deadline() *deadline.Deadline {
 	if o == nil {
 		return nil
 	}
 	if o.deadline.Load() == nil {
-		o.deadline.CompareAndSwap(nil, NewDeadline())
+		o.deadline.CompareAndSwap(nil, deadline.New())
 	}
 	return o.deadline.Load()
 }

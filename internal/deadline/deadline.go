@@ -1,4 +1,5 @@
-package tasks
+// Package deadline limits how long a release may take.
+package deadline
 
 import (
 	"context"
@@ -30,8 +31,8 @@ type Deadline struct {
 	late    *Late
 }
 
-// NewDeadline returns a Deadline whose time has not started to run.
-func NewDeadline() *Deadline { return &Deadline{Passed: signal.Timed()} }
+// New returns a Deadline whose time has not started to run.
+func New() *Deadline { return &Deadline{Passed: signal.Timed()} }
 
 // Start lets d pass after limit, unless stop is called first. who is the start of its error.
 func (d *Deadline) Start(c clock.Clock, limit time.Duration, who string) (stop func()) {
