@@ -38,19 +38,36 @@ type Frame struct {
 //
 // If something that f holds is lost, the context of f is cancelled. An error from f is the refusal.
 // But if f returns an error that it got from Hold, that stays what it was: a timeout is still a timeout.
+// For a refusal of another type, see [DoTyped].
 func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 	outcome.Require(f != nil, "tenure.Do", "nil function")
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
+	return do(f, refusedUnlessRelayed)
+}
+
+// refusedUnlessRelayed sorts the error of a function given to Do.
+func refusedUnlessRelayed(relay *outcome.Relay, err error) *outcome.Failure[error] {
+	if fail := relay.Sort(err); fail != nil {
+		return fail
+	}
+	return outcome.Refused(err)
+}
+
+// do is Do and DoTyped, which differ only in how they sort an error from f.
+func do[A, E any](f func(context.Context, *Frame) (A, error), sort func(*outcome.Relay, error) *outcome.Failure[E]) Resource[A, E] {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		frame := &Frame{outer: ctx}
 		whole, union := env.Until(&frame.lost)
 		defer union.Cut()
 		frame.env = whole.Dooming(nil) // f may deal with the failure of a Hold
-		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *outcome.Failure[error]) {
+		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *outcome.Failure[E]) {
 			frame.own = own
 			var err error
 			outcome.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
-				if held, fail = frame.end(err); abnormal != nil {
-					held, fail = core.Conclude(ctx, env, held, fail, abnormal)
+				held = frame.end()
+				if abnormal != nil {
+					held, fail = core.Conclude[E](ctx, env, held, nil, abnormal)
+				} else if err != nil {
+					fail = sort(&frame.relay, err)
 				}
 			})
 			return a, held, fail
@@ -66,17 +83,23 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 // of their own, which stay alive until their closes, even if a later step fails. If you add a deadline
 // or a cancel function, the opens get your context instead, and a value that is tied to it, such as a
 // sql.Tx, dies with it. To bound an open, use [Timeout].
-func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A, err error) {
+func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (A, error) {
+	a, _, err := hold(ctx, f, r)
+	return a, err
+}
+
+// hold is Hold for a refusal of any type. If r fails, it also returns the Failure that it folded into err.
+func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *outcome.Failure[E], err error) {
 	if f == nil || f.own == nil {
-		return a, errNoFrame
+		return a, nil, errNoFrame
 	}
 	ctx, _ = signal.Rebase(ctx, f.own, f.outer)
 	if f.ended.Load() {
-		return a, errFrameEnded
+		return a, nil, errFrameEnded
 	}
 	value, held, fail := core.Acquire(signal.Within(ctx, f.trail.Load()), f.env, nodeOf(r))
 	if fail == nil && f.push(held) {
-		return value, nil
+		return value, nil, nil
 	}
 	if fail == nil {
 		_, fail = core.Conclude(ctx, f.env, held, outcome.Faulted[E](errFrameEnded), nil)
@@ -85,7 +108,7 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (a A,
 	if !fail.OnlyRefused() {
 		outcome.Relayed(&f.relay, fail, err)
 	}
-	return a, err
+	return a, fail, err
 }
 
 // push takes over held, unless the frame has ended.
@@ -113,20 +136,13 @@ func (f *Frame) push(held core.Held) bool {
 	return !ended
 }
 
-// end closes the frame, given the error of its function.
-func (f *Frame) end(err error) (core.Held, *outcome.Failure[error]) {
+// end closes the frame, and returns all that it holds.
+func (f *Frame) end() core.Held {
 	f.mu.Lock()
 	f.ended.Store(true)
 	f.mu.Unlock()
 	for _, undo := range f.undo {
 		undo()
 	}
-	held := f.held
-	if err == nil {
-		return held, nil
-	}
-	if fail := f.relay.Sort(err); fail != nil {
-		return held, fail
-	}
-	return held, outcome.Refused(err)
+	return f.held
 }

@@ -32,10 +32,7 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 			h, ok := result.Right()
 			switch {
 			case err != nil:
-				fail := outcome.Errored[E](err)
-				if passed := d.relay.Sort(err); passed != nil {
-					fail = outcome.Retype[E](passed)
-				}
+				fail := outcome.Unfold[E](&d.relay, err)
 				if h != nil {
 					return h.Value(), h.held(), fail // for Open to release
 				}

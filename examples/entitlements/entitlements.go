@@ -21,26 +21,33 @@ type entitlement = tenure.Resource[*seat, refusal]
 const firstPause, longestPause = 100 * time.Millisecond, time.Second
 
 // connection connects as user. If the connection breaks, every seat on it is lost too.
-func connection(addr, user string) tenure.Resource[*client, refusal] {
-	dialled := tenure.NewTyped(func(ctx context.Context) (tenure.Result[*client, refusal], error) {
-		c, err := dial(ctx, addr, user)
-		return tenure.Ok[refusal](c), err
-	}, func(_ context.Context, c *client) error { return c.Close() })
+func connection(addr, user string) tenure.Resource[*client, error] {
+	dialled := tenure.FromCloser(func(ctx context.Context) (*client, error) { return dial(ctx, addr, user) })
 	return tenure.Watch(dialled, func(ctx context.Context, c *client) error { return c.awaitDisconnection(ctx) })
 }
 
-// seatOn takes a seat over conn. If the server revokes it, its holders are cancelled.
-func seatOn(conn tenure.Resource[*client, refusal], feature string) entitlement {
-	granted := tenure.Bind(conn, func(c *client) entitlement {
-		return tenure.NewTyped(func(context.Context) (tenure.Result[*seat, refusal], error) {
-			s, refused, err := c.take(feature)
-			if refused != "" {
-				return tenure.Err[*seat](refused), nil
-			}
-			return tenure.Ok[refusal](s), err
-		}, func(_ context.Context, s *seat) error { s.free(); return nil })
-	})
+// grant takes a seat through c. If the server revokes it, its holders are cancelled.
+func grant(c *client, feature string) entitlement {
+	granted := tenure.NewTyped(func(context.Context) (tenure.Result[*seat, refusal], error) {
+		s, refused, err := c.take(feature)
+		if refused != "" {
+			return tenure.Err[*seat](refused), nil
+		}
+		return tenure.Ok[refusal](s), err
+	}, func(_ context.Context, s *seat) error { s.free(); return nil })
 	return tenure.Watch(granted, func(ctx context.Context, s *seat) error { return s.awaitRevocation(ctx) })
+}
+
+// seatOn holds conn, and a seat on top of it. Hold makes a failed dial an ordinary
+// error, and HoldTyped passes on the server's refusal.
+func seatOn(conn tenure.Resource[*client, error], feature string) entitlement {
+	return tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[refusal]) (*seat, error) {
+		c, err := tenure.Hold(ctx, f.Frame, conn)
+		if err != nil {
+			return nil, err
+		}
+		return tenure.HoldTyped(ctx, f, grant(c, feature))
+	})
 }
 
 // shared keeps one connection for each user and one seat for equal requests, and
@@ -49,7 +56,7 @@ func seatOn(conn tenure.Resource[*client, refusal], feature string) entitlement 
 // Only the connections back off. If the seats did, a refused or revoked seat would
 // also start a pause, though the server is well.
 func shared(addr string, warm time.Duration, owner *scope.Scope, o tenure.Observer) func(request) entitlement {
-	connections := tenure.Memo(func(user string) tenure.Resource[*client, refusal] {
+	connections := tenure.Memo(func(user string) tenure.Resource[*client, error] {
 		return connection(addr, user)
 	}, tenure.WithFailureBackoff(firstPause, longestPause), tenure.WithScope(owner), tenure.WithObserver("connection", o))
 

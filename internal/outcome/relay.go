@@ -2,6 +2,7 @@ package outcome
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 )
@@ -53,4 +54,64 @@ func (r *Relay) Sort(err error) (sorted *Failure[error]) {
 		}
 	}
 	return sorted
+}
+
+// A carrier is the error that stands for a typed refusal in user code. It is known by its
+// type and its Relay, so a refusal need not be comparable, and an ordinary error that
+// happens to equal one is not taken for it.
+type carrier[E any] struct {
+	error
+	relay   *Relay
+	failure *Failure[E]
+}
+
+func (c *carrier[E]) Unwrap() error                 { return c.error }
+func (c *carrier[E]) Format(f fmt.State, verb rune) { format(f, verb, c) }
+
+// Carry returns fail as an error that [Unfold], given the same Relay, turns back into fail.
+func Carry[E any](r *Relay, fail *Failure[E]) error { return &carrier[E]{fail.Fold(), r, fail} }
+
+// Unfold returns the Failure for an error of user code whose refusals have the type E.
+// Only what [Carry] made is a refusal. What r has noted is sorted as it was before, and
+// the rest is an ordinary error.
+func Unfold[E any](r *Relay, err error) *Failure[E] {
+	carried, rest := takeCarried[E](r, err)
+	var sum Failure[E]
+	for _, fail := range carried {
+		sum.Add(fail)
+	}
+	if rest == nil {
+		return sum.Distinct()
+	}
+	// All of err is sorted, since rest alone may no longer match what r has noted.
+	switch noted := r.Sort(err); {
+	case noted != nil && carried == nil:
+		return Retype[E](noted)
+	case noted != nil && noted.Fault != nil:
+		sum.Add(Faulted[E](rest))
+	default:
+		sum.Add(Errored[E](rest))
+	}
+	return sum.Distinct()
+}
+
+// takeCarried splits err into the failures of r's carriers, and the errors that were joined to
+// them. A wrapper around a carrier is dropped, since a refusal has no place for its text.
+func takeCarried[E any](r *Relay, err error) (carried []*Failure[E], rest error) {
+	switch e := err.(type) { //nolint:errorlint // this is the unwrapping
+	case *carrier[E]:
+		if e.relay == r {
+			return []*Failure[E]{e.failure}, nil
+		}
+	case *lossError, *PanicError, *canceledError: // whatever caused one, it is no refusal
+		return nil, err
+	}
+	for _, inner := range unwrap(err) {
+		found, other := takeCarried[E](r, inner)
+		carried, rest = append(carried, found...), Join(rest, other)
+	}
+	if carried == nil {
+		return nil, err
+	}
+	return carried, rest
 }

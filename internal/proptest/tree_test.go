@@ -2,6 +2,8 @@ package proptest
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -106,6 +108,39 @@ func (b *builder) table() res {
 	return b.nodes[len(b.nodes)-1]
 }
 
+// A denial is a refusal that is not an error.
+type denial struct{ cause error }
+
+// doTyped holds two operands, each with a typed refusal or a plain one. It returns a step's
+// error as it is, wrapped, or joined to a refusal of its own; no failure may get lost on the way.
+func (b *builder) doTyped() res {
+	steps := []res{b.pick(), b.pick()}
+	typed := []bool{b.flip("typed"), b.flip("typed")}
+	wrapped, joined := b.flip("wrapped"), b.flip("joined")
+	r := tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[denial]) (sum value, err error) {
+		for i, step := range steps {
+			var v value
+			if typed[i] {
+				v, err = tenure.HoldTyped(ctx, f, tenure.MapError(step, func(err error) denial { return denial{err} }))
+			} else {
+				v, err = tenure.Hold(ctx, f.Frame, step)
+			}
+			if err != nil && joined {
+				err = errors.Join(f.Refuse(denial{errors.New("denied")}), err)
+			}
+			if err != nil && wrapped {
+				err = fmt.Errorf("step %d: %w", i, err)
+			}
+			if err != nil {
+				return value{}, err
+			}
+			sum = b.stack(sum, v)
+		}
+		return sum, nil
+	})
+	return tenure.MapError(r, func(d denial) error { return d.cause })
+}
+
 func after[A any](first tenure.Resource[A, error], r res) res {
 	return tenure.Bind(first, func(A) res { return r })
 }
@@ -133,6 +168,7 @@ var combinators = map[string]func(*builder) res{
 			return sum, nil
 		})
 	},
+	"DoTyped": (*builder).doTyped,
 	"Define": func(b *builder) res {
 		x := b.pick()
 		return resource.Define(func(ctx context.Context) (tenure.Result[*tenure.Handle[value], error], error) {
