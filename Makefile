@@ -1,9 +1,13 @@
 MODULES := . contrib/otel contrib/etcd examples/tenants bench contrib/etcd/integration
 LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(doctest|proptest|testkit))')
 
+# The generic methods are in files that only Go 1.27 can parse, so every tool that reads the
+# source runs on it. The go command fetches it. The other targets use the Go that is installed.
+NEWER_GO := go1.27.3
+
 LINT_VERSION := v2.15.0
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
-TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools
+TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools/$(NEWER_GO)
 LINT_DIR := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 APIDIFF_DIR := $(TOOLS)/apidiff-$(APIDIFF_VERSION)
 RELEASED := 7ed352b
@@ -11,13 +15,19 @@ SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
-.PHONY: test integration vet lint compat cover consumer bench soak
+.PHONY: test test-newer integration vet lint fmt compat cover consumer bench soak
+
+test-newer vet lint fmt compat cover: export GOTOOLCHAIN := $(NEWER_GO)
 
 # The library comes first, and without -race, which compiles quickly and gives its bulk tests
 # their full size. The modules that embed SQLite and the etcd server come last.
 test:
 	go test ./...
 	$(call each,go test -race ./...)
+
+# Only the root module has files for the newer Go. cover runs its bulk tests at their full size.
+test-newer:
+	go test -race ./...
 
 integration:
 	go -C examples/tenants test -race -count=1 -tags integration ./...
@@ -28,6 +38,9 @@ vet:
 
 lint: $(LINT_DIR)/golangci-lint
 	$(call each,$< run --config $(CURDIR)/.golangci.yml --build-tags integration ./...)
+
+fmt: $(LINT_DIR)/golangci-lint
+	$< fmt --config $(CURDIR)/.golangci.yml
 
 $(LINT_DIR)/golangci-lint:
 	GOBIN=$(LINT_DIR) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

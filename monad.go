@@ -5,7 +5,6 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Return is the resource that has the value a and nothing to release. Name the
@@ -28,47 +27,17 @@ func Fail[A, E any](e E) Resource[A, E] {
 // releases them in the opposite order. If the second fails, r is released before
 // the failure is reported. A loss of r cancels the second acquisition.
 func Bind[A, B, E any](r Resource[A, E], f func(A) Resource[B, E]) Resource[B, E] {
-	outcome.Require(f != nil, "tenure.Bind", "nil function")
-	first := operand("tenure.Bind", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *outcome.Failure[E]) {
-		a, held, fail := core.Acquire(ctx, env, first)
-		if fail != nil {
-			return core.Fail[B](fail)
-		}
-		return core.Extend(ctx, env, held, func(env core.Env) (B, core.Held, *outcome.Failure[E]) {
-			return core.Acquire(signal.Within(ctx, held.Trail()), env, nodeOf(f(a)))
-		})
-	})
+	return core.Bind(core.Resource[A, E](r), f)
 }
 
 // Map is r with f applied to its value. The release still gets the original.
 func Map[A, B, E any](r Resource[A, E], f func(A) B) Resource[B, E] {
-	outcome.Require(f != nil, "tenure.Map", "nil function")
-	inner := operand("tenure.Map", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (B, core.Held, *outcome.Failure[E]) {
-		a, held, fail := core.Acquire(ctx, env, inner)
-		if fail != nil {
-			return core.Fail[B](fail)
-		}
-		return core.Extend(ctx, env, held, func(core.Env) (B, core.Held, *outcome.Failure[E]) {
-			return f(a), core.Held{}, nil
-		})
-	})
+	return Resource[B, E](core.Map(core.Resource[A, E](r), f))
 }
 
 // MapError is r with f applied to its refusal. Other errors pass through.
 func MapError[A, E, F any](r Resource[A, E], f func(E) F) Resource[A, F] {
-	outcome.Require(f != nil, "tenure.MapError", "nil function")
-	inner := operand("tenure.MapError", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[F]) {
-		a, held, fail := core.Acquire(ctx, env, inner)
-		if fail == nil {
-			return a, held, nil
-		}
-		return core.Handling(env, fail, func() (A, core.Held, *outcome.Failure[F]) {
-			return core.Fail[A](outcome.MapRefusals(fail, f))
-		})
-	})
+	return Resource[A, F](core.MapError(core.Resource[A, E](r), f))
 }
 
 // Join acquires r and then the resource that is its value.

@@ -10,9 +10,10 @@ import (
 )
 
 // A Resource is a recipe: how to acquire an A, or be refused with an E, and how to release it.
-// Making one opens nothing. Give it to [Use] or [Open], or call its one method:
+// Making one opens nothing. Give it to [Use] or [Open], or call a method:
 //
 //   - [resource.Resource.Acquire] starts to acquire it on a new goroutine.
+//   - From Go 1.27, [Bind], [Map] and [MapError] are methods too: conn.Bind(session).Map(name).
 type Resource[A, E any] = resource.Resource[A, E]
 
 // A Handle keeps an acquired value open until it is released. Its methods are:
@@ -35,6 +36,7 @@ type Result[A, E any] = resource.Result[A, E]
 //   - [deferred.Deferred.Await] does the same, but gives up when a context ends.
 //   - [deferred.Deferred.Done] returns a channel that is closed when it is determined.
 //   - [deferred.Deferred.Peek] returns the outcome if it is there already.
+//   - From Go 1.27, [deferred.Bind] and [deferred.Map] are methods too.
 type Deferred[T any] = deferred.Deferred[T]
 
 // Unit is the value of a resource that is held only for its effect.
@@ -71,9 +73,7 @@ func fromFunc[A, E any](f core.Func[A, E]) Resource[A, E] { return fromNode[A, E
 
 // operand returns the node of an argument to the combinator named where.
 func operand[A, E any](where string, r Resource[A, E]) core.Node[A, E] {
-	n := nodeOf(r)
-	outcome.Require(n != nil, where, "zero Resource")
-	return n
+	return core.Resource[A, E](r).Operand(where)
 }
 
 func operands[A, E any](where string, rs []Resource[A, E]) []core.Node[A, E] {
