@@ -23,9 +23,12 @@ import (
 func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resource[A, E] {
 	const where = "tenure.CloseTimeout"
 	inner, s := operand(where, r), surroundingsOf(where, opts)
+	limit := deadline.Limit{Clock: s.clock, Duration: d, Who: where}
 	bound := func(held core.Held) core.Held {
-		if held.Releaser != nil {
-			held.Releaser = &timedRelease{held, d, &s}
+		if unlimited := held; held.Releaser != nil {
+			held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
+				return unlimited.ReleaseWithin(ctx, exit, limit, s.handler)
+			})
 		}
 		return held
 	}
@@ -33,22 +36,4 @@ func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) R
 		a, held, fail := core.Acquire(ctx, env.Bounded(bound), inner)
 		return a, bound(held), fail
 	})
-}
-
-type timedRelease struct {
-	held  core.Held
-	limit time.Duration
-	*surroundings
-}
-
-func (r *timedRelease) Release(ctx context.Context, exit core.Exit) error {
-	limit := deadline.New()
-	defer limit.Within(exit.Deadline())()
-	defer limit.Start(r.clock, r.limit, "tenure.CloseTimeout")()
-	exit = exit.HandOver(r.held).By(limit)
-
-	result := limit.Late(r.handler)
-	go r.held.Finish(ctx, exit, result.Set)
-	_, err := result.Wait()
-	return err
 }

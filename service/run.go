@@ -2,7 +2,7 @@ package service
 
 import (
 	"context"
-	"sync"
+	"errors"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -11,31 +11,24 @@ import (
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
-	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
 
 // An Option adjusts [Run].
-type Option struct{ apply func(*config) }
-
-type config struct {
-	grace time.Duration
-	clock clock.Clock
-}
+type Option struct{ apply func(grace *deadline.Limit) }
 
 // WithGrace sets how long the whole release may take. The default is 25 seconds, which leaves time to
 // print the error before Kubernetes, at its default of 30, kills the process. It panics unless d is
 // positive.
 func WithGrace(d time.Duration) Option {
 	outcome.Require(d > 0, "service.WithGrace", "the duration must be positive")
-	return Option{func(c *config) { c.grace = d }}
+	return Option{func(grace *deadline.Limit) { grace.Duration = d }}
 }
 
 // WithClock sets the clock that measures the grace. The default is the real one.
 func WithClock(c clock.Clock) Option {
 	outcome.Require(c != nil, "service.WithClock", "nil clock")
-	return Option{func(config *config) { config.clock = c }}
+	return Option{func(grace *deadline.Limit) { grace.Clock = c }}
 }
 
 // Run acquires r, holds it until ctx ends or something in it is lost, and releases it. To stop on a
@@ -44,50 +37,51 @@ func WithClock(c clock.Clock) Option {
 // The end of ctx is a request to stop, and not a failure. It reaches nothing that is open, so the
 // parts of r stop strictly in reverse order, their closes are told nil, and Run returns nil. If r is
 // still starting, the open in progress is cancelled, and what is open already is told that the start
-// did not finish; Run returns nil then too. Otherwise the error is what [tenure.Use] would return.
+// did not finish. Run returns nil then too, unless there was a panic, a loss or a failed close. Any other
+// failure of that start, such as the last one that [tenure.Retry] met, is logged. Otherwise the error is
+// what [tenure.Use] would return.
 //
 // The release has a deadline, which its closes see; see [WithGrace]. It counts from the request to stop,
-// or from the failure. If it passes, Run returns an error that matches context.DeadlineExceeded and names
-// the closes that are still running. They go on in the background, followed by the rest, and if they
-// fail that is logged. A shared open belongs to no caller, so Run waits for it only through
-// [tenure.WithScope].
+// or from the failure. A step of the start that fails is given as long to close what it had got, even
+// if a [tenure.Fallback] would make up for it. If the deadline passes, Run stops the start and returns what
+// has failed so far, with an error that matches context.DeadlineExceeded and names the closes that are still
+// running. They go on in the background, followed by the rest, and if they fail that is logged.
+//
+// A shared open belongs to no caller, so Run waits for it only through [tenure.WithScope].
 func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...Option) error {
-	c := config{grace: 25 * time.Second, clock: timing.Real}
+	grace := deadline.Limit{Clock: timing.Real, Duration: 25 * time.Second, Who: "service.Run"}
 	for _, o := range opts {
 		outcome.Require(o.apply != nil, "service.Run", "zero Option")
-		o.apply(&c)
+		o.apply(&grace)
 	}
-	limit := deadline.New()
-	startGrace := sync.OnceValue(func() (stop func()) { return limit.Start(c.clock, c.grace, "service.Run") })
-	defer func() { startGrace()() }()
-
-	var asked, doomed signal.Signal
-	new(signal.Listener).Listen(&doomed, func(error) { startGrace() })
-	ask := func() { startGrace(); asked.Fire(tasks.ErrStopped) }
-	if ctx.Err() != nil {
-		ask()
+	p := newProgram(grace)
+	defer p.endGrace()
+	select {
+	case <-ctx.Done():
+		p.askToStop() // now, so that nothing is opened
+	default:
+		defer context.AfterFunc(ctx, p.askToStop)()
 	}
-	defer context.AfterFunc(ctx, ask)()
 
-	start := &starting{config: c, deadline: limit}
-	env, result := core.Env{Abort: &asked}.Dooming(&doomed).Bounded(start.bound), limit.Late(nil)
 	ctx = context.WithoutCancel(ctx)
-	go core.Attempt(ctx, env, core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
-		if start.over.Store(true); fail != nil {
-			result.Set(fail.Unasked())
-			return
+	started := p.deadline.Blame("an open (the start has not ended; an open must return when its context does)")
+	go core.Attempt(ctx, p.env(), core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
+		started()
+		if fail != nil {
+			p.finish(failedStart(fail, p.failedFirst.Load()))
+		} else {
+			p.hold(ctx, held)
 		}
-		select {
-		case <-asked.Done():
-		case <-held.Loss.Done():
-		}
-		startGrace()
-		held.Finish(ctx, core.Exit{}.By(limit), result.Set)
 	})
+	return p.deadline.Wait()
+}
 
-	inTime, err := result.Wait()
-	if inTime {
-		return err
+// failedStart returns the error of Run for a start that ended with fail. If a request to stop ended
+// it, what its opens said no longer matters, and is only logged.
+func failedStart[E any](fail *outcome.Failure[E], failedFirst bool) error {
+	if fail.Canceled == nil || failedFirst || fail.Fault != nil || errors.Is(fail.Err, tenure.ErrLost) {
+		return fail.Unasked()
 	}
-	return start.explain(err)
+	outcome.Log(outcome.Unreported(fail.Unasked()))
+	return nil
 }

@@ -2,6 +2,7 @@ package core
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/tenure/tenure/internal/deadline"
@@ -18,7 +19,7 @@ func (exit Exit) By(d *deadline.Deadline) Exit {
 	if d == exit.Deadline() {
 		return exit
 	}
-	return exit.with(func(t *terms) { t.deadline = d })
+	return exit.with(func(e *exitDetails) { e.deadline = d })
 }
 
 // Inside returns exit for the closes of the observed resource with the given name.
@@ -26,7 +27,7 @@ func (exit Exit) Inside(name *string) Exit {
 	if exit.Deadline() == nil {
 		return exit
 	}
-	return exit.with(func(t *terms) { t.observed = name })
+	return exit.with(func(e *exitDetails) { e.observed = name })
 }
 
 // Running notes that the release is waiting for what, until done is called, so that a
@@ -57,15 +58,26 @@ func (exit Exit) Drain(ctx context.Context, g *tasks.Group, queue tasks.Queue, w
 	return g.Drain(ctx, tasks.Ending{Failed: exit.Err, Stop: stop, For: exit.get().waiting}, queue)
 }
 
-// witness is called when the release of h starts under d, and its result when that ends. It tells
-// d what goes wrong in between.
-func (exit Exit) witness(d *deadline.Deadline, h Held) (done func(error)) {
-	var own, below signal.Listener
-	own.Listen(h.Loss, d.Note)
-	below.Listen(exit.below, d.Note)
-	return func(err error) {
-		own.Stop()
-		below.Stop()
-		d.Note(outcome.AsExit(err))
+// trackLosses has an overrun report what is lost by then, until done is called: the value that is
+// being released, whose signal is own, and what it rests on. known are the losses so far.
+func (exit Exit) trackLosses(own *signal.Signal, known error) (done func()) {
+	if own == nil && exit.below == nil && known == nil {
+		return func() {}
 	}
+	below := exit.below
+	return exit.Deadline().TrackLosses(func() error { return outcome.Join(known, outcome.Join(own.Err(), below.Err())) })
+}
+
+// ReleaseWithin releases h on another goroutine, and waits for that no longer than limit. What goes
+// wrong after an overrun goes to handler.
+func (h Held) ReleaseWithin(ctx context.Context, exit Exit, limit deadline.Limit, handler outcome.Handler) error {
+	d, end := limit.Nested(exit.Deadline())
+	defer end()
+	go h.Finish(ctx, exit.HandOver(h).By(d), func(err error) {
+		// The release of what h rests on has gone ahead, and reports its own loss.
+		handler.Report(outcome.Without(d.Finish(err), func(member error) bool {
+			return outcome.Losses(member) != nil && errors.Is(exit.below.Err(), member)
+		}))
+	})
+	return d.Wait()
 }

@@ -9,32 +9,32 @@ import (
 
 // Exit tells a release how the use ended.
 type Exit struct {
-	Err   error          // nil if everything has succeeded so far
-	below *signal.Signal // the loss of what is to be released later
-	terms *terms         // nil for most; never changed once it is set
+	Err     error          // nil if everything has succeeded so far
+	below   *signal.Signal // the loss of what is to be released later
+	details *exitDetails   // nil for most; never changed once it is set
 }
 
-// terms are the circumstances of a release.
-type terms struct {
-	sink     *outcome.Sink
-	deadline *deadline.Deadline // nil unless the release may be given only so long
-	observed *string            // the name of the innermost observed resource, for the deadline
-	waiting  tasks.Runner       // a goroutine that handed the release over, and waits for it
-	fresh    bool               // the goroutine was started for this release, so it runs nobody's task
+// exitDetails is the part of an Exit that few releases need. It is behind a pointer to keep Exit at four words.
+type exitDetails struct {
+	sink         *outcome.Sink
+	deadline     *deadline.Deadline // nil unless the release may be given only so long
+	observed     *string            // the name of the innermost observed resource, for the deadline
+	waiting      tasks.Runner       // a goroutine that handed the release over, and waits for it
+	newGoroutine bool               // the goroutine was started for this release, so it runs nobody's task
 }
 
-var noTerms terms
+var noDetails exitDetails
 
-func (exit Exit) get() *terms {
-	if exit.terms == nil {
-		return &noTerms
+func (exit Exit) get() *exitDetails {
+	if exit.details == nil {
+		return &noDetails
 	}
-	return exit.terms
+	return exit.details
 }
 
-func (exit Exit) with(change func(*terms)) Exit {
-	exit.terms = new(*exit.get())
-	change(exit.terms)
+func (exit Exit) with(change func(*exitDetails)) Exit {
+	exit.details = new(*exit.get())
+	change(exit.details)
 	return exit
 }
 
@@ -43,24 +43,25 @@ func exitTo(sink *outcome.Sink, err error) Exit {
 	if sink == nil {
 		return Exit{Err: err}
 	}
-	return Exit{Err: err, terms: &terms{sink: sink}}
+	return Exit{Err: err, details: &exitDetails{sink: sink}}
 }
 
 // Resume returns the Exit for a release that user code starts from inside this one, perhaps
 // on another goroutine.
 func (exit Exit) Resume(err error) Exit {
-	if exit.Err = err; exit.terms == nil {
+	exit.Err = err
+	if exit.details == nil {
 		return exit
 	}
-	return exit.with(func(t *terms) { t.sink, t.fresh = nil, false })
+	return exit.with(func(e *exitDetails) { e.sink, e.newGoroutine = nil, false })
 }
 
 // HandOver returns the Exit for releasing held on another goroutine, while the calling one waits.
 func (exit Exit) HandOver(held Held) Exit {
-	return exit.with(func(t *terms) {
-		if !t.fresh && held.Tasks().WaitsFor(0) { // the caller is a task of an executor inside
-			t.waiting = tasks.CurrentRunner()
+	return exit.with(func(e *exitDetails) {
+		if !e.newGoroutine && held.Tasks().WaitsFor(0) { // the caller is a task of an executor inside
+			e.waiting = tasks.CurrentRunner()
 		}
-		t.fresh = false
+		e.newGoroutine = false
 	})
 }

@@ -32,7 +32,8 @@ func NewHandle[A any](ctx context.Context, a A, held Held, site *Site) *Handle[A
 // OpenHandle acquires n on the calling goroutine.
 func OpenHandle[A, E any](ctx context.Context, env Env, n Node[A, E], site *Site) (*Handle[A], *outcome.Failure[E]) {
 	a, held, fail := Acquire(ctx, env, n)
-	if held, fail = Conclude(ctx, env, held, fail, nil); fail != nil {
+	held, fail = Conclude(ctx, env, held, fail, nil)
+	if fail != nil {
 		return nil, fail
 	}
 	return NewHandle(ctx, a, held, site), nil
@@ -53,7 +54,8 @@ func (h *Handle[A]) Held() Held {
 
 // claim returns the cell for the release's result, and whether it falls to the caller to release.
 func (h *Handle[A]) claim() (result *cell.Cell[struct{}], first bool) {
-	if first = h.result.Load() == nil && h.result.CompareAndSwap(nil, new(cell.Cell[struct{}])); first && h.leak != nil {
+	first = h.result.Load() == nil && h.result.CompareAndSwap(nil, new(cell.Cell[struct{}]))
+	if first && h.leak != nil {
 		h.leak.Stop()
 	}
 	return h.result.Load(), first
@@ -93,7 +95,9 @@ func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
 	if !first {
 		return result
 	}
-	if p, ok := h.held.Releaser.(postponer); ok && !h.held.Loss.Fired() && p.Postpone(ctx, nil) {
+	p, ok := h.held.Releaser.(postponer)
+	postponed := ok && !h.held.Loss.Fired() && p.Postpone(ctx, nil)
+	if postponed {
 		result.Settle(struct{}{}, nil)
 		return result
 	}

@@ -87,7 +87,7 @@ func (h Held) Release(ctx context.Context, exit Exit) (err error) {
 		if exit.Err == nil {
 			exit.Err = d.Passed.Err()
 		}
-		defer func(done func(error)) { done(err) }(exit.witness(d, h))
+		defer exit.trackLosses(h.Loss, err)()
 	}
 
 	returned := false
@@ -124,10 +124,10 @@ func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
 // outcome even if the goroutine exits.
 func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
 	own := &struct {
-		terms
+		exitDetails
 		outcome.Sink
-	}{terms: *exit.get()}
-	own.sink, exit.terms = &own.Sink, &own.terms
+	}{exitDetails: *exit.get()}
+	own.sink, exit.details = &own.Sink, &own.exitDetails
 	outcome.Finally(
 		func() error { return h.Release(ctx, exit) },
 		func(err error) { done(outcome.Join(err, own.Close())) },

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -33,16 +34,17 @@ type stack struct {
 
 // Release tells each close what the ones before it have added to the exit, as nested
 // calls of Use would.
-func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
+func (s *stack) Release(ctx context.Context, exit Exit) error {
 	rest := Held{Releaser: s}
 	var below *signal.Union
+	var failures deadline.Pending
 	returned := false
 	defer func() {
 		if !returned {
 			below.Cut()
 			exit.Err = outcome.Join(exit.Err, outcome.ErrGoexit)
-			exit.get().sink.Add(err)
-			exit.get().sink.Add(rest.Release(ctx, exit))
+			defer func() { exit.get().sink.Add(failures.Close()) }() // even if another close exits
+			failures.Add(exit.Deadline(), rest.Release(ctx, exit))
 		}
 	}()
 	for rest.Releaser != nil || rest.Loss != nil {
@@ -53,14 +55,15 @@ func (s *stack) Release(ctx context.Context, exit Exit) (err error) {
 			next, rest = Held{Releaser: link.top, Loss: link.topLoss}, Held{Releaser: link.rest, Loss: link.restLoss}
 			nextExit.below, below = signal.AnyOf(exit.below, link.restLoss)
 		}
-		if failed := next.Release(ctx, nextExit); failed != nil {
+		failed := next.Release(ctx, nextExit)
+		if failed != nil {
 			exit.Err = outcome.Join(exit.Err, outcome.AsExit(failed))
-			err = outcome.Join(err, failed)
+			failures.Add(exit.Deadline(), failed)
 		}
 		below.Cut()
 	}
 	returned = true
-	return err
+	return failures.Close()
 }
 
 // Beside returns a Held that releases members side by side, and is lost with any of them.
@@ -74,25 +77,26 @@ func Beside(members []Held) (all Held) {
 
 type beside []Held
 
-func (members beside) Release(ctx context.Context, exit Exit) (err error) {
+func (members beside) Release(ctx context.Context, exit Exit) error {
 	outcomes := make(chan error, len(members))
 	done := func(err error) { outcomes <- err }
-	apart := exit.with(func(t *terms) { t.fresh = true })
-	var own []Held // that would wait for this goroutine, if they were released on another
+	elsewhere := exit.with(func(e *exitDetails) { e.newGoroutine = true })
+	var here []Held // on another goroutine, their release would wait for this one
 	for _, member := range members {
-		if t := exit.get(); !t.fresh && member.Tasks().WaitsFor(t.waiting) {
-			own = append(own, member)
+		if e := exit.get(); !e.newGoroutine && member.Tasks().WaitsFor(e.waiting) {
+			here = append(here, member)
 		} else {
-			go member.Finish(ctx, apart, done)
+			go member.Finish(ctx, elsewhere, done)
 		}
 	}
-	for _, member := range own {
+	for _, member := range here {
 		member.Finish(ctx, exit, done)
 	}
+	var failures deadline.Pending
 	for range members {
-		err = outcome.Join(err, <-outcomes)
+		failures.Add(exit.Deadline(), <-outcomes)
 	}
-	return err
+	return failures.Close()
 }
 
 // Parts calls yield for each Releaser that r is stacked from, the top first, until it returns

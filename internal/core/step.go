@@ -38,13 +38,11 @@ func Conclude[E any](ctx context.Context, env Env, held Held, fail *outcome.Fail
 	if doomed := env.Doomed(); doomed != nil && ctx.Err() == nil {
 		doomed.Fire(ErrDoomed)
 	}
-	held, exit := env.Unwinding(held), exitTo(env.sink, fail.Exit())
 	if outcome.Exiting(abnormal) {
-		env.sink.Add(held.Release(ctx, exit))
-	} else if err := held.releaseOwing(ctx, exit); err != nil {
-		fail = fail.With(outcome.FailedRelease[E](err))
+		env.sink.Add(env.Unwinding(held).Release(ctx, exitTo(env.sink, fail.Exit())))
+		return Held{}, fail
 	}
-	return Held{}, fail
+	return Held{}, unwind(ctx, env, held, fail)
 }
 
 // Handling calls user code that is to deal with fail. If that does not return,

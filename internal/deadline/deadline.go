@@ -1,117 +1,120 @@
-// Package deadline limits how long a release may take.
+// Package deadline limits how long a release may take, and says what held it up.
+//
+// A [Deadline] travels down a release. The parts of the release tell it what they are waiting
+// for, with [Deadline.Track], and keep the failures that they have yet to return in a [Pending].
+// The release runs on a goroutine of its own and ends with [Deadline.Finish], while its caller is in
+// [Deadline.Wait].
+//
+// If the time runs out first, that is an overrun. The caller gets the names of what is running, and
+// every pending failure, since the release may never end. Those failures are marked as reported
+// where they lie. If the release does end, only the unmarked ones go to the error handler. So each
+// failure is reported once, even if it is equal to another or cannot be compared.
 package deadline
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/benbjohnson/clock"
-
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 	"github.com/tenure/tenure/internal/signal"
-	"github.com/tenure/tenure/internal/timing"
 )
 
-// A Deadline travels down a release that may be given only so long. It knows which closes
-// are running, so that it can name them if the time runs out. Most releases have the nil
-// Deadline, and pay nothing for this.
+// A Deadline is the time by which one release must end. Most releases have the nil
+// Deadline, and pay nothing for it.
 type Deadline struct {
-	// Passed fires when the time has run out, with an error that names the closes.
+	// Passed fires when the time has run out, with an error that names what is running.
 	Passed *signal.Signal
 	at     atomic.Pointer[time.Time] // nil until the time starts to run
+	outer  atomic.Pointer[Deadline]
+	result result
 
-	mu      sync.Mutex
-	running ring.List[func() []string] // closes, and Deadlines within this one
-	outer   *Deadline
-	late    *Late
+	mu    sync.Mutex               // a leaf: it may be taken under any other lock
+	parts ring.List[func(*status)] // each adds itself to the status at an overrun
+}
+
+// A status is how far a release had got at its overrun.
+type status struct {
+	running []string
+	blamed  string
+	failed  error
 }
 
 // New returns a Deadline whose time has not started to run.
-func New() *Deadline { return &Deadline{Passed: signal.Timed()} }
-
-// Start lets d pass after limit, unless stop is called first. who is the start of its error.
-func (d *Deadline) Start(c clock.Clock, limit time.Duration, who string) (stop func()) {
-	d.setAt(c.Now().Add(limit))
-	timer := new(timing.Timer)
-	timer.Start(c, limit, func() {
-		text := fmt.Sprintf("%s: not closed within %v", who, limit)
-		if names := d.list(); len(names) > 0 { // before Fire makes them return
-			text += "; still running: " + strings.Join(names, ", ")
-		}
-		d.Passed.Fire(&signal.Timeout{Text: text})
-	})
-	return timer.Stop
+func New() *Deadline {
+	return &Deadline{Passed: signal.Timed(), result: result{inTime: make(chan struct{})}}
 }
 
-func (d *Deadline) setAt(at time.Time) {
-	if earlier := d.at.Load(); earlier == nil || at.Before(*earlier) {
-		d.at.Store(&at)
-	}
-}
-
-// Within makes d a part of outer, which may be nil, until leave is called. d then passes
-// no later than outer, and outer names the closes of d among its own.
+// Within makes d a part of outer, which may be nil, until leave is called. d then passes no
+// later than outer, and an overrun of outer reports what is running and pending under d.
 func (d *Deadline) Within(outer *Deadline) (leave func()) {
 	if outer == nil {
 		return func() {}
 	}
 	if at := outer.at.Load(); at != nil {
-		d.setAt(*at)
+		d.noLaterThan(*at)
 	}
-	listener, done := new(signal.Listener), outer.track(d.list)
+	d.outer.Store(outer)
+	remove := outer.add(d.addTo)
+	listener := new(signal.Listener)
 	listener.Forward(outer.Passed, d.Passed)
-	d.setOuter(outer)
-	return func() { d.setOuter(nil); listener.Stop(); done() }
+	return func() {
+		listener.Stop()
+		remove()
+	}
 }
 
-func (d *Deadline) setOuter(outer *Deadline) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.outer = outer
+func (d *Deadline) noLaterThan(at time.Time) {
+	for {
+		old := d.at.Load()
+		if old != nil && !at.Before(*old) {
+			return
+		}
+		swapped := d.at.CompareAndSwap(old, &at)
+		if swapped {
+			return
+		}
+	}
 }
 
-// Track notes that something is running, until done is called. describe says what it is.
+// Track notes that something is running, until done is called. describe is called at an
+// overrun, and says what it is.
 func (d *Deadline) Track(describe func() string) (done func()) {
-	return d.track(func() []string { return []string{describe()} })
+	return d.add(func(s *status) { s.running = append(s.running, describe()) })
 }
 
-func (d *Deadline) track(list func() []string) (done func()) {
-	node := &ring.Node[func() []string]{Value: list}
+// Blame gives the name for an overrun at which nothing that is tracked is running, until done is called.
+func (d *Deadline) Blame(name string) (done func()) {
+	return d.add(func(s *status) { s.blamed = name })
+}
+
+// TrackLosses has an overrun report the result of losses, until done is called. Unlike a failure,
+// a loss reaches a release by many routes, so it is not marked but remembered.
+func (d *Deadline) TrackLosses(losses func() error) (done func()) {
+	return d.add(func(s *status) { s.failed = outcome.Join(s.failed, losses()) })
+}
+
+func (d *Deadline) add(part func(*status)) (remove func()) {
+	node := &ring.Node[func(*status)]{Value: part}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.running.PushBack(node)
+	d.parts.PushBack(node)
 	return func() {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.running.Remove(node)
+		d.parts.Remove(node)
 	}
 }
 
-func (d *Deadline) list() (names []string) {
+func (d *Deadline) addTo(s *status) {
 	d.mu.Lock()
-	all := slices.Collect(d.running.All())
+	parts := slices.Collect(d.parts.All())
 	d.mu.Unlock()
-	for _, list := range all {
-		names = append(names, list()...)
-	}
-	return names
-}
-
-// Note is told of each failure and loss in the release as it happens. The release itself cannot
-// return them until its last close has, and that may be never.
-func (d *Deadline) Note(err error) {
-	for d != nil && err != nil {
-		d.mu.Lock()
-		late, outer := d.late, d.outer
-		d.mu.Unlock()
-		if d = outer; late != nil {
-			late.note(err)
-		}
+	for _, part := range parts {
+		part(s)
 	}
 }
 
@@ -123,12 +126,12 @@ func (d *Deadline) Bound(ctx context.Context) (_ context.Context, end func()) {
 		return ctx, func() {}
 	}
 	bounded := signal.New(ctx, d.Passed, nil)
-	return deadlined{bounded, *at}, bounded.End
+	return withDeadline{bounded, *at}, bounded.End
 }
 
-type deadlined struct {
-	context.Context
+type withDeadline struct {
+	*signal.Context
 	at time.Time
 }
 
-func (c deadlined) Deadline() (time.Time, bool) { return c.at, true }
+func (c withDeadline) Deadline() (time.Time, bool) { return c.at, true }

@@ -2,7 +2,6 @@ package outcome
 
 import (
 	"fmt"
-	"reflect"
 	"strings"
 )
 
@@ -64,6 +63,27 @@ func members(err error) []error {
 	return list
 }
 
+// mapMembers joins the results of f for the members of err, which may be nil.
+func mapMembers(err error, f func(member error) error) (mapped error) {
+	if err == nil {
+		return nil
+	}
+	for _, member := range members(err) {
+		mapped = Join(mapped, f(member))
+	}
+	return mapped
+}
+
+// Without returns err without the members for which drop is true.
+func Without(err error, drop func(member error) bool) error {
+	return mapMembers(err, func(member error) error {
+		if drop(member) {
+			return nil
+		}
+		return member
+	})
+}
+
 // walk visits err and, if visit returns true, whatever it wraps.
 func walk(err error, visit func(error) bool) {
 	if err != nil && visit(err) {
@@ -84,30 +104,4 @@ func unwrap(err error) []error {
 		}
 	}
 	return nil
-}
-
-// Seen remembers errors, so that each is reported once however often it comes by.
-type Seen map[error]bool
-
-// News returns the members of err that s has not seen before.
-func (s Seen) News(err error) (news error) {
-	for stack := []error{err}; len(stack) > 0; {
-		top := stack[len(stack)-1]
-		stack = stack[:len(stack)-1]
-		if top == nil {
-			continue
-		}
-		if reflect.ValueOf(top).Comparable() {
-			if s[top] {
-				continue
-			}
-			s[top] = true
-		}
-		if j, ok := top.(*joined); ok { //nolint:errorlint // walks this package's own nodes only
-			stack = append(stack, j.second, j.first)
-		} else {
-			news = Join(news, top)
-		}
-	}
-	return news
 }

@@ -18,11 +18,11 @@ type Owner struct {
 	flushing atomic.Bool                       // written under mu
 	deadline atomic.Pointer[deadline.Deadline] // made on demand
 
-	mu    sync.Mutex
-	jobs  map[*Job]struct{}
-	err   error         // of jobs that finished after Flush
-	empty chan struct{} // set while Wait waits
-	ended bool
+	mu     sync.Mutex
+	jobs   map[*Job]struct{}
+	failed deadline.Pending // the errors of jobs that finished after Flush
+	empty  chan struct{}    // set while Wait waits
+	ended  bool
 }
 
 // Owned is embedded in scope.Scope, to let [OwnerOf] reach its Owner without
@@ -87,7 +87,7 @@ func (j *Job) Finish(err error, handler outcome.Handler) {
 	defer func() {
 		o.mu.Lock()
 		defer o.mu.Unlock()
-		o.err = outcome.Join(o.err, kept)
+		o.failed.Add(o.deadline.Load(), kept)
 		delete(o.jobs, j)
 		if len(o.jobs) == 0 && o.empty != nil {
 			o.ended = true
@@ -125,5 +125,5 @@ func (o *Owner) Wait() error {
 	defer o.mu.Unlock()
 	o.ended, o.jobs = true, nil
 	o.deadline.Store(nil) // that of its release does not hold for later closes
-	return o.err
+	return o.failed.Close()
 }
