@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net"
 	"net/http"
+	"os"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/service"
@@ -46,4 +49,69 @@ func ExampleHTTP() {
 		return response.Body.Close()
 	})
 	// Output: 404 Not Found
+}
+
+func listenOnAnyPort(ctx context.Context) (net.Listener, error) {
+	return new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+}
+
+func ExampleServe() {
+	greet := func(l net.Listener) error {
+		for {
+			c, err := l.Accept()
+			if err != nil {
+				return err
+			}
+			fmt.Fprint(c, "hello")
+			_ = c.Close()
+		}
+	}
+	// Closing the listener is enough to stop this server, so it has no stop function.
+	fmt.Println(tenure.Use(context.Background(), service.Serve(listenOnAnyPort, greet, nil), func(_ context.Context, addr net.Addr) error {
+		c, err := net.Dial("tcp", addr.String())
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		greeting, err := io.ReadAll(c)
+		fmt.Println(string(greeting))
+		return err
+	}))
+	// Output:
+	// hello
+	// <nil>
+}
+
+func ExampleHTTPOn() {
+	r := service.HTTPOn(listenOnAnyPort, &http.Server{Handler: http.NotFoundHandler()})
+	fmt.Println(tenure.Use(context.Background(), r, func(_ context.Context, addr net.Addr) error {
+		fmt.Println("serving on", addr.Network())
+		return nil
+	}))
+	// Output:
+	// serving on tcp
+	// <nil>
+}
+
+func ExampleUntilStop() {
+	events := service.UntilStop(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_ = http.NewResponseController(w).Flush()
+		<-r.Context().Done()
+		fmt.Fprint(w, "data: goodbye\n\n")
+	}))
+	server, err := tenure.Open(context.Background(), service.HTTP(&http.Server{Addr: "127.0.0.1:0", Handler: events}))
+	if err != nil {
+		log.Fatal(err)
+	}
+	response, err := http.Get("http://" + server.Value().String())
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer response.Body.Close()
+
+	fmt.Println(server.Close()) // although the client is still there
+	_, _ = io.Copy(os.Stdout, response.Body)
+	// Output:
+	// <nil>
+	// data: goodbye
 }

@@ -6,9 +6,12 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"sync/atomic"
+	"runtime"
+	"sync"
+	"weak"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -19,62 +22,88 @@ var (
 
 // HTTP returns the resource that serves HTTP with server. The open listens on server.Addr, so a
 // port that is taken is a refusal. The value is the real address, which tells the port if Addr asked
-// for any. If the server has a TLSConfig, it serves TLS, with the certificates of that.
+// for any. If the server has a TLSConfig, it serves TLS, and one without a certificate is refused. For
+// HTTP/2 without TLS, set server.Protocols.
 //
-// The release stops accepting and waits for the requests in flight, without cancelling them. If it
-// has a deadline, from [Run] or [tenure.CloseTimeout], and that passes, it closes their connections.
-// As with http.Server.Shutdown, hijacked connections are left to their handlers, and one that has not
-// sent its first request yet is waited for until it is five seconds old.
+// The release stops accepting, and returns when every handler has, on any protocol. It does not cancel
+// their requests, so wrap a route that streams in [UntilStop]. A connection that has sent no request yet
+// gets a second to send one. If the release has a deadline, from [Run] or [tenure.CloseTimeout], and that
+// passes, it closes the connections and still waits for the handlers.
 //
-// An http.Server cannot serve again after it has stopped, so the resource can be acquired only once.
+// Two kinds of handler are not waited for: one that hijacks its connection outside UntilStop, and
+// one behind http.TimeoutHandler whose time has run out.
+//
+// The open replaces the server's Handler, BaseContext, ConnContext, ConnState and TLSNextProto with
+// wrappers that call yours. Handlers get the ResponseWriter of net/http as it is.
+//
+// An http.Server cannot serve again after it has stopped, so a second open of the same one is refused.
 // HTTP panics if server is nil.
 func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 	outcome.Require(server != nil, "service.HTTP", "nil server")
-	h := &httpService{server: server}
-	return tenure.Bind(tenure.New(h.listen, closeListener), func(l net.Listener) tenure.Resource[net.Addr, error] {
-		serve := func(context.Context) error { return server.Serve(l) }
+	return HTTPOn(func(ctx context.Context) (net.Listener, error) {
+		port := ":http"
 		if server.TLSConfig != nil {
-			serve = func(context.Context) error { return server.ServeTLS(l, "", "") }
+			port = ":https"
 		}
-		return tenure.Map(New(serve, h.drainRequests), func(tenure.Unit) net.Addr { return l.Addr() })
+		return new(net.ListenConfig).Listen(ctx, "tcp", cmp.Or(server.Addr, port))
+	}, server)
+}
+
+// HTTPOn is [HTTP] on the listener that listen opens, such as a Unix socket or an inherited one.
+// It owns that listener: do not close it elsewhere. HTTPOn panics if listen or server is nil.
+func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Server) tenure.Resource[net.Addr, error] {
+	outcome.Require(listen != nil, "service.HTTPOn", "nil listen function")
+	outcome.Require(server != nil, "service.HTTPOn", "nil server")
+	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaimIfUnused)
+	return tenure.Bind(claimed, func(h *httpServer) tenure.Resource[net.Addr, error] {
+		return tenure.Bind(listening(listen), func(l *listener) tenure.Resource[net.Addr, error] {
+			h.listener = l
+			const hint = "it waits for the HTTP handlers; wrap a route that streams in service.UntilStop"
+			return serving(l, h.serve, h.drainRequests, core.WithHint{Func: h.drainRequests, Hint: hint})
+		})
 	})
 }
 
-type httpService struct {
-	server *http.Server
-	used   atomic.Bool
+// An httpServer is the one activation of an http.Server.
+type httpServer struct {
+	server   *http.Server
+	listener *listener
+	traffic  *traffic      // nil until serve is called
+	served   chan struct{} // closed when serve returns
 }
 
-func (h *httpService) listen(ctx context.Context) (net.Listener, error) {
-	if h.used.Swap(true) {
+// claims has a key for each http.Server that is starting or has been started. The resource cannot
+// remember that, since a Do makes a new one for each acquisition.
+var claims sync.Map // of weak.Pointer[http.Server]
+
+func claim(server *http.Server) (*httpServer, error) {
+	key := weak.Make(server)
+	_, taken := claims.LoadOrStore(key, nil)
+	if taken {
 		return nil, errUsed
 	}
-	l, err := listen(ctx, h.server)
-	h.used.Store(err == nil)
-	return l, err
-}
-
-func listen(ctx context.Context, server *http.Server) (net.Listener, error) {
-	port := ":http"
-	if c := server.TLSConfig; c != nil {
-		if port = ":https"; len(c.Certificates) == 0 && c.GetCertificate == nil && c.GetConfigForClient == nil {
-			return nil, errNoCertificate
-		}
+	if c := server.TLSConfig; c != nil && len(c.Certificates) == 0 && c.GetCertificate == nil && c.GetConfigForClient == nil {
+		claims.Delete(key)
+		return nil, errNoCertificate
 	}
-	return new(net.ListenConfig).Listen(ctx, "tcp", cmp.Or(server.Addr, port))
+	return &httpServer{server: server, served: make(chan struct{})}, nil
 }
 
-// closeListener matters if the server never got as far as serving.
-func closeListener(_ context.Context, l net.Listener) error {
-	if err := l.Close(); !errors.Is(err, net.ErrClosed) {
-		return err
+// unclaimIfUnused lets a server that never got as far as serving be tried again.
+func unclaimIfUnused(_ context.Context, h *httpServer) error {
+	if key := weak.Make(h.server); h.traffic == nil {
+		claims.Delete(key)
+	} else {
+		runtime.AddCleanup(h.server, claims.Delete, any(key))
 	}
 	return nil
 }
 
-func (h *httpService) drainRequests(ctx context.Context) error {
-	if err := h.server.Shutdown(ctx); err != nil {
-		return outcome.Join(err, h.server.Close())
+func (h *httpServer) serve(l net.Listener) error {
+	defer close(h.served)
+	h.traffic = watchTraffic(h.server, h.listener.Listener)
+	if h.server.TLSConfig != nil {
+		return h.server.ServeTLS(comparableConns{l}, "", "")
 	}
-	return nil
+	return h.server.Serve(comparableConns{l})
 }

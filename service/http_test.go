@@ -8,8 +8,10 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/benbjohnson/clock"
 	"github.com/stretchr/testify/assert"
@@ -92,4 +94,32 @@ func TestATakenPortIsARefusalThatCanBeTriedAgain(t *testing.T) {
 		assert.NotEqual(t, taken.Addr(), addr)
 		return nil
 	}))
+}
+
+func TestAServerIsStartedOnlyOnceWhicheverResourceHasIt(t *testing.T) {
+	server := &http.Server{Addr: "127.0.0.1:0"}
+	r := tenure.Do(func(ctx context.Context, f *tenure.Frame) (net.Addr, error) {
+		return tenure.Hold(ctx, f, service.HTTP(server))
+	})
+	require.NoError(t, tenure.Use(t.Context(), r, func(ctx context.Context, _ net.Addr) error {
+		assert.ErrorContains(t, tenure.Use(ctx, r, nop), "can be started only once")
+		return nil
+	}))
+	assert.ErrorContains(t, tenure.Use(t.Context(), r, nop), "can be started only once")
+}
+
+func TestAServerThatCannotServeIsRefusedAndItsListenerClosed(t *testing.T) {
+	config, l := serverTLS.Clone(), newPipes()
+	config.CipherSuites = []uint16{tls.TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384} // HTTP/2 needs another
+	err := tenure.Use(t.Context(), service.HTTPOn(on(l), &http.Server{TLSConfig: config}), nop)
+	require.ErrorContains(t, err, "CipherSuites")
+	require.NotErrorIs(t, err, tenure.ErrLost)
+	assert.EqualValues(t, 1, l.closes.Load())
+}
+
+func TestAServerThatHasStoppedIsNotKeptAlive(t *testing.T) {
+	server := new(http.Server)
+	require.NoError(t, tenure.Use(t.Context(), service.HTTPOn(on(newPipes()), server), nop))
+	gone := weak.Make(server)
+	assert.Eventually(t, func() bool { runtime.GC(); return gone.Value() == nil }, prompt, time.Millisecond)
 }

@@ -46,15 +46,33 @@ func (p *program) startGrace() {
 	p.graceOnce.Do(func() { p.stopTimer = p.grace.Start(p.deadline) })
 }
 
-// endGrace stops the timer, and keeps one from being started later.
-func (p *program) endGrace() {
-	p.graceOnce.Do(func() {})
+// end is called when Run returns.
+func (p *program) end() {
+	p.graceOnce.Do(func() {}) // or a timer could still be started
 	p.stopTimer()
+	p.stop.Fire(tasks.ErrStopped)
 }
 
-func (p *program) askToStop() {
-	p.startGrace()
-	p.stop.Fire(tasks.ErrStopped)
+// stopWith makes the end of ctx a request to stop.
+func (p *program) stopWith(ctx context.Context) {
+	ask := func() {
+		p.startGrace()
+		p.stop.Fire(tasks.ErrStopped)
+	}
+	select {
+	case <-ctx.Done():
+		ask() // before the start, so that nothing is opened
+		return
+	default:
+	}
+	// context.AfterFunc would panic on a framework's context whose Err is nil after Done has closed.
+	go func() {
+		select {
+		case <-ctx.Done():
+			ask()
+		case <-p.stop.Done():
+		}
+	}()
 }
 
 // hold keeps held until there is a reason to stop, and then releases it.

@@ -11,6 +11,7 @@ import (
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -55,15 +56,10 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 		o.apply(&grace)
 	}
 	p := newProgram(grace)
-	defer p.endGrace()
-	select {
-	case <-ctx.Done():
-		p.askToStop() // now, so that nothing is opened
-	default:
-		defer context.AfterFunc(ctx, p.askToStop)()
-	}
+	defer p.end()
+	p.stopWith(ctx)
 
-	ctx = context.WithoutCancel(ctx)
+	ctx = &signal.Detached{Values: ctx}
 	started := p.deadline.Blame("an open (the start has not ended; an open must return when its context does)")
 	go core.Attempt(ctx, p.env(), core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
 		started()

@@ -8,6 +8,14 @@ import (
 	"strings"
 )
 
+// WithHint is a function, for [Exit.Running], with advice on what to do if it holds up a release.
+type WithHint struct {
+	Func any
+	Hint string
+}
+
+func (h WithHint) String() string { return describe(h.Func) + " (" + h.Hint + ")" }
+
 // describe returns the name of the function f, and where it is. Anything else is printed.
 func describe(f any) string {
 	value := reflect.ValueOf(f)

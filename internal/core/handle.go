@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // Handle is the representation of resource.Handle: a Held that is released at most once.
@@ -90,7 +91,7 @@ type postponer interface {
 
 // Start begins the release, unless it has begun, and returns its result.
 func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
-	ctx = context.WithoutCancel(ctx)
+	ctx = &signal.Detached{Values: ctx}
 	result, first := h.claim()
 	if !first {
 		return result

@@ -1,0 +1,97 @@
+package service
+
+import (
+	"context"
+	"runtime"
+	"time"
+
+	"github.com/tenure/tenure/internal/outcome"
+)
+
+// These times are on the real clock, whichever measures the grace, because the clients are.
+const (
+	firstRequestWait = time.Second // for a connection that has sent none
+	goodbyeWait      = time.Second // for a handler under UntilStop that has hijacked its connection
+
+	// The server has caught up with its clients when nothing has arrived for quietPolls in a row.
+	// Steady traffic never pauses, so after catchUpPolls it is taken to have caught up anyway.
+	pollInterval = 5 * time.Millisecond
+	quietPolls   = 3
+	catchUpPolls = 50
+	catchUpLimit = time.Second
+)
+
+// drainRequests is the stop function of an HTTP server. http.Server.Shutdown is only one step of it.
+// By itself that drops each request which it has not read yet, and waits for connections. An HTTP/2
+// handler can outlive its connection, and a hijacked connection is not counted at all.
+func (h *httpServer) drainRequests(ctx context.Context) error {
+	t := h.traffic
+
+	// Closing the listener resets the connections that the kernel has accepted and the server has not.
+	t.catchUp(ctx)
+	h.listener.shut()
+	<-h.served
+	t.endStreams()
+
+	if t.hasUnused() {
+		poll(ctx, firstRequestWait, func() bool { return !t.hasUnused() })
+		t.catchUp(ctx) // an HTTP/2 client may have sent more requests than its first
+		// Shutdown would wait five seconds for these, or for ever for one that then turns out to be HTTP/2.
+		t.closeUnused()
+	}
+
+	// Shutdown sees the end of a connection up to half a second late, so it is not what is waited for.
+	shutdown, idle := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		_ = h.server.Shutdown(shutdown) // its listener is closed, so only the context can make it fail
+		<-shutdown.Done()
+		_ = h.server.Close()
+		t.closeHijacked()
+	}()
+	t.wait()
+	overrun := outcome.Canceled(ctx)
+	idle()
+	<-ended
+	return overrun
+}
+
+// catchUp gives the server the time to accept and to read what its clients have sent already.
+// net/http has no way to ask whether it has.
+func (t *traffic) catchUp(ctx context.Context) {
+	limit := catchUpLimit
+	if at, ok := ctx.Deadline(); ok && time.Until(at) > 0 { // on a mock clock it may be long past
+		limit = min(limit, time.Until(at)/4)
+	}
+	t.arrived.Store(true)
+	polls, quiet := 0, 0
+	poll(ctx, limit, func() bool {
+		polls++
+		quiet++
+		arrived := t.arrived.Swap(false)
+		if arrived {
+			quiet = 0
+		}
+		return quiet == quietPolls || polls > catchUpPolls
+	})
+}
+
+// poll returns when done is true, limit has passed or ctx has ended.
+func poll(ctx context.Context, limit time.Duration, done func() bool) {
+	timeout, ticker := time.NewTimer(limit), time.NewTicker(pollInterval)
+	defer timeout.Stop()
+	defer ticker.Stop()
+	for !done() {
+		ticker.Reset(pollInterval)
+		select {
+		case <-ticker.C:
+		case <-timeout.C:
+			return
+		case <-ctx.Done():
+			return
+		}
+		// A timer jumps the run queue. On a busy machine, the goroutines that read have not had their turn yet.
+		runtime.Gosched()
+	}
+}
