@@ -2,6 +2,7 @@ package tenure_test
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"strconv"
 	"testing"
@@ -16,6 +17,8 @@ import (
 	"github.com/tenure/tenure/executor"
 	"github.com/tenure/tenure/inspect"
 	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/scope"
+	"github.com/tenure/tenure/service"
 )
 
 func TestASharedValueKeepsNothingOfTheRequestThatOpenedIt(t *testing.T) {
@@ -59,6 +62,107 @@ func TestRoundsOfTasksInsideObservedUsesGrowNothing(t *testing.T) {
 	ctx := <-last
 	assert.Less(t, testkit.Heap()-before, int64(64<<10))
 	runtime.KeepAlive(ctx)
+}
+
+// A step is the user's code in one generation of work: a monitor, a service, a task or a close.
+type step = func(context.Context) error
+
+func TestWorkThatStartsMoreWorkKeepsNoChainOfContexts(t *testing.T) {
+	for name, starting := range map[string]func(step) res{
+		"a monitor": func(f step) res { return tenure.Watch(one, func(ctx context.Context, _ int) error { return f(ctx) }) },
+		"a service": func(f step) res { return then(service.New(f, nil), one) },
+		"a timer":   func(f step) res { return then(executor.After(0, f), one) },
+		"a task of a shared scope": func(f step) res {
+			return tenure.Map(tenure.Shared(scope.New()), func(s *scope.Scope) int {
+				_, _ = scope.Go(s, func(ctx context.Context) (int, error) { return 0, s.Nest(ctx, f) })
+				return 1
+			})
+		},
+		"a delayed close with a deadline": func(f step) res {
+			return tenure.Do(func(ctx context.Context, _ *tenure.Frame) (int, error) {
+				return 1, tenure.Use(ctx, tenure.DelayedRelease(tenure.CloseTimeout(closing(f), time.Hour), 0), nop)
+			})
+		},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			// Each generation lends its context, with which the next is started.
+			heapAfter := func(generations int) int64 {
+				ctx, endLast := tagged(t.Context(), "first"), func() {}
+				for range generations {
+					lent, returned := make(chan context.Context), make(chan struct{})
+					h, err := tenure.Open(ctx, starting(func(ctx context.Context) error { lent <- ctx; <-returned; return nil }))
+					require.NoError(t, err)
+					ctx = <-lent
+					endLast()
+					synctest.Wait()
+					endLast = func() { close(returned); _ = h.Close() } // a service that returns is lost
+				}
+				endLast()
+				<-time.After(2 * time.Hour) // the runtime keeps stopped timers until they are due
+				heap := testkit.Heap()
+				assert.Equal(t, "first", ctx.Value(valueKey{}))
+				return heap
+			}
+			few := heapAfter(200)
+			assert.Less(t, heapAfter(2000)-few, int64(32<<10))
+		})
+	}
+}
+
+func TestAMonitorThatRefreshesItsOwnKeyGrowsNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		owner, turns := open(t, scope.New()), make(chan struct{})
+		defer owner.Close()
+		var table *tenure.Table[int, int, error]
+		table = tenure.NewTable(func(key int) res {
+			return tenure.Watch(one, func(ctx context.Context, _ int) error {
+				select {
+				case <-turns:
+					return table.Refresh(ctx, key)
+				case <-ctx.Done():
+					return nil
+				}
+			})
+		}, tenure.WithLinger(time.Hour), tenure.WithScope(owner.Value()))
+		once(t, table.Get(1))
+		heapAfter := func(refreshes int) int64 {
+			for range refreshes {
+				turns <- struct{}{}
+				synctest.Wait()
+			}
+			return testkit.Heap()
+		}
+		few := heapAfter(200)
+		assert.Less(t, heapAfter(1800)-few, int64(32<<10))
+		assert.EqualValues(t, 2000, table.Stats().Refreshes)
+	})
+}
+
+func TestAPoolKeepsNothingOfTheRequestsThatSubmittedToIt(t *testing.T) {
+	for name, detach := range map[string]func(context.Context) context.Context{
+		"WithoutCancel": context.WithoutCancel, "a parent that lives on": func(ctx context.Context) context.Context { return ctx },
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			pool := open(t, executor.Pool(4))
+			defer pool.Close()
+			before := testkit.Heap()
+			for range 8 {
+				request := detach(context.WithValue(t.Context(), valueKey{}, make([]byte, 1<<20)))
+				require.NoError(t, executor.Post(request, pool.Value(), func(ctx context.Context) error { ctx.Done(); return nil }))
+			}
+			synctest.Wait()
+			assert.Less(t, testkit.Heap()-before, int64(1<<19))
+		})
+	}
+}
+
+func TestEveryContextPrintsWithoutItsFields(t *testing.T) {
+	eachContext(t, context.Background, func(t *testing.T, ctx context.Context) {
+		asked := make(chan struct{})
+		go func() { ctx.Done(); close(asked) }()
+		assert.Regexp(t, `^context\.Background(\.\w+)+$`, fmt.Sprint(ctx))
+		<-asked
+	})
 }
 
 func TestHoldCanHideAValue(t *testing.T) {

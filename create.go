@@ -86,5 +86,11 @@ type leaf[A any] struct {
 }
 
 func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
-	return core.OpenValue(ctx, env, l.open, l.closer)
+	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
+		a, err := l.open(ctx)
+		if err != nil {
+			return core.Fail[A](outcome.Refused(err))
+		}
+		return a, core.Opened(a, l.closer), nil
+	})
 }

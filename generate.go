@@ -32,7 +32,7 @@ func Generate[A, T any, E error](ctx context.Context, r Resource[A, E], produce 
 				}
 				return !left && stopped == nil
 			})
-			if stopped == nil || errors.Is(err, ctx.Err()) {
+			if stopped == nil || err != nil && errors.Is(err, ctx.Err()) {
 				return err
 			}
 			// The sequence is incomplete, whatever produce says.

@@ -56,7 +56,7 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 				fail = outcome.Faulted[E](abnormal)
 			}
 			if fail != nil {
-				o.emit(failedEvent(fail, o.activation.Age()))
+				o.emit(failedEvent(fail, env.Interrupted(inner), o.activation.Age()))
 			}
 		})
 		if fail != nil {
@@ -72,9 +72,10 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 	})
 }
 
-func failedEvent[E any](fail *outcome.Failure[E], took time.Duration) Event {
+// failedEvent returns the event for fail. stopped is why the acquisition was told to stop, or nil.
+func failedEvent[E any](fail *outcome.Failure[E], stopped error, took time.Duration) Event {
 	err := fail.Fold()
-	canceled := fail.OnlyCanceled() || outcome.IsOnlyCancellation(err, context.Canceled)
+	canceled := fail.OnlyCanceled() || outcome.IsOnlyCancellation(err, stopped) || outcome.IsContextError(err)
 	return Event{Kind: Failed, Duration: took, Err: err, Canceled: canceled && !errors.Is(err, context.DeadlineExceeded)}
 }
 

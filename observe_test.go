@@ -2,6 +2,7 @@ package tenure_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"testing"
@@ -129,5 +130,35 @@ func TestABrokenObserverHarmsNeitherTheResourceNorOtherObservers(t *testing.T) {
 		r := tenure.Observe(p.Resource(), "db", exiting, tenure.WithErrorHandler(handled.Add))
 		require.ErrorIs(t, failure(tenure.With(t.Context(), r, echo)), deferred.ErrGoexit)
 		require.Zero(t, p.Held())
+	}
+}
+
+func TestAFailedOpenIsCanceledOnlyIfAContextSaysSo(t *testing.T) {
+	status := errors.New("rpc error: code = Canceled desc = the server gave up")
+	for name, c := range map[string]struct {
+		cancels bool
+		err     error
+		want    bool
+	}{
+		"a status after a cancellation":  {true, status, true},
+		"a failure after a cancellation": {true, errOpen, false},
+		"a status alone":                 {false, status, false},
+		"text alone":                     {false, errors.New("upstream: context canceled"), false},
+		"the error of another context":   {false, fmt.Errorf("dial: %w", context.Canceled), true},
+	} {
+		var got tenure.Event
+		observer := observerFunc(func(ctx context.Context, _ *tenure.Activation) (context.Context, func(tenure.Event)) {
+			return ctx, func(e tenure.Event) { got = e }
+		})
+		ctx, cancel := context.WithCancel(t.Context())
+		_, err := tenure.Open(ctx, tenure.Observe(opening(func(context.Context) error {
+			if c.cancels {
+				cancel()
+			}
+			return c.err
+		}), "db", observer))
+		cancel()
+		require.ErrorIs(t, err, c.err, name)
+		assert.Equal(t, c.want, got.Canceled, name)
 	}
 }

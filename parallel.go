@@ -91,6 +91,7 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 		mu       sync.Mutex
 		members  []core.Held
 		failures *outcome.Failure[E]
+		canceled error // of the first branch that was cancelled
 	)
 	inner, union := env.Until(&doomed)
 	inner = inner.Dooming(&doomed)
@@ -109,6 +110,7 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 			} else {
 				failures = cmp.Or(failures, new(outcome.Failure[E]))
 				failures.Add(fail.Uncanceled())
+				canceled = cmp.Or(canceled, fail.Canceled)
 			}
 			mu.Unlock()
 			if fail != nil && ctx.Err() == nil {
@@ -125,6 +127,9 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 		failures.Err = outcome.Join(failures.Err, outcome.Losses(doomed.Err()))
 		if stopped := env.Stopped(ctx); failures.OnlyCanceled() || !errors.Is(stopped, doomed.Err()) {
 			failures.Canceled = stopped
+		}
+		if failures.OnlyCanceled() && failures.Canceled == nil { // a framework's ctx has forgotten that it ended
+			failures.Canceled = canceled
 		}
 	}
 	return core.Extend(ctx, env, core.Beside(members), func(core.Env) (R, core.Held, *outcome.Failure[E]) {

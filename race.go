@@ -1,6 +1,7 @@
 package tenure
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -47,7 +48,7 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 		case <-r.over:
 		}
 		if !r.won.Load() {
-			r.failures.Canceled = env.Stopped(ctx)
+			r.failures.Canceled = cmp.Or(env.Stopped(ctx), r.failures.Canceled) // a framework's ctx may have forgotten
 			return core.Fail[A](&r.failures)
 		}
 		losers, soFar := core.Held{Releaser: r}, core.Held{Releaser: core.ReleaseFunc(r.takeFaults)}

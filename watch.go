@@ -33,13 +33,14 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 		if fail != nil {
 			return a, held, fail
 		}
-		ctx, cancel := context.WithCancel(new(signal.Apart(ctx)))
+		ctx, cancel := signal.WithCancel(new(signal.Apart(ctx)))
 		w := &watch{monitor: monitor, cancel: cancel, ended: make(chan struct{})}
 		go outcome.Finally(func() error {
-			if err := monitor(ctx, a); ctx.Err() == nil {
-				return err
+			err := monitor(ctx, a)
+			if ctx.Err() != nil {
+				return nil // the release has begun, so an error is no loss
 			}
-			return nil
+			return err
 		}, w.end)
 		return a, held.And(core.Held{Releaser: w, Loss: &w.loss}), nil
 	})
@@ -48,7 +49,7 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 type watch struct {
 	monitor any
 	loss    signal.Signal
-	cancel  context.CancelFunc
+	cancel  context.CancelCauseFunc
 	ended   chan struct{}
 }
 
@@ -62,7 +63,7 @@ func (w *watch) end(err error) {
 // Release stops the monitor, which may still lose the value by panicking.
 func (w *watch) Release(_ context.Context, exit core.Exit) error {
 	defer exit.Running(w.monitor)()
-	w.cancel()
+	w.cancel(nil)
 	<-w.ended
 	return w.loss.Err()
 }

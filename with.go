@@ -79,7 +79,7 @@ func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context
 	}, func(err error) {
 		err = outcome.Join(err, sink.Close())
 		out.Deliver(result, err, func() {
-			if !outcome.IsOnlyCancellation(err, outcome.Canceled(ctx)) {
+			if !outcome.IsOnlyCancellation(err, outcome.CanceledOrDone(ctx)) {
 				outcome.Log(err)
 			}
 		})

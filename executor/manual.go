@@ -70,7 +70,7 @@ func (m *ManualExecutor) WaitFor(ctx context.Context, n int) error {
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return outcome.Canceled(ctx)
+			return outcome.Ended(ctx)
 		}
 	}
 }

@@ -38,13 +38,14 @@ func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 		var shutdown signal.Signal
 		limited, union := env.Until(&shutdown)
 		defer union.Cut()
-		waiting, cancel := context.WithCancelCause(ctx)
+		waiting, cancel := signal.WithCancel(ctx)
 		defer cancel(nil)
 		var listener signal.Listener
 		listener.Listen(env.Abort, cancel)
 		defer listener.Stop()
 
 		err := callOn(waiting, e, func(task context.Context, done func()) {
+			task = signal.Steady(task)
 			stop := context.AfterFunc(task, func() { shutdown.Fire(outcome.Canceled(task)) })
 			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *outcome.Failure[E]) {
 				stop()
@@ -56,7 +57,7 @@ func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 			fail = &outcome.Failure[E]{Canceled: err}
 		}
 		if fail != nil {
-			return core.Fail[A](fail.AfterStop(ctx, env.Stopped(ctx)))
+			return core.Fail[A](fail.AfterStop(ctx, env.Interrupted(ctx)))
 		}
 		held.Releaser = &placed{e, held}
 		return a, held, nil
@@ -72,7 +73,7 @@ func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
 	held := p.inner
 	defer exit.Running("a close on an executor")()
 	exit = exit.HandOver(held)
-	refused := callOn(context.WithoutCancel(ctx), unlimited(p.executor), func(_ context.Context, done func()) {
+	refused := callOn(&signal.Detached{Values: ctx}, unlimited(p.executor), func(_ context.Context, done func()) {
 		held.Finish(ctx, exit, func(released error) {
 			err = released
 			done()
@@ -109,7 +110,7 @@ func callOn(ctx context.Context, e Executor, f func(task context.Context, done f
 		case err := <-result:
 			return err
 		case <-ctx.Done():
-			err = outcome.Canceled(ctx)
+			err = outcome.Ended(ctx)
 		}
 	}
 	if claimed.CompareAndSwap(false, true) {

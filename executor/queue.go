@@ -31,7 +31,7 @@ type blocked struct {
 type queue struct {
 	config
 	group    tasks.Group // counts the jobs that are queued or running
-	contexts signal.Merger
+	contexts signal.Executor
 	exited   sync.WaitGroup // of the workers
 
 	mu        sync.Mutex
@@ -40,7 +40,7 @@ type queue struct {
 	discarded ring.List[*job] // that have yet to be called
 	blocked   ring.List[blocked]
 	parked    []*worker // the most recent last
-	staff     int       // workers, parked or not
+	started   int       // workers, parked or not
 	draining  bool
 	aborted   bool
 }
@@ -94,7 +94,7 @@ func (q *queue) blockAndUnlock(ctx context.Context, j *job) error {
 	}
 	q.mu.Unlock()
 	if waiting {
-		return outcome.Canceled(ctx)
+		return outcome.Ended(ctx)
 	}
 	return <-b.Value.verdict
 }
@@ -109,8 +109,8 @@ func (q *queue) pushLocked(j *job) error {
 		q.parked[last].next <- j
 		q.parked[last] = nil
 		q.parked = q.parked[:last]
-	case q.staff < q.workers:
-		q.hireLocked(j)
+	case q.started < q.workers:
+		q.startWorkerLocked(j)
 	default:
 		q.jobs.PushBack(&j.place)
 		q.length++
@@ -137,7 +137,7 @@ func (q *queue) popLocked() *job {
 func (q *queue) run(j *job) {
 	var ctx context.Context = &j.ctx
 	if j.discarded != nil {
-		dead, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
+		dead, cancel := signal.WithCancel(&signal.Detached{Values: ctx})
 		cancel(*j.discarded)
 		ctx = dead
 	}

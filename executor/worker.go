@@ -12,6 +12,7 @@ import (
 // A worker is a goroutine that runs the jobs of a queue.
 type worker struct {
 	queue *queue
+	first *job      // until the goroutine takes it; as an argument, it would stay reachable for good
 	next  chan *job // while parked: its next job, or nil to end
 
 	// The timer is left running while the worker is busy, and set anew if it fires
@@ -20,14 +21,15 @@ type worker struct {
 	tick  chan struct{}
 }
 
-func (q *queue) hireLocked(first *job) {
-	q.staff++
+// startWorkerLocked starts a worker, whose first job may be nil.
+func (q *queue) startWorkerLocked(first *job) {
+	q.started++
 	q.exited.Add(1)
-	go (&worker{queue: q}).live(first)
+	go (&worker{queue: q, first: first}).live()
 }
 
-// live runs first, if it is not nil, and whatever comes after it.
-func (w *worker) live(first *job) {
+// live is the worker's goroutine.
+func (w *worker) live() {
 	q := w.queue
 	defer q.exited.Done()
 	defer func() { w.timer.Stop() }()
@@ -35,40 +37,45 @@ func (w *worker) live(first *job) {
 	if q.lockThread {
 		runtime.LockOSThread() // never unlocked: the thread's state is not fit for others
 	}
-	w.work(first)
+	w.runJobs()
 }
 
-func (w *worker) work(j *job) {
+// runJobs runs jobs until the worker is to end. If one calls Goexit, it sees to the rest.
+func (w *worker) runJobs() {
 	q := w.queue
+	returned := false
 	defer func() {
 		switch {
-		case j == nil:
+		case returned:
 		case q.lockThread:
-			w.work(nil) // the task called Goexit; carrying on in here keeps the thread
+			w.runJobs() // carrying on inside the deferred call keeps the thread
 		default:
 			q.mu.Lock()
 			defer q.mu.Unlock()
-			q.staff--
-			q.hireLocked(nil)
+			q.started--
+			q.startWorkerLocked(nil)
 		}
 	}()
-	if j == nil {
-		j = w.take()
-	}
-	for ; j != nil; j = w.take() {
+	// The deferred function must not use j, or a parked worker would keep the last submitter's values.
+	for j := w.take(); j != nil; j = w.take() {
 		signal.Label(&j.ctx)
 		q.run(j)
 	}
+	returned = true
 }
 
 // take returns the next job, or nil to end.
 func (w *worker) take() *job {
+	if first := w.first; first != nil {
+		w.first = nil
+		return first
+	}
 	q := w.queue
 	q.mu.Lock()
 	j := q.popLocked()
 	if j != nil || q.aborted || q.idle == 0 && !q.lockThread {
 		if j == nil {
-			q.staff--
+			q.started--
 		}
 		q.mu.Unlock()
 		return j
@@ -84,6 +91,7 @@ func (w *worker) take() *job {
 	return w.park()
 }
 
+// park waits for a job, and returns nil if none comes within the idle timeout.
 func (w *worker) park() *job {
 	q := w.queue
 	since := q.clock.Now()
@@ -103,7 +111,7 @@ func (w *worker) park() *job {
 		return <-w.next // sent just now
 	}
 	q.parked = slices.Delete(q.parked, i, i+1)
-	q.staff--
+	q.started--
 	return nil
 }
 

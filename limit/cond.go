@@ -57,8 +57,9 @@ func (c *Cond) Wait(ctx context.Context) error {
 	select {
 	case <-waiter.Value:
 	case <-ctx.Done():
-		if c.withdraw(waiter) {
-			return outcome.Canceled(ctx)
+		withdrawn := c.withdraw(waiter)
+		if withdrawn {
+			return outcome.Ended(ctx)
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // A Handle keeps an acquired value open until it is released. Its methods are
@@ -36,7 +37,7 @@ func (h *Handle[A]) Close() error { return h.CloseWith(h.core().Context(), nil) 
 // the use ended: exit is nil after success. It does not return exit.
 func (h *Handle[A]) CloseWith(ctx context.Context, exit error) error {
 	enclosing, _ := ctx.Value(releasingKey).(core.Exit)
-	return outcome.NotTheExit(h.core().Release(context.WithoutCancel(ctx), enclosing.Resume(exit)), exit)
+	return outcome.NotTheExit(h.core().Release(&signal.Detached{Values: ctx}, enclosing.Resume(exit)), exit)
 }
 
 // Lost returns a channel that is closed if the value is lost while it is held.

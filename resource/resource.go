@@ -15,6 +15,7 @@ import (
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // A Result is a value of type A (Right) or a refusal of type E (Left).
@@ -34,26 +35,38 @@ type Resource[A, E any] core.Resource[A, E]
 // cannot leak, even when value and cancellation coincide. Someone who stops
 // waiting in any other way must still collect the outcome.
 func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*Handle[A], E]] {
+	outcome.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
 	out := new(cell.Cell[Result[*Handle[A], E]])
 	site := core.Caller()
+	// By the time the value arrives, a framework's ctx may have forgotten that it ended, or be serving
+	// another request. The value would then be left to an Await that has given up.
+	steady := signal.Steady(ctx)
+	canceled := func() error {
+		if err := outcome.Canceled(steady); err != nil {
+			return err
+		}
+		return outcome.Canceled(ctx)
+	}
 	reject := func(fail *outcome.Failure[E]) {
 		result, err := core.Typed[*Handle[A]](fail)
-		if ctx.Err() != nil {
+		if canceled() != nil {
 			outcome.Log(fail.Unasked())
 		}
 		out.Settle(result, err)
 	}
-	outcome.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
 	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *outcome.Failure[E]) {
 		if fail != nil {
 			reject(fail)
 			return
 		}
 		h := core.NewHandle(ctx, a, held, site)
-		if !held.Loss.Fired() && out.Offer(ctx, mo.Right[E]((*Handle[A])(h))) {
-			return
+		stopped := canceled()
+		if stopped == nil && !held.Loss.Fired() {
+			stopped = out.Offer(mo.Right[E]((*Handle[A])(h)), canceled)
+			if stopped == nil {
+				return
+			}
 		}
-		stopped := outcome.Canceled(ctx)
 		h.Held().Finish(ctx, core.Exit{Err: stopped}, func(err error) {
 			reject(outcome.FailedRelease[E](err).With(&outcome.Failure[E]{Canceled: stopped}))
 		})

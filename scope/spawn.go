@@ -124,7 +124,7 @@ func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Defe
 	if result != nil {
 		out.OnDemand(result.Demand)
 	}
-	ctx, stop := context.WithCancelCause(result.Begin(s.group.Ctx))
+	ctx, stop := signal.WithCancel(result.Begin(s.group.Ctx))
 	var v T
 	go outcome.Finally(func() (err error) {
 		v, err = task(ctx)
@@ -159,7 +159,7 @@ func (s *Scope) Nest(ctx context.Context, f func(context.Context) error) error {
 	}
 	work := &waitgraph.Work{Group: &s.group.Work}
 	defer signal.WorkOf(ctx).MustWaitFor(work).End()
-	ctx, cancel := context.WithCancelCause(signal.WithWork(ctx, work))
+	ctx, cancel := signal.WithCancel(signal.WithWork(ctx, work))
 	defer cancel(nil)
 	if s.group.Ctx.Err() != nil {
 		cancel(context.Cause(s.group.Ctx)) // AfterFunc would be late

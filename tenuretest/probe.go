@@ -1,6 +1,7 @@
 package tenuretest
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -28,7 +29,7 @@ func Block() (hook Hook, unblock func()) {
 		case <-gate:
 			return nil
 		case <-ctx.Done():
-			return ctx.Err()
+			return cmp.Or(ctx.Err(), context.Canceled) // the Err of a framework's context may still be nil
 		}
 	}, sync.OnceFunc(func() { close(gate) })
 }

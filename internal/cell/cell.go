@@ -136,19 +136,22 @@ func (c *Cell[T]) Deliver(v T, err error, unread func()) {
 	}
 }
 
-// Offer settles c with v unless ctx is dead. After a true result no call of
-// Await(ctx) has missed v or will: one that leaves between the look at ctx and
-// the write is counted, and forces another look.
-func (c *Cell[T]) Offer(ctx context.Context, v T) bool {
-	for seen := uint32(0); ctx.Err() == nil; {
-		if c.settleUnlessGivenUp(seen, v, nil) {
-			return true
+// Offer settles c with v, unless stopped returns an error, which Offer then returns. stopped says
+// why a reader would give up in Await. After a nil result no such reader has missed v or will: one who
+// leaves between the call of stopped and the write is counted, and forces another call.
+func (c *Cell[T]) Offer(v T, stopped func() error) error {
+	for seen := uint32(0); ; {
+		if err := stopped(); err != nil {
+			return err
+		}
+		settled := c.settleUnlessGivenUp(seen, v, nil)
+		if settled {
+			return nil
 		}
 		c = c.lock()
 		seen = c.giveUps
 		c.mu.Unlock()
 	}
-	return false
 }
 
 func (c *Cell[T]) settleUnlessGivenUp(seen uint32, v T, err error) bool {
@@ -211,7 +214,7 @@ func (c *Cell[T]) Await(ctx context.Context) (T, error) {
 		return c.Outcome()
 	}
 	var zero T
-	return zero, outcome.Canceled(ctx)
+	return zero, outcome.Ended(ctx)
 }
 
 func (c *Cell[T]) giveUp() bool {

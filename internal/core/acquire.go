@@ -74,6 +74,14 @@ func (env Env) Stopped(ctx context.Context) error {
 	return outcome.Canceled(ctx)
 }
 
+// Interrupted is Stopped for an acquisition that has failed; see [outcome.CanceledOrDone].
+func (env Env) Interrupted(ctx context.Context) error {
+	if err := env.Abort.Err(); err != nil {
+		return err
+	}
+	return outcome.CanceledOrDone(ctx)
+}
+
 // Until returns an Env that is also stopped by s, which may be nil. The caller
 // cuts the Union when the acquisition is over.
 func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
@@ -81,17 +89,14 @@ func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
 	return env, u
 }
 
-// Depth says where an acquisition is.
-type Depth struct {
-	levels int32 // the combinators that it is inside
-	apart  bool  // one of them lets it outlive its caller
-}
+// Depth is the number of combinators that an acquisition is inside.
+type Depth struct{ levels int32 }
 
 // Depth returns all of env that an acquisition which outlives this one takes over.
 func (env Env) Depth() Depth { return env.depth }
 
 // Apart returns the Env of such an acquisition, which only s stops.
-func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: Depth{d.levels, true}, Abort: s} }
+func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
 
 const (
 	// stackDepth levels of nesting share one goroutine. Frames grow with the

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/tenure/tenure/internal/outcome"
@@ -12,38 +13,14 @@ import (
 //
 // If env can be aborted, open gets a context of its own. An abort cancels it only while
 // open is running; otherwise it is cancelled after the release.
-func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A, Held, *outcome.Failure[E])) (A, Held, *outcome.Failure[E]) {
-	return openIn(ctx, env, nil, open)
-}
-
-// OpenValue is Open for the commonest resource, an open whose error is the refusal. It allocates once.
-func OpenValue[A any](ctx context.Context, env Env, open func(context.Context) (A, error), closer Closer[A]) (A, Held, *outcome.Failure[error]) {
-	var o *opened[A]
-	var space *room
-	if env.Abort != nil && !env.depth.apart {
-		both := new(struct {
-			opened[A]
-			room
-		})
-		o, space = &both.opened, &both.room
-	} else {
-		o = new(opened[A])
-	}
-	return openIn(ctx, env, space, func(ctx context.Context) (A, Held, *outcome.Failure[error]) {
-		a, err := open(ctx)
-		if err != nil {
-			return Fail[A](outcome.Refused(err))
-		}
-		o.value, o.closer = a, closer
-		return a, Held{Releaser: o}, nil
-	})
-}
-
-func openIn[A, E any](ctx context.Context, env Env, space *room, open func(context.Context) (A, Held, *outcome.Failure[E])) (a A, held Held, fail *outcome.Failure[E]) {
+func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A, Held, *outcome.Failure[E])) (a A, held Held, fail *outcome.Failure[E]) {
 	own := ctx
 	var after *cancelAfter
 	if env.Abort != nil {
-		own, after = env.ownContext(ctx, space)
+		// The Held keeps after. It is allocated apart from the context, or a shared value would
+		// keep the values of the request that opened it.
+		after = new(cancelAfter)
+		own = after.NewContext(ctx, env.Abort)
 	}
 	returned := false
 	defer func() { // outcome.Guard, without its closures: this is much of the cost of an open
@@ -55,8 +32,10 @@ func openIn[A, E any](ctx context.Context, env Env, space *room, open func(conte
 			after.Unfollow()
 			after.inner, held.Releaser = held.Releaser, after
 		}
-		if stopped := env.Stopped(ctx); fail != nil {
-			fail = fail.AfterStop(ctx, stopped)
+		stopped := env.Stopped(ctx)
+		if fail != nil {
+			// The open may have seen its Done closed, although a framework's ctx no longer says so.
+			fail = fail.AfterStop(ctx, cmp.Or(stopped, outcome.CanceledOrDone(own)))
 		} else if stopped != nil {
 			fail = &outcome.Failure[E]{Canceled: stopped}
 		}
@@ -65,29 +44,6 @@ func openIn[A, E any](ctx context.Context, env Env, space *room, open func(conte
 	a, held, fail = open(own)
 	returned = true
 	return a, held, fail
-}
-
-// room is for the context of an open, and its canceller.
-type room struct {
-	ctx   signal.Context
-	after cancelAfter
-}
-
-// ownContext returns the context for an open, in space unless that is nil. The Held keeps the
-// canceller. If the value outlives its caller it must not keep the context, which has the values of
-// a request, so the two are then allocated apart.
-func (env Env) ownContext(ctx context.Context, space *room) (own *signal.Context, after *cancelAfter) {
-	if env.depth.apart {
-		own, after = new(signal.Context), new(cancelAfter)
-	} else {
-		if space == nil {
-			space = new(room)
-		}
-		own, after = &space.ctx, &space.after
-	}
-	after.Follow(env.Abort)
-	own.Context, own.Canceller = ctx, &after.Canceller
-	return own, after
 }
 
 // cancelAfter ends the context of an open after its release.

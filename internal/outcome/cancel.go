@@ -1,6 +1,7 @@
 package outcome
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -15,7 +16,7 @@ func Canceled(ctx context.Context) error {
 	if err == nil {
 		return nil
 	}
-	cause := context.Cause(ctx)
+	cause := cmp.Or(context.Cause(ctx), err) // a framework's context may have come back to life
 	if errors.Is(cause, err) {
 		return cause
 	}
@@ -31,10 +32,27 @@ func Ended(ctx context.Context) error {
 	return context.Canceled
 }
 
+// CanceledOrDone is Canceled that also looks at ctx.Done(), to explain a failure. A context that has
+// no channel yet must make one for that, so it is not for the paths on which all goes well.
+func CanceledOrDone(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return Ended(ctx)
+	default:
+		return Canceled(ctx)
+	}
+}
+
 type canceledError struct{ err, cause error }
 
 func (e *canceledError) Error() string   { return e.err.Error() + ": " + e.cause.Error() }
 func (e *canceledError) Unwrap() []error { return []error{e.err, e.cause} }
+
+// interruptedError is what a client returned because its call was cancelled. Without the wrapper,
+// [AsRefusal] could not tell it from the same error when nobody has cancelled.
+type interruptedError struct{ error }
+
+func (e *interruptedError) Unwrap() error { return e.error }
 
 // IsOnlyCancellation reports whether err says no more than that its call was told
 // to stop. stopped is why it was told to. If that is nil, the answer is false: a
@@ -65,6 +83,13 @@ func IsOnlyCancellation(err, stopped error) bool {
 		return false
 	})
 	return all
+}
+
+// IsContextError is IsOnlyCancellation for a caller who knows of no request to stop. err must then match
+// the error of a context. Its text is not enough: a server's "Canceled" or a client's own "i/o timeout" is a failure.
+func IsContextError(err error) bool {
+	is := func(target error) bool { return errors.Is(err, target) && IsOnlyCancellation(err, target) }
+	return is(context.Canceled) || is(context.DeadlineExceeded)
 }
 
 // quotesCancellation is for errors that do not wrap their context's error: those made with %v,

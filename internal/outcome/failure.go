@@ -150,7 +150,7 @@ func (f *Failure[E]) AfterStop(ctx context.Context, stopped error) *Failure[E] {
 			out.Canceled = err
 		case errors.Is(stopped, err): // it adds nothing
 		case ctx.Err() != nil, errors.Is(stopped, context.DeadlineExceeded) && !errors.Is(err, context.Canceled):
-			out.Canceled = Join(out.Canceled, err) // the caller may look for a client's own type of error
+			out.Canceled = Join(out.Canceled, &interruptedError{err}) // the caller may look for a client's own type of error
 		}
 		return true
 	}

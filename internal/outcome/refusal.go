@@ -1,7 +1,6 @@
 package outcome
 
 import (
-	"context"
 	"fmt"
 )
 
@@ -44,14 +43,15 @@ func AsRefusal[E any](err error) (refusal E, found bool) {
 		switch e := part.(type) { //nolint:errorlint // walk unwraps
 		case *joined:
 			return !found
-		case *lossError, *PanicError, *canceledError:
+		case *lossError, *PanicError, *canceledError, *interruptedError:
 			return false
 		case *refusalError:
 			value = e.value
 		}
-		if !found && (!anyError || !IsOnlyCancellation(part, context.DeadlineExceeded)) {
-			refusal, found = value.(E)
+		if found || anyError && IsContextError(part) {
+			return false
 		}
+		refusal, found = value.(E)
 		return !found
 	})
 	return refusal, found

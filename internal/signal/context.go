@@ -4,77 +4,95 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // A Context has the values of its parent, and ends with it or with its Canceller.
 // Until someone asks for its Done channel, it is registered nowhere.
 type Context struct {
-	context.Context
+	parent context.Context
+	trail  *Trail // hides that of parent; may be nil
 	*Canceller
 }
 
 // New returns a Context that also ends when s fires, and is within trail. Either may be
 // nil. The caller must call End.
 func New(parent context.Context, s *Signal, trail *Trail) *Context {
-	all := &struct { // one allocation
-		ctx       Context
-		canceller Canceller
-		within    marked
-	}{}
 	if trail != nil {
 		parent, _ = liftTrail(parent)
-		all.within = marked{parent, trailKey, trail}
-		parent = &all.within
 	}
-	all.canceller.Follow(s)
-	all.ctx = Context{parent, &all.canceller}
-	return &all.ctx
+	both := &struct { // one allocation
+		ctx       Context
+		canceller Canceller
+	}{}
+	both.canceller.by.Store(s)
+	both.ctx = Context{parent, trail, &both.canceller}
+	return &both.ctx
 }
 
+// Deadline implements context.Context.
+func (c *Context) Deadline() (time.Time, bool) { return c.parent.Deadline() }
+
 // Done implements context.Context.
-func (c *Context) Done() <-chan struct{} { return c.current().ctx.Done() }
+func (c *Context) Done() <-chan struct{} { return c.cancellation().Done() }
 
 // Err implements context.Context.
 func (c *Context) Err() error {
-	if c.made.Load() == nil && !c.by.Load().Fired() && c.Context.Err() == nil {
+	if c.registered.Load() == nil && !c.by.Load().Fired() && c.parent.Err() == nil {
 		return nil
 	}
-	return c.current().ctx.Err()
+	return c.cancellation().Err()
 }
 
 // Value implements context.Context.
 func (c *Context) Value(key any) any {
-	if key == cancelKey {
-		return c.current().ctx.Value(key)
+	switch {
+	case key == cancelKey:
+		return c.cancellation().Value(key)
+	case key == any(trailKey) && c.trail != nil:
+		return c.trail
 	}
-	return c.Context.Value(key)
+	return c.parent.Value(key)
 }
 
-// current returns the standard context behind c, with every cancellation applied that
-// is on its way there.
-func (c *Context) current() *standard {
-	std := c.made.Load()
-	if std == nil {
-		std = newStandard(c.Context, c.by.Load())
-		if !c.made.CompareAndSwap(nil, std) {
-			std.cancel(nil)
-			std = c.made.Load()
-		}
-		std.follow(c.Canceller)
-	} else if c.by.Load().Fired() {
-		std.follow(c.Canceller)
+func (c *Context) String() string { return nameOf(c.parent) + ".WithCancel" }
+
+func (c *Context) withoutLayer() context.Context { return c.parent }
+
+// cancellation registers c if it is not yet, and returns the standard context that ends with it.
+// If the parent has ended or the Signal has fired, that has ended too.
+func (c *Context) cancellation() context.Context {
+	r := c.registered.Load()
+	switch {
+	case r == nil:
+		r = c.register()
+	case c.by.Load().Fired():
+		r.follow(c.Canceller)
 	}
-	if c.Context.Err() != nil {
-		<-std.ctx.Done()
+	r.catchUp()
+	return r.ctx
+}
+
+func (c *Context) register() *registration {
+	s, parent := c.by.Load(), c.parent
+	if s.Fired() && s != ended {
+		parent = context.Background() // s is the cause, even if the parent has ended since
 	}
-	return std
+	r := &registration{child: newChild(cancellationOf(parent), s != nil && s.timed)}
+	won := c.registered.CompareAndSwap(nil, r)
+	if !won {
+		r.cancel(nil)
+		r = c.registered.Load()
+	}
+	r.follow(c.Canceller)
+	return r
 }
 
 // A Canceller is the half of a [Context] that ends it. It does not point at the
 // values, so whoever keeps it to end the Context later keeps no request alive.
 type Canceller struct {
-	by   atomic.Pointer[Signal]
-	made atomic.Pointer[standard]
+	by         atomic.Pointer[Signal]
+	registered atomic.Pointer[registration] // nil until Done is needed
 }
 
 // ended is what a Canceller follows after End.
@@ -84,9 +102,11 @@ var ended = func() *Signal {
 	return s
 }()
 
-// Follow makes s, which may be nil, the Signal that cancels the Context. It is called once,
-// before the Context is used.
-func (c *Canceller) Follow(s *Signal) { c.by.Store(s) }
+// NewContext is [New] for a Canceller that is kept for longer than the values should be. It is called once.
+func (c *Canceller) NewContext(parent context.Context, s *Signal) *Context {
+	c.by.Store(s)
+	return &Context{parent: parent, Canceller: c}
+}
 
 // Unfollow frees the Context from its Signal. If that has not fired when Unfollow returns, it
 // never cancels the Context.
@@ -100,47 +120,36 @@ func (c *Canceller) switchTo(s *Signal) {
 		return // the first cause stays
 	}
 	c.by.Store(s)
-	if std := c.made.Load(); std != nil {
-		std.follow(c)
+	if r := c.registered.Load(); r != nil {
+		r.follow(c)
 	}
 }
 
-// standard is a context of the standard library, to which others can attach without
-// a goroutine.
-type standard struct {
-	ctx    context.Context
-	cancel func(cause error)
+// A registration attaches a [Context] to its parent and to its Signal.
+type registration struct {
+	child
 
 	mu       sync.Mutex
-	signal   *Signal // that listener listens to
 	listener Listener
 }
 
-func newStandard(parent context.Context, s *Signal) *standard {
-	if s.Fired() && s != ended {
-		parent = context.Background() // s is the cause, even if parent has ended since
-	}
-	std := new(standard)
-	if parent = cancellerOf(parent); s != nil && s.timed {
-		std.ctx, std.cancel = withTimeoutCause(parent)
-	} else {
-		std.ctx, std.cancel = context.WithCancelCause(parent)
-	}
-	return std
-}
-
-// follow listens to the Signal that c follows now.
-func (std *standard) follow(c *Canceller) {
-	std.mu.Lock()
-	defer std.mu.Unlock()
+// follow listens to the Signal that c follows now, and to no other.
+func (r *registration) follow(c *Canceller) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	s := c.by.Load()
-	if std.signal == nil && s != nil && s != ended {
-		std.signal = s
-		std.listener.Listen(s, std.cancel)
-	} else if s != std.signal && std.listener.Stop() {
-		std.signal, std.listener = nil, Listener{} // the Signal may be part of something that has a request's values
+	switch listensTo := r.listener.signal; {
+	case listensTo == nil && s != ended:
+		r.listener.Listen(s, r.cancel)
+	case listensTo != s:
+		// The old Signal may be part of something that has a request's values, so forget it.
+		// If it has fired, Fire is using the listener, which must then stay as it is.
+		stopped := r.listener.Stop()
+		if stopped {
+			r.listener = Listener{}
+		}
 	}
 	if s.Fired() {
-		std.cancel(s.Err()) // Fire may not have got to the listener yet
+		r.cancel(s.Err()) // Fire may not have got to the listener yet
 	}
 }

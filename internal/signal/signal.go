@@ -8,6 +8,7 @@
 //   - [Detached] and [Background] are values without cancellation.
 //   - A [Context] adds a Signal to a context, and costs little until its Done is called.
 //   - A [Task] is the context of an executor's task.
+//   - [Steady] and [WithCancel] make it safe to attach something to a framework's context.
 //
 // The library keeps some values of its own in contexts, under a [Key]: the [Trail] of
 // observed activations, and the [waitgraph.Work] by which cycles are found.

@@ -73,7 +73,7 @@ func TestAContextThatIsReadWhileItEndsStillEnds(t *testing.T) {
 
 func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	type key struct{}
-	m := signal.Merger{Work: new(waitgraph.Work)}
+	m := signal.Executor{Work: new(waitgraph.Work)}
 	var task signal.Task
 	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
 	ctx := new(signal.Apart(signal.New(&task, nil, new(signal.Trail))))

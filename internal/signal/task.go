@@ -4,26 +4,27 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
-// A Task is the context of an executor's task. It ends with its submitter's context or
-// with the executor's [Merger].
+// A Task is the context of an executor's task. It ends with its submitter's context, or
+// when its [Executor] is cancelled.
 //
 // It must not end with the task, which may have submitted more work with it, or
 // returned a value that is tied to it. But a context.WithCancel for each task
 // that nobody cancels would pile up in a long-lived parent. So tasks whose
 // submitters end together share one, made only if a task asks for Done.
 type Task struct {
-	context.Context // the submitter's
-	merger          *Merger
-	trail           *Trail
-	merged          atomic.Pointer[merged]
+	submitter context.Context
+	executor  *Executor
+	trail     *Trail
+	end       atomic.Pointer[taskEnd] // nil until Done is needed
 }
 
-// Init makes c the context of a task that is submitted with ctx.
-func (c *Task) Init(ctx context.Context, m *Merger) {
+// Init makes c the context of a task that is submitted to e with ctx.
+func (c *Task) Init(ctx context.Context, e *Executor) {
 	ctx, c.trail = liftTrail(ctx)
 	if layer, ok := ctx.(*marked); ok && layer.key == workKey {
 		ctx = layer.Context
@@ -31,134 +32,149 @@ func (c *Task) Init(ctx context.Context, m *Merger) {
 	if submitter, ok := ctx.(*Task); ok && c.trail == nil {
 		c.trail = submitter.trail
 	}
-	c.Context, c.merger = m.strip(ctx), m
+	c.submitter, c.executor = e.strip(ctx), e
 }
 
-func (c *Task) merge() context.Context {
-	if c.merged.Load() == nil {
-		c.merged.CompareAndSwap(nil, c.merger.with(c.Context))
-	}
-	return c.merged.Load().ctx
-}
+// Deadline implements context.Context.
+func (c *Task) Deadline() (time.Time, bool) { return c.submitter.Deadline() }
 
 // Done implements context.Context.
-func (c *Task) Done() <-chan struct{} { return c.merge().Done() }
+func (c *Task) Done() <-chan struct{} { return c.cancellation().Done() }
 
 // Err implements context.Context.
 func (c *Task) Err() error {
-	if c.merger.cause.Load() == nil && c.Context.Err() == nil {
+	if c.end.Load() == nil && c.executor.cause.Load() == nil && c.submitter.Err() == nil {
 		return nil
 	}
-	<-c.Done() // the cancellation may still be on its way there
-	return c.merge().Err()
+	return c.cancellation().Err()
 }
 
 // Value implements context.Context.
 func (c *Task) Value(key any) any {
 	switch {
-	case key == any(c.merger):
-		return c.merger
+	case key == any(c.executor):
+		return c.executor
 	case key == any(workKey):
-		return c.merger.Work
+		return c.executor.Work
 	case key == any(trailKey) && c.trail != nil:
 		return c.trail
 	case key == cancelKey:
-		return c.merge().Value(key)
+		return c.cancellation().Value(key)
 	}
-	return c.Context.Value(key)
+	return c.submitter.Value(key)
 }
 
-type merged struct {
-	ctx    context.Context
-	cancel context.CancelCauseFunc
-	stop   func() bool // stops the removal from byDone
+func (c *Task) String() string { return nameOf(c.submitter) + ".OnExecutor" }
+
+// cancellation returns the standard context that ends with c. If the submitter's context has ended
+// or the Executor is cancelled, that has ended too.
+func (c *Task) cancellation() context.Context {
+	if c.end.Load() == nil {
+		c.end.CompareAndSwap(nil, c.executor.endFor(cancellationOf(c.submitter)))
+	}
+	end := c.end.Load()
+	end.catchUp()
+	if cause := c.executor.cause.Load(); cause != nil {
+		end.cancel(*cause) // Cancel may not have got to it yet
+	}
+	return end.ctx
 }
 
-// A Merger cancels the [Task] contexts of one executor.
-type Merger struct {
+// A taskEnd is the cancellation of the tasks whose submitters have the same Done channel.
+type taskEnd struct {
+	child
+	keepListed func() bool // stops its removal from Executor.ends
+}
+
+// An Executor cancels the [Task] contexts of one executor.
+type Executor struct {
 	Work  *waitgraph.Work       // stands for all its tasks
 	cause atomic.Pointer[error] // written under mu
 
-	mu     sync.Mutex
-	byDone map[<-chan struct{}]*merged
+	mu   sync.Mutex
+	ends map[<-chan struct{}]*taskEnd // by the Done channel of the submitters
 }
 
-// Made reports whether ctx derives from the context of one of m's tasks.
-func (m *Merger) Made(ctx context.Context) bool { return ctx.Value(m) != nil }
+// Made reports whether ctx derives from the context of one of e's tasks.
+func (e *Executor) Made(ctx context.Context) bool { return ctx.Value(e) != nil }
 
 // strip returns ctx without the layer that a task of this executor added, or tasks
 // that submit each other would grow a chain.
-func (m *Merger) strip(ctx context.Context) context.Context {
+func (e *Executor) strip(ctx context.Context) context.Context {
 	c, ok := ctx.(*Task)
 	switch {
 	case !ok:
 		return ctx
-	case c.merger == m:
-		return c.Context
-	case !m.Made(c):
+	case c.executor == e:
+		return c.submitter
+	case !e.Made(c):
 		return ctx
 	}
-	return &Task{Context: m.strip(c.Context), merger: c.merger}
+	return &Task{submitter: e.strip(c.submitter), executor: c.executor}
 }
 
-func (m *Merger) with(parent context.Context) *merged {
+// endFor returns a taskEnd that ends with parent, which must be steady, or with e.
+func (e *Executor) endFor(parent context.Context) *taskEnd {
 	done := parent.Done()
-	m.mu.Lock()
-	both := m.byDone[done]
-	m.mu.Unlock()
+	e.mu.Lock()
+	listed := e.ends[done]
+	e.mu.Unlock()
 	// Contexts that have ended can share a channel without sharing a cause.
-	if both != nil && parent.Err() == nil {
-		return both
+	if listed != nil && parent.Err() == nil {
+		return listed
 	}
 
-	both = new(merged)
-	both.ctx, both.cancel = context.WithCancelCause(cancellerOf(parent))
-	if both.ctx.Err() != nil {
-		return both
+	fresh := &taskEnd{child: newChild(parent, false)}
+	if fresh.ctx.Err() != nil {
+		return fresh
 	}
-	both.stop = context.AfterFunc(both.ctx, func() {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		if m.byDone[done] == both {
-			delete(m.byDone, done)
-		}
-	})
-	first, cause := m.insert(done, both)
-	if first != both || cause != nil {
-		both.stop()
-		both.cancel(cause)
+	fresh.keepListed = context.AfterFunc(fresh.ctx, func() { e.unlist(fresh) })
+	winner, cause := e.list(fresh)
+	if winner != fresh || cause != nil {
+		fresh.keepListed()
+		fresh.cancel(cause)
 	}
-	return first
+	return winner
 }
 
-// insert returns the context to use for done: fresh, unless another came first.
-func (m *Merger) insert(done <-chan struct{}, fresh *merged) (first *merged, cause error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if cause := m.cause.Load(); cause != nil {
+// list returns the taskEnd to use: fresh, unless another came first. If e is cancelled, it also
+// returns the cause.
+func (e *Executor) list(fresh *taskEnd) (winner *taskEnd, cause error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if cause := e.cause.Load(); cause != nil {
 		return fresh, *cause
 	}
-	if other := m.byDone[done]; other != nil {
+	if other := e.ends[fresh.parentDone]; other != nil {
 		return other, nil
 	}
-	if m.byDone == nil {
-		m.byDone = map[<-chan struct{}]*merged{}
+	if e.ends == nil {
+		e.ends = map[<-chan struct{}]*taskEnd{}
 	}
-	if fresh.ctx.Err() == nil { // else its removal may have run already
-		m.byDone[done] = fresh
+	// If it has ended, unlist may have run already, and it would stay for ever.
+	if fresh.ctx.Err() == nil {
+		e.ends[fresh.parentDone] = fresh
 	}
 	return fresh, nil
 }
 
+func (e *Executor) unlist(end *taskEnd) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.ends[end.parentDone] == end {
+		delete(e.ends, end.parentDone)
+	}
+}
+
 // Cancel ends the context of every task, present and future.
-func (m *Merger) Cancel(cause error) {
-	m.mu.Lock()
-	m.cause.CompareAndSwap(nil, &cause)
-	all := m.byDone
-	m.byDone = nil
-	m.mu.Unlock()
-	for _, both := range all {
-		both.stop()
-		both.cancel(cause)
+func (e *Executor) Cancel(cause error) {
+	e.mu.Lock()
+	e.cause.CompareAndSwap(nil, &cause)
+	all := e.ends
+	e.ends = nil
+	e.mu.Unlock()
+	for _, end := range all {
+		end.keepListed()
+		end.cancel(*e.cause.Load())
 	}
 }

@@ -2,10 +2,9 @@ package signal
 
 import (
 	"context"
+	"fmt"
 	"runtime/pprof"
 	"time"
-
-	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // cancelKey is the private key under which package context asks a context for its
@@ -25,17 +24,13 @@ type keySpy struct {
 func (*keySpy) Err() error          { return context.Canceled }
 func (s *keySpy) Value(key any) any { s.key = key; return nil }
 
-// cancellerOf returns a context that ends with ctx, and keeps as few of its values
-// alive as it can.
-func cancellerOf(ctx context.Context) context.Context {
-	done := ctx.Done()
-	if done == nil {
-		return context.Background()
+// nameOf returns the start of a child's String. Without a String method, fmt would read the fields of
+// a context while other goroutines write them, and print the values of a request.
+func nameOf(ctx context.Context) string {
+	if s, ok := ctx.(fmt.Stringer); ok {
+		return s.String()
 	}
-	if c, ok := ctx.Value(cancelKey).(context.Context); ok && c.Done() == done {
-		return c
-	}
-	return ctx
+	return fmt.Sprintf("%T", ctx)
 }
 
 // endless is the cancellation of a context that has none.
@@ -45,8 +40,8 @@ func (endless) Deadline() (time.Time, bool) { return time.Time{}, false }
 func (endless) Done() <-chan struct{}       { return nil }
 func (endless) Err() error                  { return nil }
 
-// Detached is context.WithoutCancel as a struct, to be embedded in something that
-// is allocated anyway. It is for work that the caller waits for, such as a close.
+// Detached is context.WithoutCancel as a layer that [Apart] can remove, and as a struct that can be
+// embedded in something that is allocated anyway. It is for work that the caller waits for, such as a close.
 type Detached struct {
 	endless
 	Values context.Context
@@ -59,6 +54,8 @@ func (d *Detached) Value(key any) any {
 	}
 	return d.Values.Value(key)
 }
+
+func (d *Detached) String() string { return nameOf(d.Values) + ".WithoutCancel" }
 
 // A Key is the key of a value that the library keeps in a context for itself.
 type Key struct{ _ byte }
@@ -79,71 +76,7 @@ func (m *marked) Value(key any) any {
 	return m.Context.Value(key)
 }
 
-// Background is the context of work that outlives its caller. It has the caller's own
-// values, but neither its cancellation nor what the library noted in its context.
-type Background struct {
-	endless
-	values    context.Context
-	executors *executorList   // the caller is a task of these, and so may still submit during a drain
-	Work      *waitgraph.Work // stands for the work; may be nil
-}
-
-type executorList struct {
-	merger *Merger
-	next   *executorList
-}
-
-func (l *executorList) has(m *Merger) bool { return l != nil && (l.merger == m || l.next.has(m)) }
-
-// Apart returns the Background for work that ctx starts. It leaves out the library's
-// layers, so that work which starts more work does not grow a chain of contexts.
-func Apart(ctx context.Context) (b Background) {
-	note := func(m *Merger) {
-		if !b.executors.has(m) {
-			b.executors = &executorList{m, b.executors}
-		}
-	}
-	for {
-		switch c := ctx.(type) {
-		case *Context:
-			ctx = c.Context
-		case *marked:
-			ctx = c.Context
-		case *Detached:
-			ctx = c.Values
-		case *Task:
-			note(c.merger)
-			ctx = c.Context
-		case *Background:
-			for l := c.executors; l != nil; l = l.next {
-				note(l.merger)
-			}
-			ctx = c.values
-		default:
-			b.values = ctx
-			return b
-		}
-	}
-}
-
-// Value implements context.Context.
-func (b *Background) Value(key any) any {
-	switch k := key.(type) {
-	case *Key:
-		if k == workKey {
-			return b.Work
-		}
-		return nil
-	case *Merger:
-		if b.executors.has(k) {
-			return k
-		}
-	}
-	if key == cancelKey {
-		return nil
-	}
-	return b.values.Value(key)
-}
+func (m *marked) String() string { return nameOf(m.Context) }
 
 // Label gives the calling goroutine the profiler labels of ctx. Otherwise it would have
 // those of whichever goroutine happened to start it.
@@ -160,17 +93,20 @@ func Rebase(ctx, own, outer context.Context) (context.Context, bool) {
 	case ctx.Done() != own.Done():
 		return ctx, false
 	}
-	return &rebased{outer, ctx}, true
+	return &split{values: ctx, end: outer}, true
 }
 
-type rebased struct {
-	context.Context // for the cancellation
-	values          context.Context
-}
+// split has the values and the deadline of one context, and ends with another.
+type split struct{ values, end context.Context }
 
-func (c *rebased) Value(key any) any {
+func (c *split) Deadline() (time.Time, bool) { return c.values.Deadline() }
+func (c *split) Done() <-chan struct{}       { return c.end.Done() }
+func (c *split) Err() error                  { return c.end.Err() }
+func (c *split) String() string              { return nameOf(c.values) + ".WithCancel" }
+
+func (c *split) Value(key any) any {
 	if key == cancelKey {
-		return c.Context.Value(key)
+		return c.end.Value(key)
 	}
 	return c.values.Value(key)
 }

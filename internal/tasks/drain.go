@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -43,10 +44,14 @@ func (g *Group) Drain(ctx context.Context, end Ending, queue Queue) error {
 	if !g.end(own) {
 		g.wait(ctx, end.Stop, own, interrupt, queue)
 	}
-	if stopped := outcome.Canceled(ctx); stopped != nil {
+	stopped, undone := outcome.Canceled(ctx), g.undone.Load()
+	if undone {
+		stopped = outcome.CanceledOrDone(ctx)
+	}
+	if stopped != nil {
 		g.Cancel(stopped)
 	}
-	if end.Failed != nil || !g.undone.Load() {
+	if end.Failed != nil || !undone {
 		return nil
 	}
 	if cause := context.Cause(g.Ctx); errors.Is(cause, context.DeadlineExceeded) || outcome.Losses(cause) != nil {
@@ -88,28 +93,21 @@ func whenStopped(ctx context.Context, stop *signal.Signal, f func(cause error)) 
 	if ctx.Done() == nil && stop == nil {
 		return func() {}
 	}
-	either, called, done := ctx, make(chan struct{}), func() {}
-	if stop != nil {
-		own := signal.New(ctx, stop, nil)
-		either, done = own, own.End
-	}
+	either, called := signal.New(ctx, stop, nil), make(chan struct{})
 	call := func() {
 		defer close(called)
-		if cause := stop.Err(); cause != nil {
-			f(cause)
-		} else {
-			f(outcome.Canceled(ctx))
-		}
+		f(cmp.Or(stop.Err(), outcome.Ended(either)))
 	}
-	if either.Err() != nil {
+	if outcome.CanceledOrDone(either) != nil {
 		call()
-		return func() {}
+		return either.End
 	}
 	prevent := context.AfterFunc(either, call)
 	return func() {
-		if !prevent() {
+		prevented := prevent()
+		if !prevented {
 			<-called
 		}
-		done()
+		either.End()
 	}
 }

@@ -52,7 +52,7 @@ type Group struct {
 
 // Init prepares a Group that is acquired with ctx. The context of its tasks derives from parent.
 func (g *Group) Init(ctx, parent context.Context) {
-	g.Ctx, g.Cancel = context.WithCancelCause(signal.WithWork(parent, &g.Work))
+	g.Ctx, g.Cancel = signal.WithCancel(signal.WithWork(parent, &g.Work))
 	g.useOver.Store(ctx.Done())
 	g.set.group = g
 }
@@ -131,7 +131,7 @@ func (g *Group) Wait(ctx context.Context) error {
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return outcome.Canceled(ctx)
+			return outcome.Ended(ctx)
 		}
 	}
 	return nil
