@@ -1,0 +1,58 @@
+// Package backoff decides how a table treats a key whose opens fail or hang: how long callers are
+// turned away after a failure, which is the pause, and how long an attempt may hang, which is the
+// patience. Both double while the trouble lasts.
+//
+// A [Policy] has the arithmetic, and [Keys] remembers each key until it has gone quiet. The package
+// has no lock, clock or goroutine. The table calls it under its own mutex and passes the time, as a
+// duration since any fixed moment.
+package backoff
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/tenure/tenure/internal/timing"
+)
+
+// The bounds of the first patience. Less would throw away opens that are only slow. With more, one
+// hung open would take down a key that has a long linger for as long as that.
+const (
+	minPatience = time.Minute
+	maxPatience = 10 * time.Minute
+)
+
+// A Policy is what the options of a table say. A zero turns a feature off.
+type Policy struct {
+	FirstPause time.Duration
+	PauseLimit time.Duration // at least FirstPause
+	Linger     time.Duration
+	Capacity   int
+}
+
+// A History is what a key's earlier attempts mean for the next. The zero History is that of a healthy key.
+type History struct {
+	pause    time.Duration // the last one, before its jitter
+	patience time.Duration // zero until it has doubled
+}
+
+// Patience returns how long an attempt may go on after a caller has given up on it.
+func (p Policy) Patience(h History) time.Duration {
+	return cmp.Or(h.patience, min(max(p.Linger, minPatience), maxPatience))
+}
+
+// AfterHang returns h after an attempt has been cancelled for taking too long.
+func (p Policy) AfterHang(h History) History {
+	patience := p.Patience(h)
+	h.patience = timing.Later(patience, patience)
+	return h
+}
+
+// AfterFailure returns h after a failure, and the pause that this starts, which is zero for none.
+func (p Policy) AfterFailure(h History) (History, time.Duration) {
+	h.pause = max(timing.Doubled(h.pause, p.PauseLimit), p.FirstPause)
+	return h, timing.Jittered(h.pause)
+}
+
+// LossIsFailure reports whether a value that is lost at the given age counts as a failure. A server
+// that accepts connections and then drops them is as much in trouble as one that refuses them.
+func (p Policy) LossIsFailure(age time.Duration) bool { return p.PauseLimit > 0 && age < p.PauseLimit }
