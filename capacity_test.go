@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/limit"
 	"github.com/tenure/tenure/tenuretest"
 )
@@ -94,5 +95,126 @@ func TestAnOpenThatNobodyWaitsForMakesRoom(t *testing.T) {
 		next := call(t.Context(), tb.Get("y"))
 		hung.giveUp(t)
 		assert.Equal(t, 1, next.finish(t))
+	})
+}
+
+func TestOnlyTheCallerWhoseEvictionIsSlowWaitsForIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithCapacity(8), tenure.WithLinger(time.Minute))
+		for key := range 8 {
+			once(t, tb.Get(strconv.Itoa(key)))
+		}
+		block, unblock := tenuretest.Block()
+		defer unblock()
+		tb.OnClose(block)
+		unlucky := call(t.Context(), tb.Get("unlucky"))
+		tb.OnClose(nil)
+		for key := range 20 {
+			if key == 10 {
+				unlucky.giveUp(t)
+			}
+			call(t.Context(), tb.Get("new "+strconv.Itoa(key))).finish(t)
+			require.LessOrEqual(t, tb.Held(), 8)
+		}
+	})
+}
+
+func TestLaterCallersOfAKeyDoNotAllWaitForOneSlowEviction(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithCapacity(2), tenure.WithLinger(time.Minute))
+		once(t, tb.Get("slow"))
+		once(t, tb.Get("quick"))
+		block, unblock := tenuretest.Block()
+		defer unblock()
+		tb.OnClose(block)
+		first, second := call(t.Context(), tb.Get("new")), call(t.Context(), tb.Get("new"))
+		tb.OnClose(nil)
+		first.giveUp(t)
+		assert.Equal(t, 3, second.finish(t))
+	})
+}
+
+func TestAKeyInConstantUseKeepsItsRoomUntilItAges(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithCapacity(1), tenure.WithMaxAge(time.Hour))
+		busy := open(t, tb.Get("busy"))
+		starved := call(t.Context(), tb.Get("starved"))
+		for range 59 {
+			tb.advance(time.Minute)
+			next := open(t, tb.Get("busy"))
+			require.NoError(t, busy.Close())
+			busy = next
+		}
+		tb.advance(time.Minute)
+		again := call(t.Context(), tb.Get("busy"))
+		require.True(t, starved.blocked(), "the retired value still takes up room")
+
+		require.NoError(t, busy.Close())
+		assert.Equal(t, []int{2, 3}, []int{starved.finish(t), again.finish(t)})
+	})
+}
+
+func TestACallerWhoMayNotWaitInLineTakesTheRoomOfAnIdleValueThatWasRetired(t *testing.T) {
+	for name, retire := range map[string]func(*table){
+		"invalidated": func(tb *table) { tb.Invalidate("old") },
+		"expired":     func(tb *table) { tb.mock.Add(time.Minute) },
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			tb := newTable(t, tenure.WithCapacity(1), tenure.WithFailFast(), tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Minute))
+			once(t, tb.Get("old"))
+			tb.OnClose(taking(time.Second, nil))
+			retire(tb)
+			synctest.Wait()
+			first := call(t.Context(), tb.Get("new"))
+			require.ErrorIs(t, tenure.Use(t.Context(), tb.Get("one too many"), nop), limit.ErrFull)
+			assert.Equal(t, 2, first.finish(t))
+		})
+	}
+}
+
+func TestRefreshingAheadEvictsNoBusyKey(t *testing.T) {
+	waits := func(ahead time.Duration) (n int) {
+		synctest.Test(t, func(t *testing.T) {
+			const keys = 20
+			table := tenure.NewTable(func(int) res { return slow(time.Second) }, owner(t), quietly, tenure.WithCapacity(keys),
+				tenure.WithLinger(time.Hour), tenure.WithMaxAge(10*time.Minute), tenure.WithRefreshAhead(ahead))
+			waited := make(chan int)
+			for key := range keys {
+				go func() { waited <- load{5 * time.Second, time.Minute, time.Hour}.on(t, table.Get(key)).waited }()
+				<-time.After(7100 * time.Millisecond)
+			}
+			for range keys {
+				n += <-waited
+			}
+		})
+		return n
+	}
+	assert.LessOrEqual(t, waits(2*time.Minute), waits(0))
+}
+
+func TestARefreshAheadEvictsAKeyThatHasBeenIdleForAWholeWindow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		table := tenure.NewTable(func(string) res { return slow(time.Second) }, owner(t), tenure.WithCapacity(2),
+			tenure.WithLinger(time.Hour), tenure.WithMaxAge(10*time.Minute), tenure.WithRefreshAhead(2*time.Minute))
+		once(t, table.Get("busy"))
+		<-time.After(5 * time.Minute)
+		once(t, table.Get("idle"))
+		require.Equal(t, tally{served: 600}, load{time.Second, time.Second, 10 * time.Minute}.on(t, table.Get("busy")))
+		assert.EqualValues(t, 1, table.Stats().Evictions)
+	})
+}
+
+func TestACallerWhoNeedsRoomCancelsARefreshBeforeItEvictsABusyKey(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithCapacity(3), tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(time.Minute))
+		once(t, tb.Get("due"))
+		tb.advance(59 * time.Minute)
+		once(t, tb.Get("busy"))
+		tb.OnOpen(waitForCancel)
+		once(t, tb.Get("due"))
+		synctest.Wait()
+		tb.OnOpen(nil)
+		once(t, tb.Get("new"))
+		assert.Equal(t, []string{"open a 1", "open a 2", "open a 3"}, tb.Events())
 	})
 }

@@ -11,7 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/executor"
 	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/scope"
 	"github.com/tenure/tenure/tenuretest"
 )
 
@@ -94,4 +97,84 @@ func TestWorkThatAnOpenDoesNotWaitForIsNoCycle(t *testing.T) {
 		second.finish(t)
 		assert.True(t, tried)
 	})
+}
+
+func TestATaskThatAcquiresWhatWaitsForItGetsErrCycle(t *testing.T) {
+	for _, delay := range []time.Duration{0, 2 * time.Second} { // before and after the drain begins
+		testkit.Bubble(t, delay.String(), func(t *testing.T) {
+			var s *scope.Scope
+			r := tenure.Shared(then(into(&s, scope.New()), closing(taking(time.Second, nil))))
+			h := open(t, r)
+			task, _ := scope.Go(s, func(ctx context.Context) (int, error) {
+				<-time.After(delay + 1)
+				return 0, tenure.Use(ctx, r, nop)
+			})
+			require.ErrorIs(t, h.Close(), tenure.ErrCycle)
+			assert.ErrorIs(t, failure(task), tenure.ErrCycle)
+		})
+	}
+}
+
+func TestATaskOfASharedOpenIsOnACycleOnlyIfTheOpenWaitsForIt(t *testing.T) {
+	type task = func(context.Context) (int, error)
+	for name, start := range map[string]func(context.Context, *tenure.Frame, task) (d deferred.Deferred[int], wait func()){
+		"scope.Go": func(ctx context.Context, f *tenure.Frame, run task) (deferred.Deferred[int], func()) {
+			s, _ := tenure.Hold(ctx, f, scope.New())
+			d, _ := scope.Go(s, run)
+			return d, func() { _, _ = d.Wait() }
+		},
+		"Scope.Wait": func(ctx context.Context, f *tenure.Frame, run task) (deferred.Deferred[int], func()) {
+			s, _ := tenure.Hold(ctx, f, scope.New())
+			d, _ := scope.Go(s, run)
+			return d, func() { _ = s.Wait(ctx) }
+		},
+		"Submit": func(ctx context.Context, f *tenure.Frame, run task) (deferred.Deferred[int], func()) {
+			e, _ := tenure.Hold(ctx, f, executor.Serial())
+			d := executor.Submit(ctx, e, run)
+			return d, func() { _, _ = d.Await(ctx) }
+		},
+	} {
+		for _, waits := range []bool{false, true} {
+			testkit.Bubble(t, name, func(t *testing.T) {
+				var r res
+				var got error
+				r = tenure.Shared(tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) {
+					_, wait := start(ctx, f, func(ctx context.Context) (int, error) { got = tenure.Use(ctx, r, nop); return 0, nil })
+					if synctest.Wait(); waits {
+						wait()
+					}
+					return 1, nil
+				}))
+				h := open(t, r)
+				synctest.Wait()
+				require.NoError(t, h.Close())
+				if waits {
+					assert.ErrorIs(t, got, tenure.ErrCycle)
+				} else {
+					assert.NoError(t, got)
+				}
+			})
+		}
+	}
+}
+
+func TestBackgroundWorkThatNeedsWhatIsClosingItsScopeGetsErrCycle(t *testing.T) {
+	for name, keep := range warmers {
+		for _, during := range []string{"close", "open"} {
+			testkit.Bubble(t, name+", "+during, func(t *testing.T) {
+				shared := tenure.Shared(scope.New())
+				h := open(t, shared)
+				needsShared := func(ctx context.Context) error {
+					<-time.After(time.Second)
+					return tenure.Use(context.WithoutCancel(ctx), shared, nop)
+				}
+				if during == "close" {
+					once(t, keep(closing(needsShared), tenure.WithScope(h.Value())))
+				} else {
+					call(t.Context(), keep(opening(needsShared), tenure.WithScope(h.Value()))).giveUp(t)
+				}
+				assert.ErrorIs(t, h.Close(), tenure.ErrCycle)
+			})
+		}
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/postpone"
-	"github.com/tenure/tenure/internal/timing"
 )
 
 // DelayedRelease is r with each release put off by delay. The release returns at
@@ -17,9 +16,6 @@ import (
 // x warm: the next user opens a second x while the first waits to be closed.
 func DelayedRelease[A, E any](r Resource[A, E], delay time.Duration, opts ...Option) Resource[A, E] {
 	inner := operand("tenure.DelayedRelease", r)
-	s := surroundings{clock: timing.Real}
-	for _, o := range opts {
-		s.apply("tenure.DelayedRelease", o)
-	}
+	s := surroundingsOf("tenure.DelayedRelease", opts)
 	return fromNode(postpone.New(inner, &postpone.Config{Delay: delay, Clock: s.clock, Handler: s.handler, Owner: s.owner, Base: s.base}))
 }

@@ -103,3 +103,15 @@ func TestAnInterruptionSparesEarlierContextsAndOpensNothingMore(t *testing.T) {
 		})
 	}
 }
+
+func TestNestedUsesWhoseClosesWrapTheirExitStaySmall(t *testing.T) {
+	tx := handingBack(func(exit error) error { return fmt.Errorf("tx: %w", exit) })
+	var nest func(context.Context, int) error
+	nest = func(ctx context.Context, depth int) error {
+		if depth == 0 {
+			return errBody
+		}
+		return tenure.Use(ctx, tx, func(ctx context.Context, _ int) error { return nest(ctx, depth-1) })
+	}
+	assert.Equal(t, 21, strings.Count(nest(t.Context(), 20).Error(), "body failed"))
+}

@@ -19,20 +19,21 @@ func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func
 	return func(key K) Resource[A, E] { return fromNode(table.Get(key)) }
 }
 
-func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Table[K, A, E] {
-	recipe := func(key K, order share.Order[A, E]) core.Node[A, E] {
+func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Typed[K, A, E] {
+	open := func(ctx context.Context, env core.Env, key any, order share.Order) (A, core.Held, *outcome.Failure[E]) {
 		if order.Recipe != nil {
-			return order.Recipe
+			return core.Acquire(ctx, env, order.Recipe.(core.Node[A, E]))
 		}
-		return nodeOf(f(key))
+		return core.Acquire(ctx, env, nodeOf(f(share.KeyAs[K](key))))
 	}
 	if c.observer == nil {
-		return share.New(recipe, c.Config)
+		return share.New[K](open, c.Config)
 	}
 	c.OnWait = c.waitObserver()
-	return share.New(func(key K, order share.Order[A, E]) core.Node[A, E] {
-		return observed(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-			return core.Acquire(ctx, env, recipe(key, order))
-		}), &c.observing, subject{key, order.Holders, order.Refresh})
+	return share.New[K](func(ctx context.Context, env core.Env, key any, order share.Order) (A, core.Held, *outcome.Failure[E]) {
+		unobserved := func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+			return open(ctx, env, key, order)
+		}
+		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, order.Activation, order.Refresh}).Acquire(ctx, env)
 	}, c.Config)
 }

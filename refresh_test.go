@@ -2,7 +2,6 @@ package tenure_test
 
 import (
 	"context"
-	"maps"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -111,84 +110,20 @@ func TestRefreshOfAKeyThatIsNotOpenAndInAFullTable(t *testing.T) {
 	})
 }
 
-func TestABusyKeyIsRefreshedAheadAndNeverWaits(t *testing.T) {
-	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
-		p := tenuretest.NewProbe(t, "a")
-		r := tenure.Shared(p.Resource(), linger, tenure.WithMaxAge(time.Minute), tenure.WithRefreshAhead(10*time.Second))
-		busy := open(t, r)
-		p.OnOpen(taking(300*time.Millisecond, nil))
-		for range 600 {
-			<-time.After(time.Second)
-			start, next := time.Now(), open(t, r)
-			require.Zero(t, time.Since(start))
-			require.NoError(t, busy.Close())
-			busy = next
-		}
-		require.NoError(t, busy.Close())
-		require.Equal(t, 12, p.Opens())
-		<-time.After(time.Hour)
-		assert.Equal(t, []int{12, 0}, []int{p.Opens(), p.Held()}, "nothing is refreshed once it is not used")
-	})
-}
-
-func TestARefreshAheadThatFailsOrHangsIsReportedAndNotRepeatedAtOnce(t *testing.T) {
+func TestARefreshedValueLastsAsLongAsTheOldOneWouldHave(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(40*time.Minute))
-		once(t, tb.Get("k"))
-		tb.advance(20 * time.Minute)
-		once(t, tb.GetIfOpen("k"))
-		tb.OnOpen(tenuretest.Fail(errOpen))
-		for range 10 {
-			require.Equal(t, 1, once(t, tb.Get("k")))
-			tb.advance(time.Minute)
+		tb := newTable(t, tenure.WithLinger(time.Minute))
+		old := open(t, tb.Get("k"))
+		for range 2 {
+			require.NoError(t, tb.Refresh(t.Context(), "k"))
+			tb.advance(2 * time.Minute)
 		}
-		require.Equal(t, []error{errOpen}, tb.handled.List())
-
-		tb.OnOpen(waitForCancel)
-		once(t, tb.Get("k"))
-		tb.advance(time.Hour)
-		assert.ErrorContains(t, tb.handled.Err(), "a refresh did not finish within 1h")
-	})
-}
-
-func TestACallerCanSupplyTheRecipeOrOnlyJoin(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var table tenure.Table[string, int, error]
-		a, b, _ := probes(t)
-		require.ErrorIs(t, tenure.Use(t.Context(), table.GetIfOpen("k"), nop), tenure.ErrNotOpen)
-		h := open(t, table.GetWith("k", a.Resource()))
-		once(t, table.GetWith("k", b.Resource()))
-		require.NoError(t, table.Refresh(t.Context(), "k"))
-		require.Equal(t, 2, once(t, table.GetIfOpen("k")))
-		require.NoError(t, h.Close())
-		assert.Zero(t, b.Opens())
-	})
-}
-
-func TestKeysDescribesEachKeyAndLetsTheLoopCallTheTable(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute), tenure.WithFailureBackoff(time.Hour, time.Hour))
-		once(t, tb.Get("idle"))
-		defer open(t, tb.Get("held")).Close()
-		tb.OnOpen(tenuretest.Fail(errOpen))
-		require.Error(t, tenure.Use(t.Context(), tb.Get("failed"), nop))
-		tb.advance(time.Second)
-		block, unblock := tenuretest.Block()
-		tb.OnOpen(block)
-		slow, refreshed := call(t.Context(), tb.Get("slow")), tb.refresh(t.Context(), "held")
-
-		assert.Equal(t, map[string]tenure.KeyInfo{
-			"idle":   {State: "idle", Age: time.Second},
-			"held":   {State: "held", Holders: 1, Waiters: 1, Age: time.Second, Refreshing: true},
-			"failed": {State: "backoff", Age: time.Second},
-			"slow":   {State: "opening", Waiters: 1},
-		}, maps.Collect(tb.Keys()))
-		for key := range tb.Keys() {
-			tb.Invalidate(key)
-		}
-		require.Empty(t, maps.Collect(tb.Keys()))
-		unblock()
-		slow.finish(t)
-		assert.NoError(t, failure(refreshed))
+		require.Equal(t, 3, once(t, tb.GetIfOpen("k")))
+		tb.advance(2 * time.Minute)
+		require.NoError(t, old.Close())
+		tb.advance(time.Minute - 1)
+		require.Equal(t, 1, tb.Held())
+		tb.advance(1)
+		assert.Zero(t, tb.Held())
 	})
 }

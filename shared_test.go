@@ -5,6 +5,7 @@ import (
 	"math"
 	"runtime"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -267,4 +268,14 @@ func TestAJoinerWhoEndsUpLastClosesWithItsOwnExit(t *testing.T) {
 			assert.ErrorIs(t, w.exit, errBody)
 		})
 	}
+}
+
+func TestAFailureUnderLayersOfSharingIsListedOnceForEachLayerAtMost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := tenure.Shared(opening(taking(time.Second, errOpen)))
+		for range 20 {
+			r = tenure.Shared(tenure.Race(r, r))
+		}
+		assert.LessOrEqual(t, strings.Count(tenure.Use(t.Context(), r, nop).Error(), "open failed"), 20)
+	})
 }

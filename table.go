@@ -19,25 +19,23 @@ var ErrNotOpen = share.ErrNotOpen
 //
 // The zero Table is like NewTable(nil): it has no options, and opens only through GetWith.
 type Table[K comparable, A, E any] struct {
-	table     atomic.Pointer[share.Table[K, A, E]]
+	table     atomic.Pointer[share.Typed[K, A, E]]
 	hasRecipe bool
 }
 
 // NewTable returns a Table of the resources that f makes. f may be nil for a table that opens
 // only through [Table.GetWith]: NewTable[string, *Conn, error](nil, opts...).
 func NewTable[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) *Table[K, A, E] {
-	c := configure("tenure.NewTable", opts)
-	c.Measured = true
 	t := &Table[K, A, E]{hasRecipe: f != nil}
-	t.table.Store(newTable(f, c))
+	t.table.Store(newTable(f, configure("tenure.NewTable", opts)))
 	return t
 }
 
-func (t *Table[K, A, E]) shared() *share.Table[K, A, E] {
+func (t *Table[K, A, E]) shared() *share.Table {
 	if t.table.Load() == nil {
 		t.table.CompareAndSwap(nil, NewTable[K, A, E](nil).table.Load())
 	}
-	return t.table.Load()
+	return t.table.Load().Table
 }
 
 // Get returns the shared resource for k. It acquires nothing, and the result can be kept: it
@@ -51,12 +49,14 @@ func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
 // As with singleflight, a caller who finds k open or opening shares that, and its r is not used.
 // The table keeps r for as long as the value, to refresh it.
 func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
-	return fromNode(t.shared().GetWith(k, operand("tenure.Table.GetWith", r)))
+	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Recipe: operand("tenure.Table.GetWith", r)}))
 }
 
 // GetIfOpen is like Get, but never opens and never waits. If k has no value that can be handed
 // out when the result is acquired, that fails with [ErrNotOpen].
-func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] { return fromNode(t.shared().GetIfOpen(k)) }
+func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] {
+	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.IfOpen}))
+}
 
 // Refresh replaces the value of k without making anyone wait. It opens a new value while the
 // old one goes on serving, and only then retires the old one. If the open fails, the old value
@@ -88,7 +88,7 @@ func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 // only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 	outcome.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
-	return t.shared().InvalidateIf(k, broken)
+	return share.InvalidateIf[A, E](t.shared(), k, broken)
 }
 
 // Keys yields each key that the table has when the loop starts, once and in no order, with its
@@ -96,7 +96,7 @@ func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 func (t *Table[K, A, E]) Keys() iter.Seq2[K, KeyInfo] {
 	return func(yield func(K, KeyInfo) bool) {
 		for k, info := range t.shared().Keys() {
-			if !yield(k, KeyInfo(info)) {
+			if !yield(share.KeyAs[K](k), KeyInfo(info)) {
 				return
 			}
 		}

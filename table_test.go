@@ -2,10 +2,9 @@ package tenure_test
 
 import (
 	"context"
+	"maps"
 	"math"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -45,158 +44,6 @@ func withAndWithoutLinger(t *testing.T, test func(*testing.T, tenure.Option)) {
 	for _, d := range []time.Duration{0, time.Minute} {
 		testkit.Bubble(t, "linger "+d.String(), func(t *testing.T) { test(t, tenure.WithLinger(d)) })
 	}
-}
-
-func TestAnOpenThatOutlastsItsCallersServesALaterOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute))
-		block, unblock := tenuretest.Block()
-		tb.OnOpen(block)
-		for range 3 {
-			call(t.Context(), tb.Get("k")).giveUp(t)
-			tb.advance(time.Minute - 1)
-		}
-		unblock()
-		tb.advance(time.Minute - 1)
-		require.Equal(t, 1, tb.Held())
-		assert.Equal(t, 1, once(t, tb.Get("k")))
-	})
-}
-
-func TestAnAbandonedOpenIsCancelledAfterTheLinger(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute))
-		tb.OnOpen(func(ctx context.Context) error { <-ctx.Done(); return errOpen })
-		call(t.Context(), tb.Get("k")).giveUp(t)
-		tb.advance(time.Minute - 1)
-		require.Equal(t, 1, tb.Stats().Opening)
-		tb.advance(1)
-		assert.Zero(t, tb.Stats().Opening)
-		assert.Equal(t, []error{errOpen}, tb.handled.List())
-	})
-}
-
-func TestAnEndlessLingerDoesNotOverflow(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(math.MaxInt64), tenure.WithMaxAge(math.MaxInt64))
-		tb.advance(time.Hour)
-		once(t, tb.Get("k"))
-		tb.advance(time.Hour)
-		assert.Equal(t, 1, once(t, tb.Get("k")))
-		tb.Invalidate("k")
-	})
-}
-
-func TestDroppingARetiredValueLeavesItsSuccessor(t *testing.T) {
-	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
-		tb := newTable(t, linger)
-		r := tb.Get("k")
-		tb.Invalidate("k")
-		v1 := open(t, r)
-		kept := tb.Get("k")
-		tb.Invalidate("k")
-		v2 := open(t, kept)
-		require.NoError(t, v1.Close())
-		assert.Equal(t, []string{"open a 1", "open a 2", "close a 1"}, tb.Events())
-		assert.Equal(t, 2, once(t, r))
-		require.NoError(t, v2.Close())
-	})
-}
-
-func TestTheEndOfARetiredAttemptLeavesItsSuccessor(t *testing.T) {
-	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
-		tb := newTable(t, linger)
-		block1, unblock1 := tenuretest.Block()
-		block2, unblock2 := tenuretest.Block()
-		tb.OnOpen(block1)
-		first := call(t.Context(), tb.Get("k"))
-		tb.Invalidate("k")
-		tb.OnOpen(block2)
-		second := call(t.Context(), tb.Get("k"))
-		unblock1()
-		assert.Equal(t, 1, first.finish(t))
-
-		third := call(t.Context(), tb.Get("k"))
-		unblock2()
-		assert.Equal(t, []int{2, 2}, []int{second.finish(t), third.finish(t)})
-		assert.Equal(t, 2, tb.Opens())
-	})
-}
-
-func TestInvalidateClosesAnIdleValueAndFreesThoseWhoWaitBehindAClose(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute))
-		once(t, tb.Get("k"))
-		tb.Invalidate("k")
-		synctest.Wait()
-		require.Zero(t, tb.Held())
-
-		block, unblock := tenuretest.Block()
-		defer unblock()
-		tb.OnClose(block)
-		once(t, tb.Get("k"))
-		tb.mock.Add(time.Minute)
-		newcomer := call(t.Context(), tb.Get("k"))
-		require.True(t, newcomer.blocked())
-		tb.Invalidate("k")
-		assert.Equal(t, 3, newcomer.finish(t))
-	})
-}
-
-func TestAThousandHoldersRetireOneValueAndNeverItsSuccessor(t *testing.T) {
-	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
-		tb := newTable(t, linger)
-		assert.False(t, tb.InvalidateIf("k", func(int) bool { return true }))
-		var retired atomic.Int32
-		var wg sync.WaitGroup
-		allHold, allRenewed := barrier(1000), barrier(1000)
-		for range 1000 {
-			wg.Go(func() {
-				assert.NoError(t, tenure.Use(t.Context(), tb.Get("k"), func(ctx context.Context, broken int) error {
-					_ = allHold(ctx)
-					if tb.InvalidateIf("k", func(v int) bool { return v == broken }) {
-						retired.Add(1)
-					}
-					return tenure.Use(ctx, tb.Get("k"), func(ctx context.Context, _ int) error { return allRenewed(ctx) })
-				}))
-			})
-		}
-		wg.Wait()
-		assert.EqualValues(t, 1, retired.Load())
-		assert.Equal(t, 2, tb.Opens())
-	})
-}
-
-func TestAValueThatAgesOutStaysWithItsHolder(t *testing.T) {
-	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
-		tb := newTable(t, linger, tenure.WithMaxAge(time.Second))
-		v1 := open(t, tb.Get("k"))
-		tb.advance(time.Second - 1)
-		require.Equal(t, 1, once(t, tb.Get("k")))
-		tb.advance(1)
-		v2 := open(t, tb.Get("k"))
-		tb.advance(time.Hour)
-		require.Equal(t, 2, tb.Held())
-		require.NoError(t, v1.Close())
-		require.NoError(t, v2.Close())
-		assert.Zero(t, tb.Held(), "what is too old does not linger")
-	})
-}
-
-func TestAnIdleValueLingersNoLongerThanItsAge(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		tb := newTable(t, tenure.WithLinger(time.Minute), tenure.WithMaxAge(10*time.Second), tenure.WithMaxAgeJitter(4*time.Second))
-		for key := range 'Z' {
-			once(t, tb.Get(string(key)))
-		}
-		tb.advance(6 * time.Second)
-		require.Equal(t, tb.Opens(), tb.Held())
-		tb.advance(2 * time.Second)
-		require.Less(t, tb.Held(), tb.Opens())
-		require.Positive(t, tb.Held())
-		tb.advance(2 * time.Second)
-		assert.Zero(t, tb.Held())
-	})
 }
 
 func TestStatsCountWhatHappened(t *testing.T) {
@@ -253,4 +100,56 @@ func TestAUseThatJoinsMindsLossAgeRetirementAndObservers(t *testing.T) {
 		assert.Len(t, slices.Collect(rec.activation("inner").Inside()), 1)
 		assert.EqualValues(t, 1, observed.Stats().Joins)
 	})
+}
+
+func TestACallerCanSupplyTheRecipeOrOnlyJoin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var table tenure.Table[string, int, error]
+		a, b, _ := probes(t)
+		require.ErrorIs(t, tenure.Use(t.Context(), table.GetIfOpen("k"), nop), tenure.ErrNotOpen)
+		h := open(t, table.GetWith("k", a.Resource()))
+		once(t, table.GetWith("k", b.Resource()))
+		require.NoError(t, table.Refresh(t.Context(), "k"))
+		require.Equal(t, 2, once(t, table.GetIfOpen("k")))
+		require.NoError(t, h.Close())
+		assert.Zero(t, b.Opens())
+	})
+}
+
+func TestKeysDescribesEachKeyAndLetsTheLoopCallTheTable(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithLinger(time.Minute), tenure.WithFailureBackoff(time.Hour, time.Hour))
+		once(t, tb.Get("idle"))
+		defer open(t, tb.Get("held")).Close()
+		tb.OnOpen(tenuretest.Fail(errOpen))
+		require.Error(t, tenure.Use(t.Context(), tb.Get("failed"), nop))
+		tb.advance(time.Second)
+		block, unblock := tenuretest.Block()
+		tb.OnOpen(block)
+		slow, refreshed := call(t.Context(), tb.Get("slow")), tb.refresh(t.Context(), "held")
+
+		assert.Equal(t, map[string]tenure.KeyInfo{
+			"idle":   {State: "idle", Age: time.Second},
+			"held":   {State: "held", Holders: 1, Waiters: 1, Age: time.Second, Refreshing: true},
+			"failed": {State: "backoff", Age: time.Second},
+			"slow":   {State: "opening", Waiters: 1},
+		}, maps.Collect(tb.Keys()))
+		for key := range tb.Keys() {
+			tb.Invalidate(key)
+		}
+		require.Empty(t, maps.Collect(tb.Keys()))
+		unblock()
+		slow.finish(t)
+		assert.NoError(t, failure(refreshed))
+	})
+}
+
+func TestAKeyThatCannotBeComparedIsAnError(t *testing.T) {
+	table := tenure.NewTable(func(any) res { return one })
+	defer open(t, table.Get("fine")).Close()
+	for want, key := range map[string]any{"cannot be compared": []int{1}, "not equal to itself": math.NaN()} {
+		require.ErrorContains(t, tenure.Use(t.Context(), table.Get(key), nop), want)
+		table.Invalidate(key)
+		assert.False(t, table.InvalidateIf(key, func(int) bool { return true }))
+	}
 }

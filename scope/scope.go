@@ -109,5 +109,5 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	}
 	undone := exit.Drain(ctx, &s.group, nil, "the tasks of a scope (its release waits for them: end them with Scope.Stop, or run them with service.New)")
 	defer exit.Running("the background work of a scope")()
-	return outcome.Join(outcome.Join(undone, s.err), owner.Wait())
+	return outcome.Join(outcome.Join(undone, s.err), owner.Wait(ctx))
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -32,11 +33,13 @@ type part struct {
 
 var seed = maphash.MakeSeed()
 
-// sharesOf returns the parts of r, or nil unless they are all Counted. The hash
-// is zero for a single part.
+// single is the hash of a Releaser that is itself Counted. No other has it.
+const single = 0
+
+// sharesOf returns the parts of r and their hash, or nil unless they are all Counted.
 func sharesOf(r core.Releaser) (parts []part, hash uint64) {
 	if counted, ok := r.(Counted); ok {
-		return []part{{Counted: counted}}, 0
+		return []part{{Counted: counted}}, single
 	}
 	var found []part
 	all := core.Parts(r, 0, func(r core.Releaser, branch uint64) bool {
@@ -63,61 +66,92 @@ func (s *Slot) get() *set {
 	return s.set.Load()
 }
 
+// giveUp takes the place of releasing d, while a pending release holds the same parts.
+func (d *delayed) giveUp() {
+	for _, part := range d.parts {
+		part.Leave()
+	}
+	if d.hash != single {
+		core.Dissolve(d.held.Releaser)
+	}
+}
+
+// A set has the pending releases that begin with one Counted.
 type set struct {
 	node atomic.Value // see New
 
-	mu        sync.Mutex
-	alone     []*pending            // of the Counted itself
-	composite map[uint64][]*pending // by hash
+	mu sync.Mutex
+	// Most sets have one pending release, and finding that needs no map.
+	first *pending
+	rest  map[bucket][]*pending
 }
 
-func (s *set) getLocked(hash uint64) []*pending {
-	if hash == 0 {
-		return s.alone
-	}
-	return s.composite[hash]
+// A bucket has releases that may be mergeable. A server can have a scope for each connection, so
+// the owner must be part of it, or each release would search those of all the others.
+type bucket struct {
+	hash  uint64
+	owner *tasks.Owner
 }
 
-func (s *set) putLocked(hash uint64, list []*pending) {
-	switch {
-	case hash == 0:
-		s.alone = list
-	case len(list) == 0:
-		if delete(s.composite, hash); len(s.composite) == 0 {
-			s.composite = nil // a map does not shrink
-		}
-	case s.composite == nil:
-		s.composite = map[uint64][]*pending{hash: list}
-	default:
-		s.composite[hash] = list
-	}
+func (d *delayed) bucket() bucket { return bucket{d.hash, d.config.Owner} }
+
+func (d *delayed) mergesWith(other *delayed) bool {
+	return d == other || d.bucket() == other.bucket() && slices.Equal(d.parts, other.parts) && timing.Same(d.config.Clock, other.config.Clock)
 }
 
 // findLocked returns the pending release that d can be merged into, or nil.
 func (s *set) findLocked(d *delayed) *pending {
-	for _, p := range s.getLocked(d.hash) {
-		if p.delayed == d || p.config.Owner == d.config.Owner && slices.Equal(p.parts, d.parts) && timing.Same(p.config.Clock, d.config.Clock) {
+	if s.first != nil && d.mergesWith(s.first.delayed) {
+		return s.first
+	}
+	for _, p := range s.rest[d.bucket()] {
+		if d.mergesWith(p.delayed) {
 			return p
 		}
 	}
 	return nil
 }
 
-// giveUp takes the place of releasing d, while a pending release holds the same parts.
-func (d *delayed) giveUp() {
-	for _, part := range d.parts {
-		part.Leave()
+func (s *set) addLocked(p *pending) {
+	if s.first == nil {
+		s.first = p
+		return
 	}
-	if d.hash != 0 {
-		core.Dissolve(d.held.Releaser)
+	if s.rest == nil {
+		s.rest = map[bucket][]*pending{}
+	}
+	s.rest[p.bucket()] = append(s.rest[p.bucket()], p)
+}
+
+func (s *set) removeLocked(p *pending) {
+	if s.first == p {
+		s.first = nil
+		return
+	}
+	b := p.bucket()
+	s.rest[b] = slices.DeleteFunc(s.rest[b], func(other *pending) bool { return other == p })
+	if len(s.rest[b]) == 0 {
+		delete(s.rest, b)
+	}
+	if len(s.rest) == 0 {
+		s.rest = nil // a map does not shrink
 	}
 }
 
-func (s *set) runAll() {
+// runSingles does the pending releases of the Counted alone.
+func (s *set) runSingles() {
+	var singles []*pending
 	s.mu.Lock()
-	all := slices.Clone(s.alone)
+	if s.first != nil && s.first.hash == single {
+		singles = append(singles, s.first)
+	}
+	for b, list := range s.rest {
+		if b.hash == single {
+			singles = append(singles, list...)
+		}
+	}
 	s.mu.Unlock()
-	for _, p := range all {
+	for _, p := range singles {
 		p.run()
 	}
 }

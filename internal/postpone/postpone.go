@@ -9,7 +9,6 @@ package postpone
 
 import (
 	"context"
-	"slices"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -18,7 +17,6 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
@@ -35,17 +33,17 @@ type Config struct {
 // New returns inner with its releases put off.
 //
 // DelayedRelease(memo(key), d) is built for each request, and allocating a node would take longer
-// than the rest of the use. So a shared value keeps the first that is built on it, for those who
-// ask for the same.
+// than the rest of the use. So a shared value keeps the first node that is built on it, and later
+// calls with the same Config get that.
 func New[A, E any](inner core.Node[A, E], c *Config) core.Node[A, E] {
 	shared, ok := inner.(interface{ Delayed() *Slot })
 	if !ok || c.Base != nil {
-		return &node[A, E]{inner: inner, config: *c}
+		return &node[A, E]{inner: inner, delayer: delayer{config: *c}}
 	}
 	kept := &shared.Delayed().get().node
 	n, _ := kept.Load().(*node[A, E])
-	if n == nil || !n.config.same(c) {
-		n = &node[A, E]{inner: inner, config: *c}
+	if n == nil || !n.delayer.config.same(c) {
+		n = &node[A, E]{inner: inner, delayer: delayer{config: *c}}
 		kept.CompareAndSwap(nil, n)
 	}
 	return n
@@ -58,25 +56,34 @@ func (c *Config) same(other *Config) bool {
 }
 
 type node[A, E any] struct {
-	inner  core.Node[A, E]
-	config Config
-	last   atomic.Pointer[delayed] // of a Counted, whose holders can all have the same one
+	inner   core.Node[A, E]
+	delayer delayer
 }
 
 func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 	a, held, fail := core.Acquire(ctx, env, n.inner)
-	if held.Releaser == nil {
-		return a, held, fail
+	if held.Releaser != nil {
+		held.Releaser = n.delayer.delay(held)
 	}
-	d := n.last.Load()
-	if d == nil || held.Releaser != d.held.Releaser {
-		d = &delayed{held: core.Held{Releaser: held.Releaser, Loss: held.Loss}, config: &n.config}
-		if d.parts, d.hash = sharesOf(held.Releaser); d.parts != nil && d.hash == 0 {
-			n.last.Store(d)
-		}
+	return a, held, fail
+}
+
+// A delayer is the part of a node that does not depend on its types.
+type delayer struct {
+	config Config
+	last   atomic.Pointer[delayed] // of a shared value, whose holders can all use the same one
+}
+
+func (r *delayer) delay(held core.Held) *delayed {
+	if d := r.last.Load(); d != nil && d.held.Releaser == held.Releaser {
+		return d
 	}
-	held.Releaser = d
-	return a, held, nil
+	d := &delayed{held: core.Held{Releaser: held.Releaser, Loss: held.Loss}, config: &r.config}
+	d.parts, d.hash = sharesOf(held.Releaser)
+	if d.parts != nil && d.hash == single {
+		r.last.Store(d)
+	}
+	return d
 }
 
 // delayed is the Releaser of a value whose release is to be put off. It is never changed.
@@ -88,11 +95,13 @@ type delayed struct {
 }
 
 func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
-	if d.Postpone(ctx, exit.Err) {
+	postponed := d.Postpone(ctx, exit.Err)
+	if postponed {
 		return nil
 	}
 	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {
-		counted.Delayed().get().runAll() // so that a caller, not the handler, gets the close's outcome
+		// Let the pending releases go first, so that this caller is the last holder and gets the close's error.
+		counted.Delayed().get().runSingles()
 	}
 	return d.held.Release(ctx, exit)
 }
@@ -103,7 +112,7 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	if d.held.Loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	values, due := d.valuesFor(ctx), timing.After(c.Clock, c.Delay)
+	r := request{d.valuesFor(ctx), exit, timing.After(c.Clock, c.Delay), c.Handler}
 	var s *set
 	if d.parts != nil {
 		s = d.parts[0].Delayed().get()
@@ -112,27 +121,15 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	}
 
 	s.mu.Lock()
-	if p := s.findLocked(d); p != nil {
-		if d.giveUp(); !due.Before(p.due) {
-			p.values, p.exit, p.due, p.handler = values, exit, due, c.Handler
-		}
-		s.mu.Unlock()
-		return true
+	p := s.findLocked(d)
+	if p == nil {
+		return s.startAndUnlock(d, &r)
 	}
-	timer := new(timing.Timer)
-	p := &pending{set: s, delayed: d, values: values, exit: exit, due: due, handler: c.Handler, timer: timer}
-	job, mayWait := c.Owner.Adopt(func() { go p.run() })
-	if !mayWait {
-		s.mu.Unlock()
-		job.Finish(nil, nil)
-		return false
+	d.giveUp()
+	if !r.due.Before(p.due) {
+		p.request = r
 	}
-	p.job = job
-	p.loss.Listen(p.held.Loss, func(error) { go p.run() })
-	s.putLocked(d.hash, append(s.getLocked(d.hash), p))
 	s.mu.Unlock()
-
-	timer.Start(c.Clock, c.Delay, p.timerFired)
 	return true
 }
 
@@ -144,65 +141,10 @@ func (d *delayed) valuesFor(ctx context.Context) context.Context {
 	}
 	base := ctx
 	for _, p := range d.parts {
-		if base = p.Base(); base == nil {
+		base = p.Base()
+		if base == nil {
 			return ctx
 		}
 	}
 	return base
-}
-
-type pending struct {
-	*delayed
-	set *set
-
-	// Guarded by the set's mutex until run has begun. The first four are those of the request
-	// that is due last.
-	values  context.Context
-	exit    error
-	due     time.Time
-	handler outcome.Handler
-	timer   *timing.Timer // nil once run has begun
-	job     *tasks.Job
-	loss    signal.Listener
-}
-
-// timerFired releases, or waits again if a later request has been merged in.
-func (p *pending) timerFired() {
-	now := timing.After(p.config.Clock, 0)
-	p.set.mu.Lock()
-	left := p.due.Sub(now)
-	if p.timer == nil || left <= 0 {
-		p.runAndUnlock()
-		return
-	}
-	timer := new(timing.Timer)
-	p.timer = timer
-	p.set.mu.Unlock()
-	timer.Start(p.config.Clock, left, p.timerFired)
-}
-
-func (p *pending) run() {
-	p.set.mu.Lock()
-	p.runAndUnlock()
-}
-
-func (p *pending) runAndUnlock() {
-	s, timer := p.set, p.timer
-	p.timer = nil
-	s.putLocked(p.hash, slices.DeleteFunc(s.getLocked(p.hash), func(other *pending) bool { return other == p }))
-	counted, ok := p.held.Releaser.(Counted)
-	left := timer != nil && ok && counted.Leave()
-	s.mu.Unlock()
-	if timer == nil {
-		return
-	}
-	timer.Stop()
-	p.loss.Stop()
-	if left {
-		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
-		return
-	}
-	ctx := new(signal.Apart(p.values))
-	signal.Label(ctx)
-	p.held.Finish(ctx, core.Exit{Err: p.exit}.By(p.config.Owner.Deadline()), func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -1,6 +1,8 @@
 package proptest
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -15,91 +17,121 @@ type tableModel struct {
 	backoff                    bool // with pauses of one tick, which leaves no room for jitter
 	failing                    bool // every open
 
-	open   []*modelled // in the order in which they were last released
-	paused map[int]bool
+	open   []*modelled
+	uses   int
+	paused map[int]time.Duration // until when
 	stats  tenure.Stats
 }
 
 type modelled struct {
 	key, id, holders int
-	born, used, due  time.Duration
+	end, refreshAt   time.Duration
 	retired          bool
-	replaced         *modelled
+	lastUse          *modelledUse // shared by a value and its refreshes
 }
 
-// holdsOn reports whether a, or anything that it replaced, has a holder.
-func (a *modelled) holdsOn() bool { return a != nil && (a.holders > 0 || a.replaced.holdsOn()) }
+type modelledUse struct {
+	at     time.Duration
+	number int
+}
 
-func (m *tableModel) aged(a *modelled) bool { return m.maxAge > 0 && m.now-a.born >= m.maxAge }
+func (m *tableModel) use() modelledUse {
+	m.uses++
+	return modelledUse{m.now, m.uses}
+}
 
+func (m *tableModel) expired(a *modelled) bool { return m.now >= a.end }
+
+// sweep closes what is to be closed by now.
 func (m *tableModel) sweep() {
-	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool {
-		kept := m.now-a.used < m.linger || m.linger == 0 && a.replaced.holdsOn()
-		return a.holders == 0 && (a.retired || m.aged(a) || !kept)
-	})
-}
-
-func (m *tableModel) advance(d time.Duration) {
-	if m.now += d; d > 0 {
-		clear(m.paused)
+	held := map[*modelledUse]bool{}
+	for _, a := range m.open {
+		held[a.lastUse] = held[a.lastUse] || a.holders > 0
 	}
+	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool {
+		kept := m.now-a.lastUse.at < m.linger || held[a.lastUse]
+		return a.holders == 0 && (a.retired || m.expired(a) || !kept)
+	})
+	maps.DeleteFunc(m.paused, func(_ int, until time.Duration) bool { return m.now >= until })
 }
 
 func (m *tableModel) current(key int) *modelled {
-	if i := slices.IndexFunc(m.open, func(a *modelled) bool { return a.key == key && !a.retired }); i >= 0 {
-		return m.open[i]
+	i := slices.IndexFunc(m.open, func(a *modelled) bool { return a.key == key && !a.retired && !m.expired(a) })
+	if i < 0 {
+		return nil
 	}
-	return nil
+	return m.open[i]
 }
 
 func (m *tableModel) acquire(key int, mayOpen bool) (*modelled, error) {
 	a := m.current(key)
-	if a != nil && !m.aged(a) {
+	switch {
+	case a != nil:
 		a.holders++
-		if m.stats.Joins++; mayOpen && m.ahead > 0 && m.now >= a.due {
-			if a.due = m.now + max(m.ahead/4, 1); !m.paused[key] {
-				_ = m.replace(a)
-			}
+		m.stats.Joins++
+		if mayOpen {
+			m.refreshAhead(a)
 		}
 		return a, nil
-	}
-	if a != nil {
-		a.retired = true
-	}
-	switch {
 	case !mayOpen:
 		return nil, tenure.ErrNotOpen
-	case m.paused[key]:
+	case m.paused[key] > m.now:
 		m.stats.Rejections++
 		return nil, errInjected
 	}
-	a, err := m.attempt(key, nil)
+	a, err := m.attempt(key, nil, false)
 	if err == nil {
-		a.holders++
+		a.holders, a.lastUse = 1, new(modelledUse)
 	}
 	return a, err
 }
 
-// attempt opens key, without evicting spared.
-func (m *tableModel) attempt(key int, spared *modelled) (*modelled, error) {
-	if len(m.open) == m.capacity {
-		i := slices.IndexFunc(m.open, func(a *modelled) bool { return a.holders == 0 && a != spared })
-		if i < 0 {
-			m.stats.Failures++
-			return nil, limit.ErrFull
-		}
-		m.open = slices.Delete(m.open, i, i+1)
-		m.stats.Evictions++
+func (m *tableModel) refreshAhead(a *modelled) {
+	switch {
+	case m.now < a.refreshAt:
+	case m.paused[a.key] > m.now:
+		a.refreshAt = m.paused[a.key]
+	default:
+		a.refreshAt = m.now + max(m.ahead/4, 1)
+		_ = m.replace(a, true)
+	}
+}
+
+// makeRoom evicts, if it must, but not old. A background refresh leaves busy keys alone.
+func (m *tableModel) makeRoom(old *modelled, background bool) bool {
+	if len(m.open) < m.capacity {
+		return true
+	}
+	idle := slices.DeleteFunc(slices.Clone(m.open), func(a *modelled) bool {
+		return a.holders > 0 || a == old || background && m.now-a.lastUse.at < m.ahead
+	})
+	if len(idle) == 0 {
+		return false
+	}
+	victim := slices.MinFunc(idle, func(a, b *modelled) int { return cmp.Compare(a.lastUse.number, b.lastUse.number) })
+	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool { return a == victim })
+	m.stats.Evictions++
+	return true
+}
+
+// attempt opens key. old is the value that this is to replace, or nil.
+func (m *tableModel) attempt(key int, old *modelled, background bool) (*modelled, error) {
+	hasRoom := m.makeRoom(old, background)
+	if !hasRoom {
+		m.stats.Failures++
+		return nil, limit.ErrFull
 	}
 	if m.failing {
-		if m.stats.Failures++; m.backoff {
-			m.paused[key] = true
+		m.stats.Failures++
+		if m.backoff && !background {
+			m.paused[key] = m.now + 1
 			m.stats.Backoffs++
 		}
 		return nil, errInjected
 	}
 	m.stats.Opens++
-	a := &modelled{key: key, id: int(m.stats.Opens), born: m.now, used: m.now, due: m.now + m.maxAge - m.ahead}
+	a := &modelled{key: key, id: int(m.stats.Opens), end: m.now + cmp.Or(m.maxAge, time.Hour)}
+	a.refreshAt = a.end - m.ahead
 	m.open = append(m.open, a)
 	return a, nil
 }
@@ -107,21 +139,20 @@ func (m *tableModel) attempt(key int, spared *modelled) (*modelled, error) {
 func (m *tableModel) refresh(key int) error {
 	delete(m.paused, key)
 	if old := m.current(key); old != nil {
-		return m.replace(old)
+		return m.replace(old, false)
 	}
 	return nil
 }
 
-func (m *tableModel) replace(old *modelled) error {
-	a, err := m.attempt(old.key, old)
+func (m *tableModel) replace(old *modelled, background bool) error {
+	a, err := m.attempt(old.key, old, background)
 	if err != nil {
 		return err
 	}
 	m.stats.Refreshes++
-	a.replaced = old
-	if old.retired = true; old.holders == 0 { // the new value takes over its last use
-		a.used, m.open = old.used, m.open[:len(m.open)-1]
-		m.open[slices.Index(m.open, old)] = a
+	a.lastUse, old.retired = old.lastUse, true
+	if old.holders > 0 {
+		*a.lastUse = m.use()
 	}
 	return nil
 }
@@ -134,6 +165,8 @@ func (m *tableModel) invalidate(key int) {
 }
 
 func (m *tableModel) release(a *modelled) {
-	a.holders, a.used = a.holders-1, m.now
-	m.open = append(slices.DeleteFunc(m.open, func(other *modelled) bool { return other == a }), a)
+	a.holders--
+	if a.holders == 0 {
+		*a.lastUse = m.use()
+	}
 }

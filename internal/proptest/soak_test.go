@@ -20,6 +20,7 @@ func TestSoak(t *testing.T) {
 		TestRandomProgramsKeepTheContract(t)
 		TestEachCloseIsToldHowTheUseStands(t)
 		TestATableMatchesItsModelToTheInstant(t)
+		TestABusyKeyIsServedInTheEnd(t)
 	}
 	t.Logf("%d rounds of %s cases each", rounds, flag.Lookup("rapid.checks").Value)
 }

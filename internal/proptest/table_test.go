@@ -23,12 +23,12 @@ func TestATableMatchesItsModelToTheInstant(t *testing.T) {
 func checkTable(t *rapid.T) {
 	ticks := func(label string) time.Duration { return time.Duration(rapid.IntRange(0, 6).Draw(t, label)) }
 	m := &tableModel{linger: ticks("linger"), maxAge: ticks("max age"), capacity: rapid.IntRange(1, 4).Draw(t, "capacity")}
-	m.paused, m.backoff = map[int]bool{}, rapid.Bool().Draw(t, "backoff")
+	m.paused, m.backoff = map[int]time.Duration{}, rapid.Bool().Draw(t, "backoff")
 	refreshes := rapid.Bool().Draw(t, "refreshes")
 	if refreshes {
 		m.ahead = max(min(ticks("ahead"), m.maxAge-1), 0)
 	}
-	mock, opens := clock.NewMock(), 0
+	mock, opens, invariants := clock.NewMock(), 0, watchTables(t)
 	var open sync.Map
 	opts := []tenure.Option{
 		tenure.WithClock(mock), tenure.WithLinger(m.linger), tenure.WithMaxAge(m.maxAge), tenure.WithRefreshAhead(m.ahead),
@@ -102,7 +102,7 @@ func checkTable(t *rapid.T) {
 		"advance": func(*rapid.T) {
 			d := ticks("time")
 			tenuretest.Advance(mock, d)
-			m.advance(d)
+			m.now += d
 		},
 		"": func(t *rapid.T) {
 			synctest.Wait()
@@ -112,6 +112,7 @@ func checkTable(t *rapid.T) {
 				}
 				return h.due <= m.now
 			})
+			require.NoError(t, invariants())
 			m.sweep()
 			var got, want []int
 			open.Range(func(id, _ any) bool { got = append(got, id.(int)); return true })

@@ -10,7 +10,7 @@ type count struct{ word atomic.Uint64 }
 
 const (
 	joinable = 1 << 31 // the entry is open and current
-	guarded  = 1 << 30 // joining takes more than counting: the value can be lost or age, or is observed
+	guarded  = 1 << 30 // joining takes more than counting: the value can be lost or expire, is observed or has tasks
 	warm     = 1 << 29 // the last holder may leave without the table's mutex
 
 	holderMask = 1<<29 - 1

@@ -2,137 +2,112 @@ package share
 
 import (
 	"context"
-	"math"
-	"sync"
-	"sync/atomic"
+	"fmt"
 	"time"
 
+	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/capacity"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
-	"github.com/tenure/tenure/internal/timing"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 type state uint8
 
 const (
-	queued  state = iota // for room, or for its predecessor to be gone
-	opening              // its goroutine is acquiring
+	queued  state = iota // for its predecessor, or for room
+	opening              // its goroutine is running the open
 	open                 // held, or idle
 	closing
 	gone
 )
 
-type entry[K comparable, A, E any] struct {
-	share[A, E]
-	table *Table[K, A, E]
-	key   K
+func (s state) String() string { return [...]string{"queued", "opening", "open", "closing", "gone"}[s] }
 
-	// These and the value are written before the entry is joinable. The value, and all of
-	// held but its Loss, are cleared at the end, since a stale Resource may keep the entry alive.
-	held   core.Held
-	expiry time.Duration
-	due    atomic.Int64 // from then on a joiner takes the mutex, to retire or refresh the entry
+// An entry is one attempt to open a key, and then its value. The package comment has its transitions.
+type entry struct {
+	count
+	table   *Table
+	key     any
+	node    any // the *node[A, E] that has the value
+	delayed postpone.Slot
 
-	// Guarded by the table's mutex.
-	state   state
-	retired bool
-	refresh bool              // it is to replace the current entry
-	since   time.Duration     // when it was made, and then when it opened
-	attempt *attempt[K, A, E] // while queued or opening
-	work    *work             // while queued, opening or closing
-	next    *entry[K, A, E]   // queued behind this one
-	extra   *extra[K, A, E]   // the holder of a warm entry may read the pointer
-}
-
-// extra is the part of an entry that a plain open, use and close never needs.
-type extra[K comparable, A, E any] struct {
-	mu   sync.Mutex
-	last lastUse
+	// These and the value are written before the entry is joinable, and its holders may read them.
+	held core.Held
+	life *lifetime // nil unless the value expires
 
 	// The rest is guarded by the table's mutex.
-	timer   *timing.Timer // for the end of the linger
+	state   state
+	role    role
+	served  bool          // its value has been put in service
+	blamed  bool          // its loss has been dealt with as a failure
+	since   time.Duration // when it was made, and then when it opened
+	recipe  any           // the core.Node that a caller supplied, or nil for the table's own
+	history backoff.History
+
+	attempt   *attempt   // while queued or opening
+	operation *operation // while queued, opening or closing
+	successor *entry
+	timer     timer // for the end of the linger, or the expiry
+
+	// Each is nil until it is needed.
+	last    *lastUse // the holder of a warm entry may read the pointer
+	lineage *lineage
+	room    *capacity.Ticket
 	job     *tasks.Job
-	loss    signal.Listener
-	recipe  core.Node[A, E] // that a caller supplied
-	ceiling time.Duration   // of the pause after its key's last failure
-	blamed  bool            // its loss has been counted as a failure
-
-	spare            int                        // its place in the table's spares, from 1
-	rank             int64                      // the order of its last use, when it was put there
-	place            ring.Node[*entry[K, A, E]] // in the table's evicting, line or orphans
-	victim, claimant *entry[K, A, E]            // the claimant is queued for the room of the victim
-	keepers          []*entry[K, A, E]          // that it has replaced, and that have holders; see replaceLocked
-	heir             *entry[K, A, E]            // the entry that it is a keeper of
+	loss    *signal.Listener
 }
 
-func (e *entry[K, A, E]) extraLocked() *extra[K, A, E] {
-	if e.extra == nil {
-		e.extra = &extra[K, A, E]{last: lastUse{at: math.MinInt64, order: math.MinInt64}}
-		e.extra.place.Value = e
+// An operation is the open or the close of an entry: its context, and its place in the graph of waits.
+type operation struct {
+	ctx  signal.Background
+	work waitgraph.Work
+}
+
+func (o *operation) init(values context.Context) *operation {
+	o.ctx, o.work.Shared = signal.Apart(values), true
+	o.ctx.Work = &o.work
+	return o
+}
+
+func (t *Table) setStateLocked(e *entry, to state) {
+	if to != e.state+1 && (to != gone || e.state >= open) {
+		panic(fmt.Sprintf("tenure: bug: an entry went from %v to %v", e.state, to))
 	}
-	return e.extra
-}
-
-// work is one open or close of an entry: its context, and its place in the graph of waits.
-type work struct {
-	ctx    signal.Background
-	waiter waitgraph.Work
-}
-
-func (w *work) init(values context.Context) *work {
-	w.ctx, w.waiter.Shared = signal.Apart(values), true
-	w.ctx.Work = &w.waiter
-	return w
-}
-
-// trying reports whether e is an attempt that a newcomer may wait for.
-func (e *entry[K, A, E]) trying() bool { return e.attempt != nil && !e.attempt.abandoned }
-
-func (e *entry[K, A, E]) aged(now time.Duration) bool {
-	return e.table.config.MaxAge > 0 && now >= e.expiry
-}
-
-func (e *entry[K, A, E]) setStateLocked(s state) {
-	e.table.census[e.state]--
-	if e.state = s; s != gone {
-		e.table.census[s]++
+	t.inState[e.state]--
+	e.state = to
+	if to != gone {
+		t.inState[to]++
 	}
 }
 
-// Acquire implements core.Node.
-func (e *entry[K, A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	if e.tryJoin() {
-		return e.value, e.grant(), nil
-	}
-	return (&request[K, A, E]{table: e.table, key: e.key}).Acquire(ctx, env)
-}
+// trying reports whether e has an attempt that has not been cancelled.
+func (e *entry) trying() bool { return e.attempt != nil && !e.attempt.cancelled }
 
-// tryJoin adds a holder, if that needs no decision.
-func (e *entry[K, A, E]) tryJoin() bool {
-	t := e.table
-	if !e.has(joinable) || e.held.Loss.Fired() || t.config.MaxAge > 0 && int64(t.nowIf(true)) >= e.due.Load() {
-		return false
-	}
-	return e.join(0)
+// unwanted reports whether e is open or trying, with nobody who holds it or waits for it.
+func (e *entry) unwanted() bool {
+	return e.state == open && e.Holders() == 0 || e.trying() && e.attempt.waiters == 0
 }
 
 // grant returns one holder's share.
-func (e *entry[K, A, E]) grant() core.Held {
+func (e *entry) grant() core.Held {
 	held := e.held
 	held.Releaser = e
 	return held
 }
 
+// Delayed implements postpone.Counted.
+func (e *entry) Delayed() *postpone.Slot { return &e.delayed }
+
 // Base implements postpone.Counted.
-func (e *entry[K, A, E]) Base() context.Context { return e.table.config.Base }
+func (e *entry) Base() context.Context { return e.table.config.Base }
 
 // collectJoins moves the count of joins to the table.
-func (e *entry[K, A, E]) collectJoins() {
-	if n := e.takeJoins(); n > 0 {
+func (e *entry) collectJoins() {
+	n := e.takeJoins()
+	if n > 0 {
 		e.table.joins.Add(n)
 	}
 }

@@ -2,165 +2,124 @@ package share
 
 import (
 	"context"
-	"math"
 	"time"
 
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
-// This file is about entries that are kept although nobody wants them: an open one that is
+// This file is about entries that are kept although nobody wants them now: an open one that is
 // idle, and an attempt whose waiters have left.
 //
-// The first time an entry becomes idle, keepLocked sets its timer, lists it among the
-// spares and marks it warm. From then on callers take it up and leave it without the table
-// knowing: they write only the entry's count and its last use. So the timer and the list
-// may be out of date, and whoever acts on them first clears the mark and looks at the
-// entry. If it is held, it stays unmarked, and its last holder comes through the mutex.
+// The first time that an entry becomes idle, lingerLocked sets its timer, offers its room for
+// eviction and marks it warm. From then on, callers join and leave it without the table's mutex.
+// They write only the entry's count and its last use. So the timer and the order of eviction can be
+// out of date, and whoever acts on them first cools the entry, which clears the mark. If it turns out
+// to be held, it stays cool, and its last holder comes through the mutex.
 
 // leaveWarm removes a holder, even the last, if the entry is warm and may stay.
-func (e *entry[K, A, E]) leaveWarm(ctx context.Context, exit error) bool {
-	if !e.has(warm) || e.held.Loss.Fired() {
+func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
+	if !e.has(warm) {
 		return false
 	}
-	use, x := e.table.newUse(ctx, exit), e.extra
-	if e.aged(use.at) {
+	t, last := e.table, e.last
+	now := t.readClock()
+	if e.conditionAt(now) != usable {
 		return false
 	}
-	x.mu.Lock() // so that whoever finds the entry idle finds this use too
+	use := use{t.valuesOf(ctx), exit, t.rankOf(now)}
+	last.mu.Lock() // so that whoever finds the entry idle finds this use too
 	left := e.leave(warm)
 	if left {
-		x.setLastLocked(use)
+		last.setLocked(use)
 	}
-	x.mu.Unlock()
+	last.mu.Unlock()
 	return left
 }
 
-// mayLingerLocked reports whether anything could keep e without a holder.
-func (t *Table[K, A, E]) mayLingerLocked(e *entry[K, A, E]) bool {
-	return !e.retired && (t.config.Linger > 0 || e.extra != nil && len(e.extra.keepers) > 0)
+// coolLocked makes the next last holder of e come through the mutex. Until then, e cannot be evicted.
+func (t *Table) coolLocked(e *entry) {
+	e.clear(warm)
+	e.room.Busy()
 }
 
-// keepLocked keeps an open entry that has no holder, and reports whether it may.
-func (t *Table[K, A, E]) keepLocked(e *entry[K, A, E], now time.Duration) bool {
-	if !t.mayLingerLocked(e) || e.held.Loss.Fired() {
+// lingerLocked keeps an open entry that has no holder, and reports whether it may.
+func (t *Table) lingerLocked(e *entry) bool {
+	if !e.has(joinable) || e.conditionAt(t.now) != usable {
 		return false
 	}
-	last, deadline := e.extra.getLast(), time.Duration(math.MaxInt64)
-	if t.config.Linger > 0 {
-		deadline = timing.Later(last.at, t.config.Linger)
+	lastUse, until := e.lastUsedLocked(), e.life.ends()
+	if !e.lineage.olderIsOpen() {
+		if t.config.Linger == 0 {
+			return false
+		}
+		until = min(until, timing.Later(lastUse.At, t.config.Linger))
 	}
-	if t.config.MaxAge > 0 {
-		deadline = min(deadline, e.expiry)
-	}
-	if now >= deadline || !t.adoptLocked(e) {
+	if t.now >= until {
 		return false
 	}
-	// A timer that is running is left alone. It fires early, and is then set for the rest.
-	if x := e.extra; x.timer == nil && (t.config.Linger > 0 || t.config.MaxAge > 0) {
-		t.setTimerLocked(&x.timer, deadline-now, func(now time.Duration) func() { return t.lingerEndedLocked(e, now) })
+	mayWait := t.adoptLocked(e)
+	if !mayWait {
+		return false
 	}
+	t.reviewAtLocked(e, until)
 	if t.config.Linger > 0 {
 		e.set(warm)
 	}
-	t.spareLocked(e, last.order)
+	e.room.Idle(lastUse)
 	return true
 }
 
-func (t *Table[K, A, E]) lingerEndedLocked(e *entry[K, A, E], now time.Duration) (closeIt func()) {
-	if e.state != open {
-		return nil
-	}
-	if t.coolLocked(e); e.Holders() > 0 {
-		e.extra.setValues(context.Background()) // or a long hold would keep an earlier request alive
-		return nil
-	}
-	if t.keepLocked(e, now) {
-		return nil
-	}
-	return t.dismissLocked(e)
+// reviewAtLocked has the table look at the open entry e again, no later than the given time.
+func (t *Table) reviewAtLocked(e *entry, at time.Duration) {
+	t.setTimerLocked(&e.timer, at, func() {
+		t.closeAfterUnlockIfDueLocked(e, nil)
+		if e.state == open && !e.has(warm) {
+			e.last.forgetRequest() // or a long hold would keep an earlier request alive
+			t.holdUpSuccessorLocked(e)
+		}
+	})
 }
 
-// coolLocked makes the next last holder of e come through the mutex.
-func (t *Table[K, A, E]) coolLocked(e *entry[K, A, E]) {
-	if e.extra != nil {
-		e.clear(warm)
-		t.spares.remove(e)
-	}
-}
-
-// shutLocked keeps newcomers out of an open entry, unless it has a holder.
-func (t *Table[K, A, E]) shutLocked(e *entry[K, A, E]) bool {
-	t.coolLocked(e)
-	return e.shut()
-}
-
-// dismissLocked starts to close e if it is idle. It then returns the close, which the caller
-// must run without the mutex.
-func (t *Table[K, A, E]) dismissLocked(e *entry[K, A, E]) (closeIt func()) {
-	if e.state != open || !t.shutLocked(e) {
-		return nil
-	}
-	last := e.extra.getLast()
-	w := t.startClosingLocked(e, last.values)
-	return func() { e.closeInBackground(w, last.exit) }
-}
-
-// endIfSpareLocked closes or cancels e, in the background, if nobody holds it or waits for it.
-func (t *Table[K, A, E]) endIfSpareLocked(e *entry[K, A, E]) bool {
-	if e.trying() && e.attempt.waiters == 0 {
-		t.abandonLocked(e, errAbandoned)
-		return true
-	}
-	closeIt := t.dismissLocked(e)
-	if closeIt != nil {
-		go closeIt()
-	}
-	return closeIt != nil
-}
-
-// unwantedLocked is for an attempt that nobody waits for. It gets the linger to finish, so that
-// an open which is slower than its callers serves a later one. A refresh in the background
-// gets its patience.
-func (t *Table[K, A, E]) unwantedLocked(e *entry[K, A, E], now time.Duration) {
-	a := e.attempt
-	lingers := t.config.Linger > 0 && !e.refresh
-	if e.state == queued || e.retired || !lingers && !a.background || !t.adoptLocked(e) {
-		t.abandonLocked(e, errAbandoned)
+// watchLossLocked has the table look at e when it is lost.
+func (t *Table) watchLossLocked(e *entry) {
+	if e.held.Loss == nil {
 		return
 	}
-	if lingers {
-		t.setTimerLocked(&e.extraLocked().timer, t.config.Linger, func(time.Duration) func() {
-			t.abandonLocked(e, errAbandoned)
-			return nil
-		})
-	} else if !a.impatientLocked() {
-		t.losePatienceLocked(e, now)
-	}
-	t.spareLocked(e, t.orderAt(now))
-}
-
-// wantedLocked undoes unwantedLocked.
-func (t *Table[K, A, E]) wantedLocked(e *entry[K, A, E]) {
-	if x := e.extra; x != nil {
-		t.spares.remove(e)
-		t.stopTimerLocked(&x.timer)
-	}
-}
-
-// watchLossLocked arranges for the table to hear if e is lost, should that matter to it.
-func (t *Table[K, A, E]) watchLossLocked(e *entry[K, A, E]) {
-	if e.held.Loss == nil || !t.mayLingerLocked(e) && t.config.PauseLimit == 0 {
-		return
-	}
-	e.extraLocked().loss.Listen(e.held.Loss, func(error) {
-		go func() { // this may be called under the mutex
-			now := t.nowIf(t.timed)
-			t.mu.Lock()
+	e.loss = new(signal.Listener)
+	e.loss.Listen(e.held.Loss, func(error) {
+		go func() { // because a listener must not block, and may be called under the mutex
+			t.lock()
 			defer t.unlock()
-			t.noteLossLocked(e, now)
-			if closeIt := t.dismissLocked(e); closeIt != nil {
-				t.afterUnlockLocked(closeIt)
-			}
+			t.closeAfterUnlockIfDueLocked(e, nil)
 		}()
 	})
+}
+
+// lastWaiterLeftLocked is for an attempt that nobody waits for. A background refresh goes on. Another
+// attempt gets the linger to finish, so that an open which is slower than its callers serves a later one.
+func (t *Table) lastWaiterLeftLocked(e *entry) {
+	a := e.attempt
+	lingers, refreshes := e.role == current && t.config.Linger > 0, e.role == refresh && a.background
+	goesOn := e.state == opening && (lingers || refreshes)
+	if goesOn {
+		goesOn = t.adoptLocked(e)
+	}
+	switch {
+	case !goesOn:
+		t.cancelLocked(e, errAbandoned)
+	case lingers:
+		t.setTimerLocked(&e.timer, t.afterLocked(t.config.Linger), func() { t.cancelLocked(e, errAbandoned) })
+		e.room.Idle(t.rankOf(t.now))
+	default:
+		// If a caller needs room, a refresh must go before a busy key, which would then have to wait.
+		// It goes after the values that it could have evicted itself.
+		e.room.Idle(t.rankOf(e.since - a.window))
+	}
+}
+
+// wantedLocked undoes lastWaiterLeftLocked.
+func (t *Table) wantedLocked(e *entry) {
+	e.room.Busy()
+	t.stopTimerLocked(&e.timer)
 }

@@ -2,25 +2,39 @@ package share
 
 import (
 	"fmt"
-	"iter"
 	"reflect"
 	"sync/atomic"
 
 	"github.com/puzpuzpuz/xsync/v4"
 )
 
-// index maps keys to entries. Reads take no lock, and it shrinks as keys go,
-// which a Go map does not. For the one key of Shared it is a single pointer.
-type index[K comparable, A, E any] struct {
-	many  *xsync.Map[K, *entry[K, A, E]]
-	one   atomic.Pointer[entry[K, A, E]]
-	risky bool // a key may hold an interface, and so something that cannot be hashed
+// An index has the current entry of each key. Reading it takes no lock.
+type index interface {
+	load(key any) *entry
+	store(key any, e *entry) // e is nil to delete the key
+	all(yield func(*entry) bool)
 }
 
-func (x *index[K, A, E]) init() {
-	if _, single := any((*K)(nil)).(*struct{}); !single {
-		x.many, x.risky = xsync.NewMap[K, *entry[K, A, E]](), holdsInterface(reflect.TypeFor[K]())
+// oneKey is the index of Shared.
+type oneKey struct{ atomic.Pointer[entry] }
+
+func (x *oneKey) load(any) *entry       { return x.Load() }
+func (x *oneKey) store(_ any, e *entry) { x.Store(e) }
+
+func (x *oneKey) all(yield func(*entry) bool) {
+	if e := x.Load(); e != nil {
+		yield(e)
 	}
+}
+
+// manyKeys shrinks as keys go, which a Go map does not.
+type manyKeys[K comparable] struct {
+	entries *xsync.Map[K, *entry]
+	risky   bool // a key may hold an interface, and so something that cannot be hashed
+}
+
+func newManyKeys[K comparable]() *manyKeys[K] {
+	return &manyKeys[K]{xsync.NewMap[K, *entry](), holdsInterface(reflect.TypeFor[K]())}
 }
 
 func holdsInterface(t reflect.Type) bool {
@@ -34,37 +48,33 @@ func holdsInterface(t reflect.Type) bool {
 	return t.Kind() == reflect.Interface || t.Kind() == reflect.Array && holdsInterface(t.Elem())
 }
 
-func (x *index[K, A, E]) load(key K) (e *entry[K, A, E]) {
-	switch {
-	case x.many == nil:
-		e = x.one.Load()
-	case !x.risky || checkKey(key) == nil:
-		e, _ = x.many.Load(key)
+// get is load without the allocation that turning a key into an any can take.
+func (x *manyKeys[K]) get(key K) *entry {
+	if x.risky && checkKey(key) != nil {
+		return nil
 	}
+	e, _ := x.entries.Load(key)
 	return e
 }
 
-// store deletes key if e is nil.
-func (x *index[K, A, E]) store(key K, e *entry[K, A, E]) {
-	switch {
-	case x.many == nil:
-		x.one.Store(e)
-	case e == nil:
-		x.many.Delete(key)
-	default:
-		x.many.Store(key, e)
+func (x *manyKeys[K]) load(key any) *entry { return x.get(KeyAs[K](key)) }
+
+func (x *manyKeys[K]) store(key any, e *entry) {
+	if e == nil {
+		x.entries.Delete(KeyAs[K](key))
+	} else {
+		x.entries.Store(KeyAs[K](key), e)
 	}
 }
 
-func (x *index[K, A, E]) all() iter.Seq2[K, *entry[K, A, E]] {
-	if x.many != nil {
-		return x.many.Range
-	}
-	return func(yield func(K, *entry[K, A, E]) bool) {
-		if e := x.one.Load(); e != nil {
-			yield(e.key, e)
-		}
-	}
+func (x *manyKeys[K]) all(yield func(*entry) bool) {
+	x.entries.Range(func(_ K, e *entry) bool { return yield(e) })
+}
+
+// KeyAs returns a key of a table as the K that it was. Unlike key.(K), it accepts a nil interface.
+func KeyAs[K comparable](key any) K {
+	k, _ := key.(K)
+	return k
 }
 
 // checkKey returns an error for a key that could not be found in the index, or deleted from it.

@@ -2,53 +2,88 @@ package share
 
 import (
 	"context"
+	"math"
+	"sync"
 	"time"
+
+	"github.com/tenure/tenure/internal/minheap"
 )
 
-// A lastUse is what the last holder leaves for the close.
-type lastUse struct {
+// A use is what a holder leaves behind. The close of an idle value gets the values and the exit.
+type use struct {
 	values context.Context
 	exit   error
-	at     time.Duration
-	// order says which of two entries has been idle longer. It is the time, unless the clock
-	// can stand still, as in a test. Then the table has to count the uses.
-	order int64
+	ended  minheap.Rank
 }
 
-func (t *Table[K, A, E]) newUse(ctx context.Context, exit error) lastUse {
-	return t.useAt(t.valuesOf(ctx), exit, t.nowIf(t.config.Linger > 0 || t.config.MaxAge > 0 || t.config.PauseLimit > 0))
-}
+// neverUsed is before any use.
+var neverUsed = minheap.Rank{At: math.MinInt64}
 
-func (t *Table[K, A, E]) useAt(values context.Context, exit error, now time.Duration) lastUse {
-	return lastUse{values, exit, now, t.orderAt(now)}
-}
-
-func (t *Table[K, A, E]) orderAt(now time.Duration) int64 {
-	if t.counting {
-		return t.uses.Add(1)
+// rankOf returns the given time, ranked after every use so far that had the same time.
+func (t *Table) rankOf(at time.Duration) minheap.Rank {
+	if t.countsUses {
+		return minheap.Rank{At: at, Tie: t.uses.Add(1)}
 	}
-	return int64(now)
+	return minheap.Rank{At: at}
 }
 
-func (x *extra[K, A, E]) getLast() lastUse {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	return x.last
+// lastUse has the latest use of an entry that may be kept without a holder. It has its own lock,
+// so that the holders of different keys do not wait for each other.
+type lastUse struct {
+	mu  sync.Mutex
+	use use
 }
 
-func (x *extra[K, A, E]) setLast(use lastUse) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.setLastLocked(use)
+// recordUseLocked makes u the last use of e.
+func (e *entry) recordUseLocked(u use) {
+	if e.last == nil {
+		e.last = &lastUse{use: u}
+		return
+	}
+	e.last.mu.Lock()
+	defer e.last.mu.Unlock()
+	e.last.setLocked(u)
 }
 
-func (x *extra[K, A, E]) setValues(values context.Context) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.last.values, x.last.exit = values, nil
+// recordOpenLocked gives a value that has opened for nobody its first use. A refresh is no use,
+// or refreshing would keep an unused key alive: its lineage has the time that counts.
+func (t *Table) recordOpenLocked(e *entry, a *attempt) {
+	u := use{values: &a.operation.ctx, ended: neverUsed}
+	if !a.order.Refresh {
+		u.ended = t.rankOf(t.now)
+	}
+	e.recordUseLocked(u)
 }
 
-func (x *extra[K, A, E]) setLastLocked(use lastUse) {
-	use.at, use.order = max(use.at, x.last.at), max(use.order, x.last.order) // the clock is read before any lock
-	x.last = use
+// lastUsedLocked returns when e, or a value that it replaced, was last used.
+func (e *entry) lastUsedLocked() minheap.Rank {
+	ended := e.last.get().ended
+	if e.lineage != nil {
+		return ended.Max(e.lineage.lastUse)
+	}
+	return ended
+}
+
+func (l *lastUse) setLocked(u use) {
+	u.ended = u.ended.Max(l.use.ended) // the clock is read before the lock, so uses can come out of order
+	l.use = u
+}
+
+// get returns the last use. l may be nil.
+func (l *lastUse) get() use {
+	if l == nil {
+		return use{values: context.Background(), ended: neverUsed}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.use
+}
+
+// forgetRequest keeps only the time of the last use. l may be nil.
+func (l *lastUse) forgetRequest() {
+	if l != nil {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.use.values, l.use.exit = context.Background(), nil
+	}
 }

@@ -1,27 +1,29 @@
 package share
 
-// adoptLocked puts e in the care of the table's owner, where it stays until it
-// is gone or the owner closes. It reports whether e may still be kept waiting.
-func (t *Table[K, A, E]) adoptLocked(e *entry[K, A, E]) (mayWait bool) {
+// adoptLocked puts e in the care of the table's owner, where it stays until it is gone or the owner
+// closes. It reports whether e may still be kept waiting, which it may not once the owner is closing.
+func (t *Table) adoptLocked(e *entry) (mayWait bool) {
 	owner := t.config.Owner
 	if owner == nil {
 		return true
 	}
-	x := e.extraLocked()
-	if x.job == nil {
-		x.job, mayWait = owner.Adopt(e.flush)
-		return mayWait
+	if e.job == nil {
+		e.job, _ = owner.Adopt(e.flush)
 	}
-	return !owner.Flushing()
+	if e.operation != nil {
+		e.job.Runs(&e.operation.work)
+	}
+	return e.job != nil && !owner.Flushing()
 }
 
 // flush is called when the owner closes.
-func (e *entry[K, A, E]) flush() {
+func (e *entry) flush() {
 	t := e.table
-	t.mu.Lock()
+	t.lock()
 	defer t.unlock()
-	if !t.endIfSpareLocked(e) && (e.state == open || e.trying()) {
-		e.extra.job.Finish(nil, nil) // in use again, so no longer the owner's concern
-		e.extra.job = nil
+	t.endIfUnwantedLocked(e)
+	if e.state == open || e.trying() { // it is in use again, and so is no longer the owner's concern
+		e.job.Finish(nil, nil)
+		e.job = nil
 	}
 }

@@ -4,63 +4,79 @@ import (
 	"context"
 	"fmt"
 	"time"
-
-	"github.com/tenure/tenure/internal/timing"
 )
 
-// Under steady traffic there is always someone waiting for an open, so one that hangs
-// would never be cancelled. Its patience bounds that. It runs from when a caller first
-// gives up. Once it has run out, and the callers who were there at that time have left,
-// the attempt is cancelled and the next one gets twice as long.
+// This file cancels attempts that hang. Under steady traffic there is always someone waiting for
+// an open, so one that hangs would otherwise keep its key down for ever.
+
+// youngRefresh is how long a background refresh is safe from callers who need a value. They wait for
+// a younger one, because cancelling it could spend a single-use token and lose the next.
+const youngRefresh = time.Minute
+
+// patience starts to run when the first caller gives up on an attempt. Once it has run out, the attempt
+// is hung, unless one of those who were waiting when it started is still willing to.
+//
+// A background refresh has no caller to give up. It uses only the timer, for its time limit.
 type patience struct {
-	limit   time.Duration
-	timer   *timing.Timer
-	early   int32 // waiters who were there when it began to run
-	running bool
-	over    bool
+	timer        timer
+	earlyWaiters int32 // who came before it started to run
+	running      bool
+	over         bool
 }
 
-func (t *Table[K, A, E]) basePatience() time.Duration { return max(time.Minute, t.config.Linger) }
-
-// impatientLocked reports whether the patience of a has begun to run.
-func (a *attempt[K, A, E]) impatientLocked() bool {
-	return a.delays != nil && a.delays.patience.running
-}
-
-func (t *Table[K, A, E]) stopPatienceLocked(a *attempt[K, A, E]) {
-	if a.delays != nil {
-		t.stopTimerLocked(&a.delays.patience.timer)
+// losePatienceLocked is called when a caller has given up on an open that is still running.
+func (t *Table) losePatienceLocked(e *entry) {
+	p := &e.attempt.patience
+	// With nobody waiting, cancelling would help nobody, and the open may yet serve a later caller.
+	cancelIfAwaited := func() {
+		if e.attempt.waiters > 0 {
+			t.cancelIfHungLocked(e)
+		}
 	}
+	if p.running {
+		cancelIfAwaited()
+		return
+	}
+	p.running = true
+	t.setTimerLocked(&p.timer, t.afterLocked(t.config.Patience(e.history)), func() {
+		p.over = true
+		cancelIfAwaited()
+	})
 }
 
-// losePatienceLocked is called when an open that is still running has one waiter fewer.
-func (t *Table[K, A, E]) losePatienceLocked(e *entry[K, A, E], now time.Duration) {
-	p := &e.attempt.delaysLocked().patience
+// limitRefreshLocked gives a background refresh, which is starting, its time limit.
+func (t *Table) limitRefreshLocked(e *entry) {
+	limit := max(e.attempt.window, youngRefresh)
+	t.setTimerLocked(&e.attempt.patience.timer, t.afterLocked(limit), func() { t.cancelRefreshLocked(e, limit) })
+}
+
+// cancelIfHungLocked is called when someone needs the value of e, which may be nil. If its attempt has
+// taken too long, that is cancelled so that a fresh one can be made.
+func (t *Table) cancelIfHungLocked(e *entry) {
+	if e == nil || !e.trying() {
+		return
+	}
+	a, age := e.attempt, t.now-e.since
 	switch {
-	case !p.running:
-		p.running, p.early, p.limit = true, e.attempt.waiters, max(p.limit, t.basePatience())
-		t.setTimerLocked(&p.timer, p.limit, func(now time.Duration) func() {
-			p.over = true
-			t.losePatienceLocked(e, now)
-			return nil
-		})
-	case p.over && p.early == 0:
-		t.restartLocked(e, now)
+	case a.background && age >= youngRefresh:
+		t.cancelRefreshLocked(e, age)
+	case a.patience.over && a.patience.earlyWaiters == 0:
+		waited := t.config.Patience(e.history)
+		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}
 }
 
-// restartLocked cancels the attempt of e, and sends its waiters to ask again.
-func (t *Table[K, A, E]) restartLocked(e *entry[K, A, E], now time.Duration) {
-	a, limit := e.attempt, e.attempt.delays.patience.limit
+func (t *Table) cancelRefreshLocked(e *entry, after time.Duration) {
+	const text = "tenure: a refresh did not finish within %v: %w"
+	t.reportLocked(fmt.Errorf(text, after, context.DeadlineExceeded))
+	t.restartLocked(e, fmt.Errorf(text, after, context.Canceled))
+}
+
+// restartLocked cancels the attempt of e, and has its waiters ask again. The open may be slow and
+// not hung, so the next attempt gets twice the patience.
+func (t *Table) restartLocked(e *entry, why error) {
 	t.totals.Restarts++
-	if !e.retired {
-		t.rememberPatienceLocked(e, timing.Later(limit, limit), now)
-	}
-	if a.background && a.waiters == 0 {
-		err := fmt.Errorf("tenure: a refresh did not finish within %v: %w", limit, context.DeadlineExceeded)
-		t.afterUnlockLocked(func() { t.config.Handler.Report(err) })
-	}
-	a.again, a.takers = true, 0
-	t.publishLocked(a, nil)
-	t.abandonLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", limit, context.Canceled))
+	e.history = t.config.AfterHang(e.history)
+	t.sendBackLocked(e.attempt)
+	t.cancelLocked(e, why)
 }

@@ -1,128 +1,145 @@
 package share
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/signal"
-	"github.com/tenure/tenure/internal/tasks"
 )
 
-// Release implements core.Releaser. The last holder closes the entry, unless it may stay.
-func (e *entry[K, A, E]) Release(ctx context.Context, exit core.Exit) error {
-	if e.Leave() || e.leaveWarm(ctx, exit.Err) {
+// Release implements core.Releaser. The last holder closes the entry, unless it may linger.
+func (e *entry) Release(ctx context.Context, exit core.Exit) error {
+	left := e.Leave() || e.leaveWarm(ctx, exit.Err)
+	if left {
 		return nil
 	}
-	w := e.drop(ctx, exit.Err, false)
-	if w == nil {
+	closing := e.drop(ctx, exit.Err)
+	if closing == nil {
 		return nil
 	}
 	defer e.closed(nil)
-	defer signal.WorkOf(ctx).MustWaitFor(&w.waiter).End()
-	return e.held.Release(&w.ctx, exit)
+	defer signal.WorkOf(ctx).MustWaitFor(&closing.work).End()
+	return e.held.Release(&closing.ctx, exit)
 }
 
-// drop removes what may be the last holder. If the entry is to be closed now, it returns
-// the work for that, and the caller must do it.
-func (e *entry[K, A, E]) drop(ctx context.Context, exit error, inBackground bool) *work {
+func (e *entry) drop(ctx context.Context, exit error) *operation {
 	t := e.table
-	use := t.newUse(ctx, exit)
-	t.mu.Lock()
+	t.lock()
 	defer t.unlock()
-	if e.add(-1) > 0 {
+	return t.dropLocked(e, t.valuesOf(ctx), exit)
+}
+
+// dropLocked removes what may be the last holder. If e is to be closed now, it returns the
+// operation, and the caller must run the close.
+func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operation {
+	holders := e.add(-1)
+	if holders > 0 {
 		return nil
 	}
-	t.noteLossLocked(e, use.at)
-	if t.mayLingerLocked(e) {
-		e.extraLocked().setLast(use)
+	if t.config.Linger > 0 || e.lineage != nil {
+		e.recordUseLocked(use{values, exit, t.rankOf(t.now)})
 	}
-	if t.keepLocked(e, use.at) || !t.shutLocked(e) {
+	due := t.shutIfDueLocked(e)
+	if !due {
 		return nil
 	}
-	if inBackground {
-		t.adoptLocked(e)
-	}
-	return t.startClosingLocked(e, use.values)
+	return t.startClosingLocked(e, values)
 }
 
-// startClosingLocked follows a successful shutLocked.
-func (t *Table[K, A, E]) startClosingLocked(e *entry[K, A, E], values context.Context) *work {
-	e.setStateLocked(closing)
-	e.work = new(work).init(values)
-	if e.next != nil {
-		e.next.attempt.waitForLocked(e)
+// shutIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
+// If so, nobody can join it any more, and the caller must start the close.
+func (t *Table) shutIfDueLocked(e *entry) (due bool) {
+	if e.state != open {
+		return false
 	}
-	t.stopKeepingLocked(e)
-	return e.work
+	t.reviewLocked(e)
+	t.coolLocked(e)
+	if e.Holders() > 0 {
+		return false
+	}
+	lingers := t.lingerLocked(e)
+	return !lingers && e.shut()
 }
 
-// closeInBackground closes an entry that has no holder to tell the outcome.
-func (e *entry[K, A, E]) closeInBackground(w *work, exit error) {
-	signal.Label(&w.ctx)
-	e.held.Finish(&w.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
-}
-
-// closed ends an entry after its close, and reports err.
-func (e *entry[K, A, E]) closed(err error) {
-	t := e.table
-	t.mu.Lock()
-	defer t.unlock()
-	t.removeLocked(e, err)
-}
-
-// removeLocked makes e gone, passes on its room and its key, and reports err.
-func (t *Table[K, A, E]) removeLocked(e *entry[K, A, E], err error) {
-	e.setStateLocked(gone)
-	e.collectJoins()
-	if e.attempt != nil {
-		t.stopPatienceLocked(e.attempt)
-	}
-	var zero A
-	e.value, e.attempt, e.work = zero, nil, nil
-	e.held.Empty()
-	var job *tasks.Job
-	if x := e.extra; x != nil {
-		t.spares.remove(e)
-		t.stopTimerLocked(&x.timer)
-		x.loss.Stop()
-		t.passOnRoomLocked(e)
-		job, e.extra = x.job, nil
-	}
-	t.makeRoomLocked()
-	t.vacateLocked(e)
-	if job != nil || err != nil {
-		t.afterUnlockLocked(func() { job.Finish(err, t.config.Handler) })
+// closeAfterUnlockIfDueLocked is for a goroutine of the table's own, such as a timer's. It runs the close
+// itself, so that tenuretest.Advance waits for it. The close is told exit, or else that of the last use.
+func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
+	due := t.shutIfDueLocked(e)
+	if due {
+		t.afterUnlockLocked(t.backgroundCloseLocked(e, exit))
 	}
 }
 
-// vacateLocked gives the place of e, if it has one, to the entry that is queued behind it.
-func (t *Table[K, A, E]) vacateLocked(e *entry[K, A, E]) {
-	if e.retired {
-		return
-	}
-	next := e.next
-	if next != nil {
-		t.dequeueLocked(next)
-	}
-	e.retired = true
-	t.placeLocked(e.key, e.refresh, next)
-	if next != nil {
-		t.admitLocked(next)
-	}
-}
-
-// placeLocked makes e, which may be nil, the current entry or the refresh of key.
-func (t *Table[K, A, E]) placeLocked(key K, refresh bool, e *entry[K, A, E]) {
-	switch {
-	case !refresh:
-		t.index.store(key, e)
-	case e == nil:
-		if delete(t.refreshes, key); len(t.refreshes) == 0 {
-			t.refreshes = nil // a map does not shrink
+// endIfUnwantedLocked closes or cancels e, in the background, if nobody holds it or waits for it.
+func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
+	if e.state == open {
+		t.coolLocked(e)
+		ending = e.shut()
+		if ending {
+			go t.backgroundCloseLocked(e, nil)()
 		}
-	case t.refreshes == nil:
-		t.refreshes = map[K]*entry[K, A, E]{key: e}
-	default:
-		t.refreshes[key] = e
+		return ending
 	}
+	if e.unwanted() {
+		t.cancelLocked(e, errAbandoned)
+		return true
+	}
+	return false
+}
+
+// backgroundCloseLocked starts to close e, which is shut. It returns the close, to be run without the mutex.
+func (t *Table) backgroundCloseLocked(e *entry, exit error) (run func()) {
+	last := e.last.get()
+	t.adoptLocked(e)
+	closing := t.startClosingLocked(e, last.values)
+	return func() { e.closeInBackground(closing, cmp.Or(exit, last.exit)) }
+}
+
+// startClosingLocked is for an entry that is shut. The close gets the given values.
+func (t *Table) startClosingLocked(e *entry, values context.Context) *operation {
+	t.setStateLocked(e, closing)
+	e.operation = new(operation).init(values)
+	e.job.Runs(&e.operation.work)
+	t.stopTimerLocked(&e.timer)
+	t.holdUpSuccessorLocked(e)
+	t.leaveLineageLocked(e)
+	return e.operation
+}
+
+// closeInBackground closes an entry that has no holder to take the outcome.
+func (e *entry) closeInBackground(closing *operation, exit error) {
+	signal.Label(&closing.ctx)
+	e.held.Finish(&closing.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
+}
+
+// closed ends an entry after its close. unheard is for the error handler.
+func (e *entry) closed(unheard error) {
+	t := e.table
+	t.lock()
+	defer t.unlock()
+	t.removeLocked(e, unheard)
+}
+
+// removeLocked makes e gone, and passes on its role and its room. unheard is for the error handler.
+func (t *Table) removeLocked(e *entry, unheard error) {
+	t.setStateLocked(e, gone)
+	t.unlistLocked(e)
+	t.stopTimerLocked(&e.timer)
+	e.room.Leave()
+	e.collectJoins()
+	if e.loss != nil {
+		e.loss.Stop()
+	}
+	if job := e.job; job != nil {
+		t.afterUnlockLocked(func() { job.Finish(unheard, t.config.Handler) })
+	} else {
+		t.reportLocked(unheard)
+	}
+
+	// A Resource that a caller has kept may keep e alive for ever, so e must keep nothing.
+	t.types.clearValue(e)
+	e.held.Empty()
+	e.recipe, e.attempt, e.operation = nil, nil, nil
+	e.last, e.lineage, e.room, e.job, e.loss = nil, nil, nil, nil, nil
 }

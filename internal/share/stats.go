@@ -2,6 +2,8 @@ package share
 
 import (
 	"iter"
+	"maps"
+	"slices"
 	"time"
 )
 
@@ -15,24 +17,36 @@ type Stats struct {
 }
 
 // Stats visits every key, without the mutex, to collect its joins and see whether it is idle.
-func (t *Table[K, A, E]) Stats() Stats {
-	idle, backingOff, now := 0, 0, t.nowIf(t.config.PauseLimit > 0)
-	for _, e := range t.index.all() {
-		if e.collectJoins(); e.has(joinable) && e.Holders() == 0 {
+func (t *Table) Stats() Stats {
+	idle := 0
+	for e := range t.index.all {
+		e.collectJoins()
+		if e.has(joinable) && e.Holders() == 0 {
 			idle++
 		}
 	}
-	for _, s := range t.setbacks.each {
-		if s.pausing(now) {
-			backingOff++
-		}
-	}
+	pausing := t.countPausing()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.totals
-	s.Opening, s.Idle, s.Closing, s.BackingOff = t.census[opening], min(idle, t.census[open]), t.census[closing], backingOff
-	s.Active, s.Joins, s.Waited = t.census[open]-s.Idle, t.joins.Load(), time.Duration(t.waited.Load())
+	s.Opening, s.Idle, s.Closing = t.inState[opening], min(idle, t.inState[open]), t.inState[closing]
+	s.Active, s.Joins, s.Waited = t.inState[open]-s.Idle, t.joins.Load(), time.Duration(t.waited.Load())
+	s.BackingOff = pausing
 	return s
+}
+
+// countPausing reads the clock only if it must, so that a clock may call Stats on a healthy table.
+func (t *Table) countPausing() int {
+	t.mu.Lock()
+	_, remembers := t.backoff.NextSweep()
+	t.mu.Unlock()
+	if !remembers {
+		return 0
+	}
+	t.lock()
+	defer t.unlock()
+	_, n := t.backoff.Pausing(t.now)
+	return n
 }
 
 // KeyInfo is the representation of tenure.KeyInfo, which documents it.
@@ -43,60 +57,68 @@ type KeyInfo struct {
 	Refreshing       bool
 }
 
-// Keys yields each key that has an entry or is in a pause. It holds no lock while it yields.
-func (t *Table[K, A, E]) Keys() iter.Seq2[K, KeyInfo] {
-	return func(yield func(K, KeyInfo) bool) {
-		keys := map[K]struct{}{}
-		for key := range t.index.all() {
-			keys[key] = struct{}{}
-		}
-		for key := range t.setbacks.each {
-			keys[key] = struct{}{}
-		}
-		t.mu.Lock()
-		for key := range t.refreshes {
-			keys[key] = struct{}{}
-		}
-		t.mu.Unlock()
-		for key := range keys {
-			if info := t.describe(key); info.State != "" && !yield(key, info) {
+// Keys yields each key that has a listed entry or is in a pause. It holds no lock while it yields.
+func (t *Table) Keys() iter.Seq2[any, KeyInfo] {
+	return func(yield func(any, KeyInfo) bool) {
+		for key := range t.allKeys() {
+			info, ok := t.describe(key)
+			if ok && !yield(key, info) {
 				return
 			}
 		}
 	}
 }
 
-func (t *Table[K, A, E]) describe(key K) (info KeyInfo) {
-	now := t.nowIf(t.timed)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	e, refresh := t.index.load(key), t.refreshes[key]
-	for _, first := range []*entry[K, A, E]{e, refresh} {
-		for ; first != nil; first = first.next {
-			if first.attempt != nil {
-				info.Waiters += int(first.attempt.waiters)
-			}
-		}
+func (t *Table) allKeys() map[any]struct{} {
+	keys := map[any]struct{}{}
+	for e := range t.index.all {
+		keys[e.key] = struct{}{}
 	}
-	if info.Refreshing = refresh != nil; e == nil {
+	t.lock()
+	pausing, _ := t.backoff.Pausing(t.now)
+	others := slices.AppendSeq(slices.Collect(pausing), maps.Keys(t.refreshes))
+	t.unlock()
+	for _, key := range others {
+		keys[key] = struct{}{}
+	}
+	return keys
+}
+
+func (t *Table) describe(key any) (info KeyInfo, ok bool) {
+	t.lock()
+	defer t.unlock()
+	e := t.currentLocked(key)
+	refresh := t.refreshes[key]
+	info.Waiters, info.Refreshing = e.waitersLocked()+refresh.waitersLocked(), refresh != nil
+	if e == nil {
 		e = refresh
 	}
 	if e == nil {
-		if s := t.setbacks.load(key); s.pausing(now) {
-			info.State, info.Age = "backoff", now-s.since
-		}
-		return info
+		pause, ok := t.backoff.Pause(key, t.now)
+		return KeyInfo{State: "backoff", Age: t.now - pause.Since}, ok
 	}
-	info.Holders, info.Age = e.Holders(), max(now-e.since, 0)
+	info.Holders, info.Age = e.Holders(), max(t.now-e.since, 0)
 	switch {
+	case e.state == queued:
+		info.State = "waiting"
 	case e.state != open:
-		info.State = [...]string{queued: "waiting", opening: "opening", closing: "closing"}[e.state]
-	case e.held.Loss.Fired():
+		info.State = e.state.String()
+	case e.conditionAt(t.now) == lost:
 		info.State = "lost"
 	case info.Holders == 0:
 		info.State = "idle"
 	default:
 		info.State = "held"
 	}
-	return info
+	return info, true
+}
+
+// waitersLocked counts those who wait for e, which may be nil, or for its successor.
+func (e *entry) waitersLocked() (n int) {
+	for ; e != nil; e = e.successor {
+		if e.attempt != nil {
+			n += int(e.attempt.waiters)
+		}
+	}
+	return n
 }

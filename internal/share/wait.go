@@ -9,6 +9,122 @@ import (
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
+// A waiter is a caller who may have to wait for an attempt.
+type waiter struct {
+	ctx   context.Context
+	env   core.Env
+	work  *waitgraph.Work // that the caller belongs to, or nil
+	takes bool            // it becomes a holder; otherwise it called Refresh
+
+	// Of the wait in progress.
+	edge  *waitgraph.Wait
+	early bool // it came before anyone gave up on the attempt
+}
+
+// unlockAndWait waits for the attempt of e. If it returns neither again nor a failure, the attempt
+// has succeeded, and a waiter that takes is a holder of e.
+func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
+	a, since := e.attempt, t.now
+	w.early = !a.patience.running
+	a.countLocked(w, 1)
+	t.wantedLocked(e)
+	w.edge = w.work.MayWaitFor(&a.operation.work)
+	defer w.edge.End()
+
+	returned := false
+	defer func() {
+		if !returned { // a clock, a handler or an observer called Goexit
+			a.quit(w, outcome.ErrGoexit)
+		}
+	}()
+	t.unlock()
+	if t.config.OnWait != nil {
+		a.showWaits(w)
+	}
+	_, interrupted := a.block(w, nil)
+	t.waited.Add(int64(t.readClock() - since))
+	returned = true
+
+	if interrupted == nil {
+		return a.again, a.fail
+	}
+	fail = &failure{interrupted: interrupted}
+	shared := a.quit(w, interrupted.Exit())
+	if shared != nil {
+		fail.cause = shared.cause
+	}
+	return false, fail
+}
+
+// block waits until a has its answer, moved is closed or the waiter is interrupted. An interruption
+// wins a tie with the answer.
+func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interrupted *plainFailure) {
+	ctxEnded := false
+	select {
+	case <-a.done:
+	case <-moved:
+		hasMoved = true
+	case <-w.ctx.Done():
+		ctxEnded = true
+	case <-w.env.Abort.Done():
+	case <-w.edge.Cycle():
+	}
+	switch stopped := w.env.Stopped(w.ctx); {
+	case stopped != nil:
+		return false, &plainFailure{Canceled: stopped}
+	case ctxEnded: // although its Err does not say so
+		return false, &plainFailure{Canceled: outcome.Ended(w.ctx)}
+	case w.edge.OnCycle():
+		return false, outcome.Faulted[none](outcome.ErrCycle)
+	}
+	return hasMoved, nil
+}
+
+// countLocked adds w to the waiters of a if n is 1, and takes it off if n is -1.
+func (a *attempt) countLocked(w *waiter, n int32) {
+	a.entry.table.totals.Waiting += int(n)
+	a.waiters += n
+	if w.takes {
+		a.takers += n
+	}
+	if w.early {
+		a.patience.earlyWaiters += n
+	}
+}
+
+// quit takes an interrupted waiter off the attempt. If that has failed already, it returns the
+// failure, since nobody else may hear of it.
+func (a *attempt) quit(w *waiter, why error) *failure {
+	e, t := a.entry, a.entry.table
+	t.lock()
+	defer t.unlock()
+	switch {
+	case !a.answered:
+		t.withdrawLocked(w, e)
+	case w.takes && a.fail == nil && !a.again:
+		// It has been made a holder already. A caller who cancels does not wait for a close.
+		closing := t.dropLocked(e, t.valuesOf(w.ctx), why)
+		if closing != nil {
+			t.adoptLocked(e)
+			go e.closeInBackground(closing, why)
+		}
+	}
+	return a.fail
+}
+
+func (t *Table) withdrawLocked(w *waiter, e *entry) {
+	a := e.attempt
+	a.countLocked(w, -1)
+	if a.waiters == 0 {
+		t.lastWaiterLeftLocked(e)
+	} else {
+		e.room.Hurry() // if e waits for a slow eviction, the others need not all do so too
+	}
+	if e.state == opening && e.trying() && !a.background {
+		t.losePatienceLocked(e)
+	}
+}
+
 // A Reason is the representation of tenure.WaitReason, which documents it.
 type Reason int
 
@@ -26,151 +142,40 @@ type Wait struct {
 	Err    error
 }
 
-// A waiter is one caller who waits for an attempt.
-type waiter struct {
-	caller *waitgraph.Work // its place in the graph of waits, or nil
-	takes  bool            // it becomes a holder; otherwise it called Refresh
-	since  time.Duration
-	early  bool // it came before anyone gave up on the attempt
-}
-
-// awaitAndUnlock waits for the attempt of e. If it returns neither a failure nor again, the
-// attempt has succeeded, and a waiter that takes is a holder of e.
-func (t *Table[K, A, E]) awaitAndUnlock(ctx context.Context, env core.Env, w waiter, e *entry[K, A, E], fresh bool) (again bool, fail *outcome.Failure[E]) {
-	a := e.attempt
-	w.early = !a.impatientLocked()
-	a.countLocked(w, 1)
-	edge := w.caller.MayWaitFor(&a.work.waiter)
-	defer edge.End()
-	if fresh {
-		t.enterLocked(e)
-	} else {
-		t.wantedLocked(e)
-	}
-	shown := t.config.OnWait != nil && e.state == queued
-
-	returned := false
-	defer func() {
-		if !returned { // a clock, a handler or an observer called Goexit
-			a.quit(ctx, w, outcome.ErrGoexit)
-		}
-	}()
-	t.unlock()
-	if shown {
-		a.showWaits(ctx, env, edge)
-	}
-	a.block(ctx, env, edge, nil)
-	if t.config.Measured {
-		t.waited.Add(int64(t.nowIf(true) - w.since))
-	}
-	returned = true
-
-	if stopped := env.Stopped(ctx); stopped != nil {
-		fail = &outcome.Failure[E]{Canceled: stopped}
-	} else if edge.OnCycle() {
-		fail = outcome.Faulted[E](outcome.ErrCycle)
-	} else {
-		return a.again, a.fail
-	}
-	if own := a.quit(ctx, w, fail.Exit()); own != nil {
-		fail = own.With(fail)
-	}
-	return false, fail
-}
-
-// block returns true if moved is closed, and false if the wait is over.
-func (a *attempt[K, A, E]) block(ctx context.Context, env core.Env, edge *waitgraph.Wait, moved <-chan struct{}) bool {
-	if env.Abort == nil && edge == nil && moved == nil { // a select costs by the case
-		select {
-		case <-a.done:
-		case <-ctx.Done():
-		}
-		return false
-	}
-	select {
-	case <-moved:
-		return true
-	case <-a.done:
-	case <-ctx.Done():
-	case <-env.Abort.Done():
-	case <-edge.Cycle():
-	}
-	return false
-}
-
 // showWaits tells the observer what the caller waits for, as long as the attempt is queued.
-func (a *attempt[K, A, E]) showWaits(ctx context.Context, env core.Env, edge *waitgraph.Wait) {
-	e, t := a.entry, a.entry.table
-	for queuing := true; queuing; {
-		t.mu.Lock()
-		reason := e.queuedForLocked()
-		d := a.delaysLocked()
-		if d.moved == nil {
-			d.moved = make(chan struct{})
-		}
-		moved := d.moved
-		t.mu.Unlock()
-		if reason == 0 {
+func (a *attempt) showWaits(w *waiter) {
+	for hasMoved := true; hasMoved; {
+		reason, moved := a.queuedFor()
+		if moved == nil {
 			return
 		}
-		end := t.config.OnWait(e.key, Wait{Reason: reason})
-		queuing = a.block(ctx, env, edge, moved)
+		end := a.entry.table.config.OnWait(a.entry.key, Wait{Reason: reason})
+		hasMoved, _ = a.block(w, moved)
 		end()
 	}
 }
 
-// queuedForLocked returns what e waits for, or zero.
-func (e *entry[K, A, E]) queuedForLocked() Reason {
-	switch {
-	case e.state != queued:
-		return 0
-	case e.attempt.behindLocked() != nil:
-		return ForPredecessor
+// queuedFor returns what a waits for, and a channel that is closed when that changes. The channel
+// is nil if a is not queued.
+func (a *attempt) queuedFor() (Reason, <-chan struct{}) {
+	e := a.entry
+	e.table.mu.Lock()
+	defer e.table.mu.Unlock()
+	if e.state != queued {
+		return 0, nil
 	}
-	return ForRoom
+	if a.moved == nil {
+		a.moved = make(chan struct{})
+	}
+	if e.role == successor {
+		return ForPredecessor, a.moved
+	}
+	return ForRoom, a.moved
 }
 
-func (a *attempt[K, A, E]) countLocked(w waiter, n int32) {
-	a.entry.table.totals.Waiting += int(n)
-	if a.waiters += n; w.takes {
-		a.takers += n
+func (a *attempt) announceMoveLocked() {
+	if a.moved != nil {
+		close(a.moved)
+		a.moved = nil
 	}
-	if w.early && a.impatientLocked() {
-		a.delays.patience.early += n
-	}
-}
-
-// quit withdraws a waiter. If the attempt has failed already, it returns that failure, which
-// nobody else may hear of.
-func (a *attempt[K, A, E]) quit(ctx context.Context, w waiter, why error) *outcome.Failure[E] {
-	if a.withdraw(w) {
-		return nil
-	}
-	// It may be counted as a holder already, and one who cancels does not wait for a close.
-	if e := a.entry; a.fail == nil && !a.again && w.takes {
-		if closer := e.drop(ctx, why, true); closer != nil {
-			go e.closeInBackground(closer, why)
-		}
-	}
-	return a.fail
-}
-
-// withdraw takes w off the attempt, unless its outcome is known.
-func (a *attempt[K, A, E]) withdraw(w waiter) bool {
-	e, t := a.entry, a.entry.table
-	now := t.nowIf(true)
-	t.mu.Lock()
-	defer t.unlock()
-	if a.published {
-		return false
-	}
-	if a.countLocked(w, -1); a.waiters == 0 {
-		t.unwantedLocked(e, now)
-	} else if e.state == queued {
-		t.evictAnotherLocked(e)
-	}
-	if e.state == opening && !a.abandoned {
-		t.losePatienceLocked(e, now)
-	}
-	return true
 }

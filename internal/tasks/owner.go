@@ -1,6 +1,7 @@
 package tasks
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"sync"
@@ -8,6 +9,8 @@ import (
 
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // An Owner answers for work that outlives the call that started it: a delayed
@@ -16,6 +19,7 @@ import (
 // Its lock is a leaf: it may be taken under any other.
 type Owner struct {
 	flushing atomic.Bool                       // written under mu
+	work     waitgraph.Work                    // stands for all the jobs
 	deadline atomic.Pointer[deadline.Deadline] // made on demand
 
 	mu     sync.Mutex
@@ -38,6 +42,16 @@ func OwnerOf(o interface{ get() *Owner }) *Owner { return o.get() }
 type Job struct {
 	owner *Owner
 	flush func()
+	wait  *waitgraph.Wait // of the owner, for the open or close that the job is running
+}
+
+// Runs notes that j, which may be nil, now waits for w. If w in turn needs whatever is closing the
+// owner, that is a cycle. Calls of Runs and Finish must not overlap.
+func (j *Job) Runs(w *waitgraph.Work) {
+	if j != nil {
+		j.wait.End()
+		j.wait = j.owner.work.MustWaitFor(w)
+	}
 }
 
 // Flushing reports whether work must no longer be put off.
@@ -70,7 +84,7 @@ func (o *Owner) Adopt(flush func()) (job *Job, mayWait bool) {
 	if o.jobs == nil {
 		o.jobs = map[*Job]struct{}{}
 	}
-	job = &Job{o, flush}
+	job = &Job{owner: o, flush: flush}
 	o.jobs[job] = struct{}{}
 	return job, !o.Flushing()
 }
@@ -82,6 +96,7 @@ func (j *Job) Finish(err error, handler outcome.Handler) {
 		handler.Report(err)
 		return
 	}
+	j.wait.End()
 	o := j.owner
 	var kept error
 	defer func() {
@@ -112,8 +127,10 @@ func (o *Owner) Flush() {
 	}
 }
 
-// Wait follows Flush. It ends o once no job is left, and returns their errors.
-func (o *Owner) Wait() error {
+// Wait follows Flush. It ends o once no job is left, and returns their errors. ctx only says
+// who is waiting: its end does not stop the wait.
+func (o *Owner) Wait(ctx context.Context) error {
+	defer signal.WorkOf(ctx).MustWaitFor(&o.work).End()
 	o.mu.Lock()
 	if len(o.jobs) > 0 {
 		empty := make(chan struct{})

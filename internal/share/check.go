@@ -1,0 +1,101 @@
+package share
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+)
+
+// OnNew, if it is set, is told of each new table. Tests use it to get at [Table.Check].
+var OnNew atomic.Pointer[func(*Table)]
+
+// Check returns an error for each invariant of t that does not hold. It is for tests, which call it
+// when nothing else is running. It sees only the entries that have a role.
+func (t *Table) Check() error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	c := checker{Table: t}
+	for e := range t.index.all {
+		c.entry(e, current)
+		c.that(e, e.successor == nil || t.refreshes[e.key] == nil, "has both a successor and a refresh")
+	}
+	for _, e := range t.refreshes {
+		c.entry(e, refresh)
+		c.that(e, e.trying(), "is a refresh that is not trying")
+	}
+
+	withRoom := t.inState[opening] + t.inState[open] + t.inState[closing]
+	if t.limit != nil {
+		c.table(t.limit.Taken() == withRoom, "has not one room taken for each entry that has started")
+		c.table(withRoom <= t.config.Capacity, "is over its capacity")
+	}
+	for state, n := range t.inState {
+		c.table(n >= c.inState[state], "has lost count of its entries")
+	}
+	_, remembers := t.backoff.NextSweep()
+	c.table(remembers || t.sweeper.running == nil, "has a timer for forgetting nothing")
+	c.table(t.totals.Waiting >= c.waiters, "has lost count of its waiters")
+	c.table(len(t.admitted) == 0 && len(t.effects) == 0, "has left work undone at an unlock")
+	return c.err
+}
+
+type checker struct {
+	*Table
+	inState [gone]int
+	waiters int
+	err     error
+}
+
+func (c *checker) table(holds bool, problem string) {
+	if !holds {
+		c.err = errors.Join(c.err, errors.New("the table "+problem))
+	}
+}
+
+func (c *checker) that(e *entry, holds bool, problem string) {
+	if !holds {
+		c.err = errors.Join(c.err, fmt.Errorf("the %v entry of key %v %s", e.state, e.key, problem))
+	}
+}
+
+func (c *checker) entry(e *entry, as role) {
+	c.that(e, e.role == as, "is listed in a role that it does not have")
+	c.that(e, e.state != gone, "is still listed")
+	if e.state == gone {
+		return
+	}
+	c.inState[e.state]++
+	c.that(e, (e.attempt != nil) == (e.state < open), "has an attempt, or lacks one")
+	c.that(e, (e.operation != nil) == (e.state != open), "has an operation, or lacks one")
+	c.that(e, e.has(joinable) == (e.state == open), "is joinable, or is not")
+	c.that(e, e.Holders() == 0 || e.state == open, "has holders")
+	c.that(e, !e.has(warm) || e.has(joinable) && e.last != nil, "is warm, but cannot be left so")
+	if a := e.attempt; a != nil {
+		c.attempt(e, a)
+	}
+	if e.state == open && e.Holders() == 0 {
+		c.idle(e)
+	}
+	if next := e.successor; next != nil {
+		c.entry(next, successor)
+		c.that(next, next.state == queued && next.successor == nil && next.attempt.predecessor == e, "is not queued behind its predecessor")
+		c.that(e, as == refresh || e.state == closing || e.state == open && e.held.Loss.Fired() || e.attempt != nil && e.attempt.cancelled,
+			"has a successor, although it is not on its way out")
+	}
+}
+
+func (c *checker) attempt(e *entry, a *attempt) {
+	c.waiters += int(a.waiters)
+	c.that(e, 0 <= a.takers && a.takers <= a.waiters, "has more takers than waiters")
+	c.that(e, e.state == opening || e.role == successor || c.limit != nil && c.limit.Taken() == c.config.Capacity, "waits although there is room")
+	c.that(e, !a.cancelled || a.waiters == 0, "is cancelled, and has waiters")
+	c.that(e, !e.unwanted() || a.background || e.state == opening && c.config.Linger > 0, "goes on for nobody")
+	c.that(e, !a.patience.over || a.patience.earlyWaiters > 0 || a.waiters == 0, "is hung, and has waiters")
+}
+
+func (c *checker) idle(e *entry) {
+	c.that(e, !e.held.Loss.Fired(), "is lost, and kept for nobody")
+	c.that(e, !c.config.Owner.Flushing(), "is idle after its owner has closed")
+	endless := c.afterLocked(c.config.Linger) == never || e.lineage.olderIsOpen()
+	c.that(e, e.timer.running != nil || endless && e.life.ends() == never, "is idle, with no timer to close it")
+}

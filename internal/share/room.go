@@ -1,0 +1,84 @@
+package share
+
+import (
+	"fmt"
+
+	"github.com/tenure/tenure/internal/capacity"
+	"github.com/tenure/tenure/internal/minheap"
+	"github.com/tenure/tenure/internal/outcome"
+)
+
+// admitLocked is for a queued entry that has no predecessor left. It asks for room when the mutex is
+// about to be released.
+func (t *Table) admitLocked(e *entry) { t.admitted = append(t.admitted, e) }
+
+// startAdmittedLocked starts the entries that there is room for, evicts for the others or refuses them.
+// Each of these can admit more.
+func (t *Table) startAdmittedLocked() {
+	for {
+		for i := 0; i < len(t.admitted); i++ {
+			t.askForRoomLocked(t.admitted[i])
+		}
+		clear(t.admitted)
+		t.admitted = t.admitted[:0]
+		if t.limit != nil {
+			t.limit.Settle()
+		}
+		if len(t.admitted) == 0 {
+			return
+		}
+	}
+}
+
+func (t *Table) askForRoomLocked(e *entry) {
+	switch {
+	case e.state != queued: // it was cancelled in the meantime
+	case t.limit == nil:
+		t.startLocked(e)
+	case e.attempt.background:
+		// Evicting a busy key would only move the wait to that key.
+		e.room = t.limit.Ask((*member)(e), capacity.Request{UnusedSince: t.now - e.attempt.window})
+	default:
+		// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
+		e.room = t.limit.Ask((*member)(e), capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never})
+	}
+}
+
+// A member is an entry as a capacity.Member. Its methods are called under the table's mutex.
+type member entry
+
+func (m *member) Start() { m.table.startLocked((*entry)(m)) }
+
+func (m *member) Refuse() {
+	t := m.table
+	t.totals.Failures++
+	err := fmt.Errorf("%w: all %d activations are in use", outcome.ErrFull, t.config.Capacity)
+	t.failLocked((*entry)(m), failedWith(err), err)
+}
+
+// MayEvict keeps a refresh from evicting the value that must serve until it has opened. It also keeps
+// background refreshes from cancelling each other, since then none might ever finish.
+func (m *member) MayEvict(other capacity.Member) bool {
+	victim := other.(*member)
+	if m.role == refresh && victim.key == m.key {
+		return false
+	}
+	return !m.attempt.background || victim.role != refresh
+}
+
+func (m *member) Evict(lastUse minheap.Rank) (ending bool) {
+	e, t := (*entry)(m), m.table
+	if e.has(warm) {
+		t.coolLocked(e)
+		if used := e.lastUsedLocked(); e.Holders() == 0 && lastUse.Before(used) {
+			e.set(warm)
+			e.room.Idle(used)
+			return false
+		}
+	}
+	ending = t.endIfUnwantedLocked(e)
+	if ending {
+		t.totals.Evictions++
+	}
+	return ending
+}

@@ -1,0 +1,175 @@
+package share
+
+import (
+	"context"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/postpone"
+)
+
+// A Counter tells how many hold a value now.
+type Counter interface{ Holders() int }
+
+// An Order is what a table knows of an open that it is about to start.
+type Order struct {
+	Recipe     any // the core.Node of the Request, or nil
+	Activation Counter
+	Refresh    bool
+}
+
+// An Opener opens a key. It is called once for each attempt.
+type Opener[A, E any] func(ctx context.Context, env core.Env, key any, order Order) (A, core.Held, *outcome.Failure[E])
+
+// types does for a Table what needs the types of its values and refusals. An Opener implements it.
+type types interface {
+	newEntry() *entry
+	open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause)
+	clearValue(e *entry)
+}
+
+func (Opener[A, E]) newEntry() *entry {
+	n := new(node[A, E])
+	n.entry.node = n
+	return &n.entry
+}
+
+func (open Opener[A, E]) open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause) {
+	value, held, fail := open(ctx, env, e.key, order)
+	if fail != nil {
+		return held, fail.Distinct()
+	}
+	e.node.(*node[A, E]).value = value
+	return held, nil
+}
+
+func (Opener[A, E]) clearValue(e *entry) { e.node.(*node[A, E]).value = *new(A) }
+
+// Typed is a Table that can find a key without allocating.
+type Typed[K comparable, A, E any] struct {
+	Table *Table
+	keys  *manyKeys[K] // nil if K has only one value
+}
+
+// New returns a table whose keys are opened by open.
+func New[K comparable, A, E any](open Opener[A, E], config Config) *Typed[K, A, E] {
+	if _, single := any((*K)(nil)).(*struct{}); single {
+		return &Typed[K, A, E]{Table: newTable(config, open, new(oneKey))}
+	}
+	keys := newManyKeys[K]()
+	return &Typed[K, A, E]{newTable(config, open, keys), keys}
+}
+
+// Get returns the node for a plain Request of key.
+func (t *Typed[K, A, E]) Get(key K) core.Node[A, E] {
+	if t.keys != nil {
+		if e := t.keys.get(key); e != nil {
+			return e.node.(*node[A, E])
+		}
+	}
+	return Ask[A, E](t.Table, Request{Key: key})
+}
+
+// Ask returns the node for r. A and E are the types of t.
+func Ask[A, E any](t *Table, r Request) core.Node[A, E] { return &request[A, E]{t, r} }
+
+type request[A, E any] struct {
+	table   *Table
+	request Request
+}
+
+func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	e, fail := r.table.acquire(ctx, env, r.request)
+	if fail != nil {
+		return core.Fail[A](typedFailure[E](fail))
+	}
+	return e.node.(*node[A, E]).value, e.grant(), nil
+}
+
+// A node is an entry with its value. It also stands for a plain Request of its key, even after the
+// entry has gone. So Get need not allocate, and Acquire need not look the key up again.
+type node[A, E any] struct {
+	entry entry // embedding it would compile each of its methods again for each type
+	value A
+}
+
+func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	joined := n.entry.tryJoin()
+	if joined {
+		return n.value, n.entry.grant(), nil
+	}
+	r := request[A, E]{n.entry.table, Request{Key: n.entry.key}}
+	return r.Acquire(ctx, env)
+}
+
+// Delayed is for postpone.New.
+func (n *node[A, E]) Delayed() *postpone.Slot { return &n.entry.delayed }
+
+func typedFailure[E any](f *failure) *outcome.Failure[E] {
+	var typed *outcome.Failure[E]
+	switch cause := f.cause.(type) {
+	case nil:
+		return outcome.Retype[E](f.interrupted)
+	case *plainFailure:
+		typed = outcome.Retype[E](cause)
+	case *outcome.Failure[E]:
+		typed = cause
+	}
+	if f.remembered {
+		typed = typed.Uncanceled()
+	}
+	if f.interrupted != nil {
+		typed = typed.With(outcome.Retype[E](f.interrupted))
+	}
+	return typed
+}
+
+// InvalidateIf retires the current value of key if it matches. A and E are the types of t.
+func InvalidateIf[A, E any](t *Table, key any, matches func(A) bool) bool {
+	var value A
+	return t.invalidateIf(key, func(e *entry) { value = e.node.(*node[A, E]).value }, func() bool { return matches(value) })
+}
+
+// Use is core.Use with a short cut for a shared value that is open and not guarded: count
+// in, and count out. Going through a Node and a Held would cost more than all the rest.
+func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Context, A) error) error {
+	var n *node[A, E]
+	switch r := r.(type) {
+	case *node[A, E]:
+		n = r
+	case *request[A, E]:
+		if e := r.table.onlyEntry(r.request.Mode); e != nil {
+			n = e.node.(*node[A, E])
+		}
+	}
+	joined := n != nil && ctx.Err() == nil && n.entry.join(guarded)
+	if !joined {
+		fail, err := core.Use(ctx, r, body, nil)
+		if fail != nil {
+			return fail.Fold()
+		}
+		return err
+	}
+
+	e, returned := &n.entry, false
+	defer func() {
+		if !returned {
+			core.ReleaseAfterPanic(ctx, core.Held{Releaser: e}, recover(), nil)
+		}
+	}()
+	err := body(ctx, n.value)
+	returned = true
+	left := e.Leave() || err == nil && ctx.Err() == nil && e.leaveWarm(ctx, nil)
+	if left {
+		return err
+	}
+	return core.ReleaseAfter(ctx, core.Held{Releaser: e}, err, nil)
+}
+
+// onlyEntry returns the current entry for a plain Request, if t is a Shared and has one.
+func (t *Table) onlyEntry(mode Mode) *entry {
+	if index, ok := t.index.(*oneKey); ok && mode == MayOpen {
+		return index.Load()
+	}
+	return nil
+}

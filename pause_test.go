@@ -1,0 +1,104 @@
+package tenure_test
+
+import (
+	"runtime"
+	"strconv"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/tenuretest"
+)
+
+func TestPausesDoubleUpToTheLimitAndStartAfreshAfterASuccess(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithFailureBackoff(time.Second, 5*time.Second))
+		attempts := func() uint64 { return tb.Stats().Failures }
+		for _, series := range [][]time.Duration{{1, 2, 4, 5, 5}, {1, 2}} {
+			tb.OnOpen(tenuretest.Fail(errOpen))
+			for _, ceiling := range series {
+				before := attempts()
+				require.Same(t, errOpen, tenure.Use(t.Context(), tb.Get("k"), nop))
+				tb.advance(ceiling*time.Second/2 - 1)
+				require.Same(t, errOpen, tenure.Use(t.Context(), tb.Get("k"), nop))
+				require.Equal(t, before+1, attempts())
+				require.Equal(t, 1, tb.Stats().BackingOff)
+				tb.advance(ceiling*time.Second/2 + 1)
+			}
+			tb.OnOpen(nil)
+			once(t, tb.Get("k"))
+		}
+		assert.Equal(t, tenure.Stats{Opens: 2, Failures: 7, Backoffs: 7, Rejections: 7}, tb.Stats())
+	})
+}
+
+func TestWhatStartsAndEndsAPause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithFailureBackoff(time.Minute, time.Minute), tenure.WithCapacity(1), tenure.WithFailFast())
+		tb.OnOpen(waitForCancel)
+		call(t.Context(), tb.Get("k")).giveUp(t)
+		require.Zero(t, tb.Stats().Backoffs, "a cancellation is no failure")
+
+		for _, end := range []func(){func() { tb.Invalidate("k") }, func() { require.NoError(t, tb.Refresh(t.Context(), "k")) }} {
+			tb.OnOpen(tenuretest.Fail(errOpen))
+			require.Error(t, tenure.Use(t.Context(), tb.Get("k"), nop))
+			tb.OnOpen(nil)
+			once(t, tb.Get("a failure takes no room"))
+			require.ErrorIs(t, tenure.Use(t.Context(), tb.Get("k"), nop), errOpen)
+			end()
+			once(t, tb.Get("k"))
+		}
+	})
+}
+
+func TestAServerThatDropsEachConnectionIsDialledRarely(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := tenuretest.NewProbe(t, "a")
+		r := tenure.Shared(dyingAfter(5*time.Millisecond, p.Resource()),
+			tenure.WithLinger(time.Minute), tenure.WithFailureBackoff(100*time.Millisecond, 10*time.Second), tenure.WithErrorHandler(func(error) {}))
+		load{100 * time.Millisecond, time.Second, time.Minute}.on(t, r)
+		require.Less(t, p.Opens(), 20)
+		require.Greater(t, p.Opens(), 8)
+		<-time.After(time.Hour)
+
+		r = tenure.Shared(dyingAfter(time.Minute, p.Resource()), tenure.WithFailureBackoff(time.Minute, time.Minute))
+		require.ErrorIs(t, tenure.Use(t.Context(), r, untilCancelled), errDied)
+		once(t, r) // a value that has lasted for the limit is no failure
+	})
+}
+
+func TestFailingKeysLeaveNothingBehind(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		memo := tenure.Memo(func(int) res { return tenure.Fail[int](errOpen) }, tenure.WithFailureBackoff(time.Second, time.Minute))
+		before, goroutines := testkit.Heap(), runtime.NumGoroutine()
+		for key := range testkit.Scale(1_000_000) {
+			_ = tenure.Use(t.Context(), memo(key), nop)
+		}
+		synctest.Wait()
+		require.LessOrEqual(t, runtime.NumGoroutine(), goroutines+1)
+		<-time.After(2*time.Minute + 1)
+		assert.Less(t, testkit.Heap()-before, int64(256<<10))
+		runtime.KeepAlive(memo)
+	})
+}
+
+func TestATableWithACapacityRemembersOnlySoManyFailures(t *testing.T) {
+	for capacity, remembered := range map[int]int{10: 1000, 150: 1500, 0: 2000} {
+		testkit.Bubble(t, strconv.Itoa(capacity), func(t *testing.T) {
+			opts := []tenure.Option{tenure.WithFailureBackoff(time.Minute, time.Minute)}
+			if capacity > 0 {
+				opts = append(opts, tenure.WithCapacity(capacity))
+			}
+			table := tenure.NewTable(func(int) res { return tenure.Fail[int](errOpen) }, opts...)
+			for key := range 2000 {
+				_ = tenure.Use(t.Context(), table.Get(key), nop)
+			}
+			assert.Equal(t, remembered, table.Stats().BackingOff)
+		})
+	}
+}

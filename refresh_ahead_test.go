@@ -1,0 +1,138 @@
+package tenure_test
+
+import (
+	"context"
+	"math"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/testkit"
+	"github.com/tenure/tenure/tenuretest"
+)
+
+func TestABusyKeyIsRefreshedAheadAndNeverWaits(t *testing.T) {
+	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
+		p := tenuretest.NewProbe(t, "a")
+		r := tenure.Shared(p.Resource(), linger, tenure.WithMaxAge(time.Minute), tenure.WithRefreshAhead(10*time.Second))
+		busy := open(t, r)
+		p.OnOpen(taking(300*time.Millisecond, nil))
+		for range 600 {
+			<-time.After(time.Second)
+			start, next := time.Now(), open(t, r)
+			require.Zero(t, time.Since(start))
+			require.NoError(t, busy.Close())
+			busy = next
+		}
+		require.NoError(t, busy.Close())
+		require.Equal(t, 12, p.Opens())
+		<-time.After(time.Hour)
+		assert.Equal(t, []int{12, 0}, []int{p.Opens(), p.Held()}, "nothing is refreshed once it is not used")
+	})
+}
+
+func TestARefreshAheadThatFailsOrHangsIsReportedAndNotRepeatedAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(40*time.Minute))
+		once(t, tb.Get("k"))
+		tb.advance(20 * time.Minute)
+		once(t, tb.GetIfOpen("k"))
+		tb.OnOpen(tenuretest.Fail(errOpen))
+		for range 10 {
+			require.Equal(t, 1, once(t, tb.Get("k")))
+			tb.advance(time.Minute)
+		}
+		require.Equal(t, []error{errOpen}, tb.handled.List())
+
+		tb.OnOpen(waitForCancel)
+		once(t, tb.Get("k"))
+		tb.advance(time.Hour)
+		assert.ErrorContains(t, tb.handled.Err(), "a refresh did not finish within 40m")
+	})
+}
+
+func TestARefreshThatHangsFailsNoRequest(t *testing.T) {
+	for _, linger := range []time.Duration{time.Hour, math.MaxInt64} {
+		testkit.Bubble(t, linger.String(), func(t *testing.T) {
+			var handled testkit.Errors
+			r := tenure.Shared(hangingAt(2), owner(t), tenure.WithErrorHandler(handled.Add),
+				tenure.WithLinger(linger), tenure.WithMaxAge(10*time.Minute), tenure.WithRefreshAhead(4*time.Minute))
+			require.Zero(t, load{time.Second, time.Second, 30 * time.Minute}.on(t, r).failed)
+			require.Len(t, handled.List(), 1)
+			assert.ErrorIs(t, handled.Err(), context.DeadlineExceeded)
+		})
+	}
+}
+
+func TestASlowRefreshMayTakeItsWholeWindow(t *testing.T) {
+	for open, window := range map[time.Duration]time.Duration{70 * time.Second: 10 * time.Minute, 3 * time.Minute: 5 * time.Minute} {
+		testkit.Bubble(t, open.String(), func(t *testing.T) {
+			table := tenure.NewTable(func(int) res { return slow(open) }, owner(t),
+				tenure.WithLinger(time.Minute), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(window))
+			once(t, table.Get(0))
+			require.Equal(t, tally{served: 1080}, load{10 * time.Second, time.Second, 3 * time.Hour}.on(t, table.Get(0)))
+			assert.EqualValues(t, 3, table.Stats().Refreshes)
+		})
+	}
+}
+
+// refreshingTable returns a table whose key "k" has just expired. A refresh of it, which calls hook,
+// began the given time ago.
+func refreshingTable(t *testing.T, ago time.Duration, hook tenuretest.Hook) *table {
+	tb := newTable(t, tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(10*time.Minute),
+		tenure.WithFailureBackoff(10*time.Second, time.Minute))
+	once(t, tb.Get("k"))
+	tb.advance(time.Hour - ago)
+	tb.OnOpen(hook)
+	once(t, tb.Get("k"))
+	tb.advance(ago)
+	tb.OnOpen(nil)
+	return tb
+}
+
+func TestACallerWaitsForARefreshOnlyIfThatIsYoung(t *testing.T) {
+	for ago, waits := range map[time.Duration]bool{time.Minute - 1: true, time.Minute: false} {
+		testkit.Bubble(t, ago.String(), func(t *testing.T) {
+			block, unblock := tenuretest.Block()
+			tb := refreshingTable(t, ago, block)
+			c := call(t.Context(), tb.Get("k"))
+			require.Equal(t, waits, c.blocked())
+			unblock()
+			require.Equal(t, []int{2, 2}, []int{c.finish(t), tb.Opens()})
+			assert.Equal(t, waits, tb.handled.Err() == nil, "a refresh that is cancelled is reported")
+		})
+	}
+}
+
+func TestACallerOpensForItselfIfARefreshFails(t *testing.T) {
+	for name, waiting := range map[string]bool{"before it comes": false, "while it waits": true} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			tb := refreshingTable(t, time.Second, taking(time.Second, errOpen))
+			if !waiting {
+				<-time.After(2 * time.Second)
+			}
+			require.Equal(t, 2, once(t, tb.Get("k")))
+			synctest.Wait()
+			assert.Equal(t, []error{errOpen}, tb.handled.List())
+		})
+	}
+}
+
+func TestFailedRefreshesBackOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(4*time.Minute),
+			tenure.WithFailureBackoff(10*time.Minute, 10*time.Minute))
+		once(t, tb.Get("k"))
+		tb.advance(56 * time.Minute)
+		tb.OnOpen(tenuretest.Fail(errOpen))
+		for range 4 {
+			once(t, tb.Get("k"))
+			tb.advance(time.Minute)
+		}
+		assert.Equal(t, tenure.Stats{Opens: 1, Joins: 4, Failures: 1}, tb.Stats())
+	})
+}
