@@ -92,6 +92,7 @@ var works = []struct {
 	{"held key", heldKeys},
 	{"delayed releases", delayedReleases},
 	{"ten times the items", scaling},
+	{"binary size", binarySize},
 }
 
 func run(out io.Writer, only *regexp.Regexp, e effort) {

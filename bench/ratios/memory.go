@@ -87,6 +87,18 @@ func scaling(s *sheet) {
 		}
 		return func() { release(hold(s.ctx, r)) }
 	})
+	compare("scope with a delayed release", func(n int) func() {
+		shared, scopes := tenure.Shared(dial), make([]*tenure.Handle[*scope.Scope], n/40)
+		return func() {
+			for i := range scopes {
+				scopes[i] = hold(s.ctx, scope.New())
+				must(tenure.Use(s.ctx, tenure.DelayedRelease(shared, time.Hour, tenure.WithScope(scopes[i].Value())), body))
+			}
+			for _, h := range scopes {
+				release(h)
+			}
+		}
+	})
 	compare("waiter", func(n int) func() { return func() { waitTogether(s.ctx, n) } })
 }
 

@@ -40,10 +40,18 @@ func (p Policy) Patience(h History) time.Duration {
 	return cmp.Or(h.patience, min(max(p.Linger, minPatience), maxPatience))
 }
 
-// AfterHang returns h after an attempt has been cancelled for taking too long.
+// AfterHang returns h after an attempt has been cancelled for taking too long. It may have been slow
+// and not hung, so the next gets twice as long.
 func (p Policy) AfterHang(h History) History {
 	patience := p.Patience(h)
 	h.patience = timing.Later(patience, patience)
+	return h
+}
+
+// AfterSlowRefresh returns h after a background refresh has been cancelled, having run for d. Its limit
+// was not the patience, so doubling that could make the next hang last longer for no reason.
+func (p Policy) AfterSlowRefresh(h History, d time.Duration) History {
+	h.patience = max(p.Patience(h), timing.Doubled(d, maxPatience))
 	return h
 }
 

@@ -62,6 +62,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 		t.cancelRefreshLocked(e, age)
 	case a.patience.over && a.patience.earlyWaiters == 0:
 		waited := t.config.Patience(e.history)
+		e.history = t.config.AfterHang(e.history)
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}
 }
@@ -69,14 +70,13 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 func (t *Table) cancelRefreshLocked(e *entry, after time.Duration) {
 	const text = "tenure: a refresh did not finish within %v: %w"
 	t.reportLocked(fmt.Errorf(text, after, context.DeadlineExceeded))
+	e.history = t.config.AfterSlowRefresh(e.history, after)
 	t.restartLocked(e, fmt.Errorf(text, after, context.Canceled))
 }
 
-// restartLocked cancels the attempt of e, and has its waiters ask again. The open may be slow and
-// not hung, so the next attempt gets twice the patience.
+// restartLocked cancels the attempt of e, and has its waiters ask again.
 func (t *Table) restartLocked(e *entry, why error) {
 	t.totals.Restarts++
-	e.history = t.config.AfterHang(e.history)
 	t.sendBackLocked(e.attempt)
 	t.cancelLocked(e, why)
 }

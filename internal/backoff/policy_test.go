@@ -1,0 +1,53 @@
+package backoff_test
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure/internal/backoff"
+)
+
+var healthy backoff.History
+
+func TestPausesDoubleUpToTheLimit(t *testing.T) {
+	p, h := backoff.Policy{FirstPause: time.Second, PauseLimit: 5 * time.Second}, healthy
+	for _, longest := range []time.Duration{1, 2, 4, 5, 5} {
+		var pause time.Duration
+		h, pause = p.AfterFailure(h)
+		require.LessOrEqual(t, pause, longest*time.Second)
+		require.GreaterOrEqual(t, pause, longest*time.Second/2)
+	}
+}
+
+func TestWithoutALimitNothingIsAFailureToPauseFor(t *testing.T) {
+	h, pause := backoff.Policy{}.AfterFailure(healthy)
+	assert.Zero(t, h)
+	assert.Zero(t, pause)
+	assert.False(t, backoff.Policy{}.LossIsFailure(-1))
+	assert.True(t, backoff.Policy{PauseLimit: 2}.LossIsFailure(1))
+	assert.False(t, backoff.Policy{PauseLimit: 2}.LossIsFailure(2))
+}
+
+func TestPatienceStartsAtTheLingerWithinBoundsAndDoubles(t *testing.T) {
+	for linger, first := range map[time.Duration]time.Duration{0: time.Minute, 3 * time.Minute: 3 * time.Minute, math.MaxInt64: 10 * time.Minute} {
+		p := backoff.Policy{Linger: linger}
+		require.Equal(t, first, p.Patience(healthy))
+		h := p.AfterHang(p.AfterHang(healthy))
+		require.Equal(t, 4*first, p.Patience(h))
+		for range 100 {
+			h = p.AfterHang(h)
+		}
+		assert.EqualValues(t, int64(math.MaxInt64), p.Patience(h))
+	}
+}
+
+func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
+	short, long := backoff.Policy{}, backoff.Policy{Linger: time.Hour}
+	assert.Equal(t, 2*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Minute)))
+	assert.Equal(t, 10*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Hour)))
+	assert.Equal(t, 10*time.Minute, long.Patience(long.AfterSlowRefresh(healthy, time.Minute)))
+}
