@@ -119,3 +119,13 @@ func TestTheDeadlineOfAScopeDoesNotOutliveItsRelease(t *testing.T) {
 		assert.NoError(t, h.Close())
 	})
 }
+
+func TestAnOverrunReportsEachOfTwoEqualFailures(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var handled testkit.Errors
+		r := tenure.CloseTimeout(then(slowToClose, closing(tenuretest.Fail(errClose))), time.Second, tenure.WithErrorHandler(handled.Add))
+		requireAll(t, tenure.Use(t.Context(), r, nop), errClose, context.DeadlineExceeded)
+		<-time.After(2 * time.Hour)
+		assert.Equal(t, []error{errClose}, handled.List())
+	})
+}

@@ -78,6 +78,6 @@ func failedStart[E any](fail *outcome.Failure[E], failedFirst bool) error {
 	if fail.Canceled == nil || failedFirst || fail.Fault != nil || errors.Is(fail.Err, tenure.ErrLost) {
 		return fail.Unasked()
 	}
-	outcome.Log(outcome.Unreported(fail.Unasked()))
+	outcome.Log(outcome.Unreported(fail.Unasked(), nil))
 	return nil
 }

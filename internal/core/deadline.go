@@ -2,7 +2,6 @@ package core
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/tenure/tenure/internal/deadline"
@@ -74,10 +73,8 @@ func (h Held) ReleaseWithin(ctx context.Context, exit Exit, limit deadline.Limit
 	d, end := limit.Nested(exit.Deadline())
 	defer end()
 	go h.Finish(ctx, exit.HandOver(h).By(d), func(err error) {
-		// The release of what h rests on has gone ahead, and reports its own loss.
-		handler.Report(outcome.Without(d.Finish(err), func(member error) bool {
-			return outcome.Losses(member) != nil && errors.Is(exit.below.Err(), member)
-		}))
+		// The caller reports the losses that it knew of, and that of what h rests on.
+		handler.Report(outcome.Unreported(d.Finish(err), outcome.Join(exit.Err, exit.below.Err())))
 	})
 	return d.Wait()
 }

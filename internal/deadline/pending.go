@@ -42,7 +42,7 @@ func (p *Pending) Add(d *Deadline, err error) {
 func (f *failures) addTo(s *status) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	s.failed = outcome.Join(s.failed, outcome.Unreported(f.err))
+	s.failed = outcome.Join(s.failed, outcome.Unreported(f.err, nil))
 	f.err, f.reported = outcome.Reported(f.err), true
 }
 

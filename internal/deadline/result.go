@@ -2,7 +2,6 @@ package deadline
 
 import (
 	"cmp"
-	"errors"
 	"strings"
 	"sync"
 
@@ -71,18 +70,17 @@ func (d *Deadline) Finish(err error) (late error) {
 	if timeout == nil {
 		return nil
 	}
-	lost := d.reportedLosses()
-	return outcome.Without(outcome.Unreported(err), func(member error) bool {
-		return outcome.IsOnlyCancellation(member, timeout) || outcome.Losses(member) != nil && errors.Is(lost, member)
+	return outcome.Without(outcome.Unreported(err, d.reported()), func(member error) bool {
+		return outcome.IsOnlyCancellation(member, timeout)
 	})
 }
 
-// reportedLosses returns the losses that an overrun of d, or of a Deadline around it, has reported.
-func (d *Deadline) reportedLosses() (lost error) {
+// reported returns what the callers of d, and of the Deadlines around it, have been given.
+func (d *Deadline) reported() (all error) {
 	for ; d != nil; d = d.outer.Load() {
 		d.result.mu.Lock()
-		lost = outcome.Join(lost, outcome.Losses(d.result.err))
+		all = outcome.Join(all, d.result.err)
 		d.result.mu.Unlock()
 	}
-	return lost
+	return all
 }

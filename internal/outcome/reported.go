@@ -19,19 +19,27 @@ func Reported(err error) error {
 	})
 }
 
-// Unreported returns the losses in err, and the failures that [Reported] has not marked. To wrap
-// a marked failure does not make it a new one.
-func Unreported(err error) error {
+// Unreported returns the failures in err that [Reported] has not marked, and its losses except
+// those in knownLosses, which may be nil. To wrap a marked failure or a known loss does not make it new.
+func Unreported(err, knownLosses error) error {
+	known := func(part error) bool {
+		_, marked := part.(*reportedError) //nolint:errorlint // the mark itself, and no wrapper
+		return marked || kindOf(part) == loss && errors.Is(knownLosses, part)
+	}
 	return mapMembers(AsExit(err), func(member error) (rest error) {
-		marked, found := errors.AsType[*reportedError](member)
+		wrapsKnown := false
+		walk(member, func(part error) bool {
+			wrapsKnown = wrapsKnown || known(part)
+			return kindOf(part) != loss // what a loss wraps is only its cause
+		})
 		switch {
-		case !found, kindOf(member) == loss:
+		case !wrapsKnown:
 			return member
-		case member == error(marked): //nolint:errorlint // it is the mark itself, and no wrapper
+		case known(member):
 			return nil
 		}
 		for _, inner := range unwrap(member) {
-			rest = Join(rest, Unreported(inner))
+			rest = Join(rest, Unreported(inner, knownLosses))
 		}
 		return rest
 	})
