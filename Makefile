@@ -1,4 +1,4 @@
-MODULES := . contrib/otel contrib/etcd examples/tenants bench contrib/etcd/integration
+MODULES := . contrib/otel contrib/tenurevet contrib/etcd examples/tenants bench contrib/etcd/integration
 LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(doctest|proptest|testkit))')
 
 # The generic methods are in files that only Go 1.27 can parse, so every tool that reads the
@@ -15,9 +15,9 @@ SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
-.PHONY: test test-newer integration vet lint fmt compat cover consumer bench soak
+.PHONY: test test-newer integration vet tenurevet lint fmt compat cover consumer bench soak
 
-test-newer vet lint fmt compat cover: export GOTOOLCHAIN := $(NEWER_GO)
+test-newer vet tenurevet lint fmt compat cover: export GOTOOLCHAIN := $(NEWER_GO)
 
 # The library comes first, and without -race, which compiles quickly and gives its bulk tests
 # their full size. The modules that embed SQLite and the etcd server come last.
@@ -25,9 +25,10 @@ test:
 	go test ./...
 	$(call each,go test -race ./...)
 
-# Only the root module has files for the newer Go. cover runs its bulk tests at their full size.
+# Only these two modules have files for the newer Go. cover runs the bulk tests at their full size.
 test-newer:
 	go test -race ./...
+	go -C contrib/tenurevet test ./...
 
 integration:
 	go -C examples/tenants test -race -count=1 -tags integration ./...
@@ -35,6 +36,12 @@ integration:
 vet:
 	$(call each,go vet -tags integration ./... && go mod tidy -diff)
 	$(call each,GOOS=windows go vet ./... && GOOS=darwin GOARCH=arm64 go vet ./... && GOOS=linux GOARCH=386 go vet ./...)
+
+# Examples and recipes are there to be copied, so they may silence no finding.
+tenurevet:
+	@! git grep -n tenurevet:ignore -- '*examples/*.go' '*example*_test.go' bench/recipes
+	tool=$$(mktemp); trap 'rm -f "$$tool"' EXIT; go -C contrib/tenurevet build -o "$$tool" . || exit; \
+		$(call each,"$$tool" -tags integration ./...)
 
 lint: $(LINT_DIR)/golangci-lint
 	$(call each,$< run --config $(CURDIR)/.golangci.yml --build-tags integration ./...)

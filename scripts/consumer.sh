@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Installs each published module as a user would, with go get at the current commit, and runs a
-# program against it. It then runs the main example with go run. All of it happens outside the
-# checkout, against a copy of the repository's history with no tag or file added, so changes that
-# are not committed do not count.
+# program against it. It then runs tenurevet, and the main example with go run. All of it happens
+# outside the checkout, against a copy of the repository's history with no tag or file added, so
+# changes that are not committed do not count.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD root=$(go list -m) commit=$(git rev-parse HEAD)
@@ -46,7 +46,32 @@ consume() {
 	fi
 }
 
+# finds_leak COMMAND... succeeds if the command fails, and reports the leak in testdata/leak.
+finds_leak() {
+	if "$@" 2>findings; then
+		echo "$* found nothing"
+		return 1
+	fi
+	cat findings
+	grep -q 'main.go:.*h is not closed' findings
+}
+
+# vet_consumer runs tenurevet in both ways, on a program that leaks and then on the mended one.
+vet_consumer() {
+	local tool=$root/contrib/tenurevet@$commit
+	cp "$checkout/scripts/testdata/leak/main.go" .
+	go mod init consumer
+	go get "$root@$commit"
+	go mod tidy
+	finds_leak go run "$tool" ./...
+	GOBIN=$PWD/bin go install "$tool"
+	finds_leak go vet -vettool="$PWD/bin/tenurevet" ./...
+	sed 's|// defer|defer|' "$checkout/scripts/testdata/leak/main.go" >main.go
+	bin/tenurevet ./...
+}
+
 check "a consumer of the root module" consume "" 'etcd|grpc|opentelemetry|pgx'
 check "a consumer of contrib/otel" consume contrib/otel 'etcd|grpc'
 check "a consumer of contrib/etcd" consume contrib/etcd 'etcd/server|bbolt|go.etcd.io/raft'
+check "tenurevet, without a checkout" vet_consumer
 check "the main example, without a checkout" go run "$root/examples/entitlements@$commit"

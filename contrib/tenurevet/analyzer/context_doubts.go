@@ -1,0 +1,98 @@
+package analyzer
+
+import (
+	"go/ast"
+	"go/types"
+	"slices"
+
+	"golang.org/x/tools/go/ast/inspector"
+)
+
+// A body has good reasons to use the outer context. This file recognises them.
+
+// isHeeded reports whether the context at is waited on, or given to a call that its end should interrupt.
+func (c *checker) isHeeded(at inspector.Cursor) bool {
+	if selected(at) == "Done" {
+		return true
+	}
+	call := callGiven(at)
+	if call == nil || c.TypesInfo.Types[call.Fun].IsType() || c.builtin(call) != "" {
+		return false
+	}
+	switch {
+	case c.calleeIs(call, "context", "WithoutCancel", "Cause", "AfterFunc"), c.calleeIn(call, "log/slog", "log", "fmt"):
+		return false
+	case c.nameOf(call) != "":
+		// What these start may outlive the body, or they take only the values.
+		return !slices.Contains([]string{"deferred.Deferred", "resource.Handle", "tenure.Option"}, c.firstResult(call)) &&
+			!slices.Contains([]string{"Post", "PostAll", "SubmitAll", "Execute", "CloseWith"}, short(c.nameOf(call)))
+	}
+	results := c.resultTypes(call)
+	if len(results) == 1 && isContext(results[0]) && callGiven(at.UnparenEnclosing().Parent()) != nil {
+		return c.isHeeded(at.UnparenEnclosing().Parent()) // as in f(context.WithValue(ctx, k, v))
+	}
+	isGetter := len(call.Args) == 1 && len(results) > 0 && !slices.ContainsFunc(results, mayTellOfEnd)
+	return !isGetter
+}
+
+// mayTellOfEnd reports whether a result of type t can say that a context has ended.
+func mayTellOfEnd(t types.Type) bool {
+	_, isChannel := t.Underlying().(*types.Chan)
+	return isChannel || isContext(t) || isError(t)
+}
+
+func isError(t types.Type) bool { return types.Identical(t, types.Universe.Lookup("error").Type()) }
+
+// isDeliberate reports whether b seems to use the context at because its own would not do.
+func (c *checker) isDeliberate(at inspector.Cursor, b *body) bool {
+	ownReads := c.mentionsOf(b.own).reads
+	watchesOwn := slices.ContainsFunc(ownReads, func(read inspector.Cursor) bool {
+		call := callGiven(read)
+		return selected(read) == "Done" || selected(read) == "Err" || call != nil && c.calleeIs(call, "context", "Cause", "AfterFunc")
+	})
+	if watchesOwn {
+		return true // it hears of a loss, and may then need the other
+	}
+	if call := callGiven(at); call != nil && slices.ContainsFunc(call.Args, func(arg ast.Expr) bool { return c.variableOf(arg) == b.own }) {
+		return true // the call gets both
+	}
+	for outer := range at.Enclosing() {
+		switch n := outer.Node().(type) {
+		case *ast.GoStmt, *ast.DeferStmt: // it runs on after the body, or cleans up after a loss
+			return true
+		case *ast.IfStmt:
+			afterFailure := !within(at.Node().Pos(), n.Cond) && at.Node().Pos() > n.Cond.Pos() && c.testsError(n.Cond)
+			if afterFailure && len(ownReads) > 0 {
+				return true // the failure may be that its own has ended
+			}
+		}
+		if outer.Node() == b.FuncLit {
+			break
+		}
+	}
+	return c.isKeptForLater(at, b)
+}
+
+func (c *checker) testsError(condition ast.Expr) bool {
+	return contains(condition, func(n ast.Node) bool {
+		v := c.variableOf(n)
+		return v != nil && isError(v.Type())
+	})
+}
+
+// isKeptForLater reports whether a context is derived from the one at, for use after b has returned.
+func (c *checker) isKeptForLater(at inspector.Cursor, b *body) bool {
+	if callGiven(at) == nil {
+		return false
+	}
+	targets := targetsOf(at.UnparenEnclosing().Parent())
+	if targets == nil || !isContext(c.TypesInfo.TypeOf(targets[0])) {
+		return false
+	}
+	f := enclosingFunc(at)
+	derived := c.localTo(f, targets[0])
+	return derived == nil || !slices.ContainsFunc(c.mentionsOf(derived).reads, func(read inspector.Cursor) bool {
+		later := read.Node().Pos() > at.Parent().Node().End()
+		return later && enclosingFunc(read) == f && c.isHeeded(read) && !c.isDeliberate(read, b)
+	})
+}

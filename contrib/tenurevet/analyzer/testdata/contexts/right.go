@@ -1,0 +1,76 @@
+package contexts
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"example.com/misuse/db"
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/executor"
+	"github.com/tenure/tenure/service"
+)
+
+func userOf(context.Context) string { return "" }
+
+func merge(a, _ context.Context) context.Context { return a }
+
+func detached(ctx, program context.Context, e executor.Executor, wg *sync.WaitGroup) error {
+	return tenure.Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		c.Query(context.WithoutCancel(ctx))
+		c.Query(context.WithoutCancel(context.WithValue(ctx, 1, 1)))
+		c.Query(program)
+		c.Query(merge(own, ctx))
+		slog.InfoContext(ctx, userOf(ctx), "id", ctx.Value(1))
+
+		defer db.Work(ctx, nil)
+		go db.Work(ctx, nil)
+		wg.Go(func() { db.Work(ctx, nil) })
+		executor.Post(ctx, e, func(context.Context) error { return nil })
+		deferred.Go(ctx, func(context.Context) (int, error) { return db.Count(ctx, nil) })
+		later, cancel := context.WithTimeout(ctx, time.Second)
+		go func() { defer cancel(); db.Work(later, nil) }()
+
+		if err := c.Query(own); err != nil {
+			return db.Work(ctx, nil) // records the failure
+		}
+		return nil
+	})
+}
+
+func both(ctx context.Context) error {
+	return tenure.Use(ctx, db.R, func(own context.Context, _ *db.Conn) error {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-own.Done():
+			return db.Work(ctx, nil)
+		}
+	})
+}
+
+func shadowing(ctx context.Context) error {
+	return tenure.Use(ctx, db.R, func(ctx context.Context, c *db.Conn) error { return c.Query(ctx) })
+}
+
+func assigned(ctx context.Context) error {
+	return tenure.Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		ctx = own
+		return c.Query(ctx)
+	})
+}
+
+func forTheProgram(program context.Context) []any {
+	forever := context.WithoutCancel(program)
+	return []any{
+		tenure.FromCloser(func(context.Context) (*db.Conn, error) { return nil, db.Work(program, nil) }),
+		tenure.Do(func(ctx context.Context, f *tenure.Frame) (*db.Conn, error) {
+			db.Work(program, nil)
+			return tenure.Hold(ctx, f, db.R)
+		}),
+		tenure.Do(func(context.Context, *tenure.Frame) (int, error) { return db.Count(forever, nil) }),
+		service.New(func(context.Context) error { return db.Work(program, nil) }, func(context.Context) error { return nil }),
+	}
+}

@@ -1,0 +1,89 @@
+package contexts
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"example.com/misuse/db"
+	. "github.com/tenure/tenure"
+	"github.com/tenure/tenure/scope"
+	"github.com/tenure/tenure/service"
+)
+
+func named(ctx context.Context) error {
+	return Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		c.Query(own)
+		return c.Query(ctx) // want `ctx is from outside this function, so it would not hear of a loss; use the context that the function is given`
+	})
+}
+
+func blank(ctx context.Context) {
+	With[*db.Conn, int](ctx, db.R, func(_ context.Context, c *db.Conn) (int, error) {
+		bounded, cancel := context.WithTimeout(ctx, time.Second) // want `a loss`
+		defer cancel()
+		if err := c.Query(bounded); err != nil {
+			return 0, err
+		}
+		return db.Count(ctx, c) // want `a loss`
+	})
+}
+
+func unnamed(ctx context.Context) error {
+	return Use(ctx, db.R, func(context.Context, *db.Conn) error {
+		<-ctx.Done() // want `a loss`
+		return ctx.Err()
+	})
+}
+
+func request(_ http.ResponseWriter, r *http.Request) {
+	body := func(_ context.Context, c *db.Conn) error {
+		return c.Query(r.Context()) // want `r.Context\(\) is from outside`
+	}
+	Use(r.Context(), db.R, body)
+}
+
+func nested(ctx context.Context) error {
+	return Use(ctx, db.R, func(first context.Context, _ *db.Conn) error {
+		return Use(first, db.R, func(second context.Context, c *db.Conn) error {
+			c.Query(first)      // want `a loss`
+			return c.Query(ctx) // want `a loss`
+		})
+	})
+}
+
+func shadowed(ctx context.Context) error {
+	return Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		for _, own := range "the fix would take this one" {
+			print(own, c.Query(ctx)) // want `a loss`
+		}
+		return nil
+	})
+}
+
+func others(ctx context.Context, s *scope.Scope) []any {
+	return []any{
+		Do(func(_ context.Context, f *Frame) (*db.Conn, error) {
+			return Hold(ctx, f, db.R) // want `a loss`
+		}),
+		Watch(db.R, func(_ context.Context, c *db.Conn) error {
+			return c.Query(ctx) // want `the release, which waits for it`
+		}),
+		service.New(func(context.Context) error {
+			return db.Work(ctx, nil) // want `the release, which waits for it`
+		}, nil),
+		s.Nest(ctx, func(context.Context) error {
+			return db.Work(ctx, nil) // want `the end of the scope`
+		}),
+		s.Spawn(func(context.Context) error {
+			return db.Work(ctx, nil) // want `the end of the scope`
+		}),
+	}
+}
+
+func lastUse() db.Resource {
+	ctx := context.Background() // the fix would leave this unused
+	return Do(func(_ context.Context, f *Frame) (*db.Conn, error) {
+		return Hold(ctx, f, db.R) // want `a loss`
+	})
+}

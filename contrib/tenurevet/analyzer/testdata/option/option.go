@@ -1,0 +1,43 @@
+package option
+
+import (
+	"time"
+
+	"example.com/misuse/db"
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/executor"
+)
+
+var linger = tenure.WithLinger(time.Minute)
+
+func wrong() []any {
+	options := []tenure.Option{tenure.WithErrorHandler(nil), tenure.WithCapacity(1)}
+	return []any{
+		tenure.Timeout(db.R, 1, tenure.WithMaxAge(1)), // want `WithMaxAge does not apply to Timeout, which would panic; give it to Shared, Memo or NewTable`
+		tenure.DelayedRelease(db.R, 1, linger),        // want `WithLinger does not apply to DelayedRelease`
+		tenure.Shared(db.R, options...),
+		tenure.CloseTimeout(db.R, 1, options...),       // want `WithCapacity does not apply`
+		tenure.Memo(db.Connect, tenure.WithFailFast()), // want `WithFailFast does not apply without WithCapacity, so Memo would panic; add that, or leave this out`
+		executor.Pool(1, executor.WithLockedThread()),  // want `give it to Serial$`
+	}
+}
+
+func right(given tenure.Option, more []tenure.Option, jitter time.Duration, share bool) []any {
+	changed := []tenure.Option{linger}
+	changed[0] = given
+	chosen := linger
+	if !share {
+		chosen = given
+	}
+	return []any{
+		tenure.Timeout(tenure.Shared(db.R, linger), 1, given),
+		tenure.Timeout(db.R, 1, changed...),
+		tenure.Timeout(db.R, 1, chosen),
+		tenure.Shared(db.R, tenure.WithFailFast(), tenure.WithCapacity(1)),
+		tenure.Shared(db.R, tenure.WithFailFast(), given),
+		tenure.Shared(db.R, append(more, tenure.WithFailFast())...),
+		tenure.Shared(db.R, tenure.WithMaxAgeJitter(0)),
+		tenure.Shared(db.R, tenure.WithMaxAgeJitter(jitter)),
+		tenure.Shared(db.R, tenure.WithRefreshAhead(1)),
+	}
+}

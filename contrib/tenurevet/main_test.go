@@ -1,0 +1,54 @@
+package main
+
+import (
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// inTestdata runs a command in the analyzer's module of mistakes.
+func inTestdata(args ...string) ([]byte, error) {
+	command := exec.Command(args[0], args[1:]...)
+	command.Dir = filepath.Join("analyzer", "testdata")
+	command.Env = append(command.Environ(), "GOWORK=") // so that it finds the go.work there
+	return command.CombinedOutput()
+}
+
+func TestTheCommandRunsAloneAndUnderGoVet(t *testing.T) {
+	tool := filepath.Join(t.TempDir(), "tenurevet.exe") // Windows needs the extension
+	built, err := exec.Command("go", "build", "-o", tool, ".").CombinedOutput()
+	require.NoError(t, err, "%s", built)
+	listed, err := inTestdata("go", "list", "-deps", "./...") // so that no case prints its downloads
+	require.NoError(t, err, "%s", listed)
+
+	const finding = "silence.go:10:2: this Resource is built and dropped"
+	for name, c := range map[string]struct {
+		command []string
+		fails   bool
+		prints  string
+	}{
+		"a finding":               {[]string{tool, "./silence", "./unrelated"}, true, finding},
+		"a finding under go vet":  {[]string{"go", "vet", "-vettool", tool, "./silence"}, true, finding},
+		"a file":                  {[]string{tool, "silence/silence.go"}, true, finding},
+		"a finding as JSON":       {[]string{tool, "-json", "./silence"}, false, `"category": "dropped"`},
+		"a file behind a tag":     {[]string{tool, "-tags", "tagged", "./unrelated"}, true, "tagged.go"},
+		"right code":              {[]string{tool, "./db"}, false, ""},
+		"code without tenure":     {[]string{tool, "-json", "./unrelated"}, false, ""},
+		"a package that is not":   {[]string{tool, "./missing"}, true, "missing"},
+		"a flag that is not":      {[]string{tool, "-missing"}, true, "usage: tenurevet"},
+		"the fixes, as a preview": {[]string{tool, "-fix", "-diff", "./contexts"}, true, "+\t\treturn c.Query(own)"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			out, err := inTestdata(c.command...)
+			assert.Equal(t, c.fails, err != nil, "%v: %s", err, out)
+			assert.Contains(t, string(out), c.prints)
+			assert.Equal(t, c.prints == "", len(out) == 0, "%s", out)
+		})
+	}
+}
