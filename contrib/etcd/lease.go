@@ -64,7 +64,8 @@ func (s *Session) newLease(tenure.Unit) tenure.Resource[*lease, error] {
 		if err != nil {
 			return nil, err
 		}
-		if l.tasks, err = tenure.Hold(ctx, f, scope.New()); err != nil {
+		l.tasks, err = tenure.Hold(ctx, f, scope.New())
+		if err != nil {
 			return nil, err
 		}
 		// Released first, since a scope would wait for tasks that never end.

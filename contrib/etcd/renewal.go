@@ -102,10 +102,7 @@ func (r *renewer) send(ctx context.Context) {
 	r.pending, r.due = append(r.pending, request), request.sent.Add(r.current.patience())
 	r.calls.Go(func() {
 		defer cancel()
-		response, err := r.client.KeepAliveOnce(ctx, r.id)
-		if request.err = err; err == nil {
-			request.ttl = time.Duration(response.TTL) * time.Second
-		}
+		request.ttl, request.err = r.renewOnce(ctx)
 		select {
 		case r.replies <- request:
 		case <-ctx.Done():

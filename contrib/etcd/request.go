@@ -1,6 +1,7 @@
 package etcd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,8 @@ var backoff = tenure.Exponential(math.MaxInt, 25*time.Millisecond, longestBackof
 // metadata, or show up in its trace.
 type anonymous struct{ context.Context }
 
-func (anonymous) Value(any) any { return nil }
+func (anonymous) Value(any) any  { return nil }
+func (anonymous) String() string { return "etcd.WithoutValues" }
 
 // persist calls request until it succeeds, fails for good, or ctx ends. Each call
 // has the session's timeout, since the client would wait for ever on one endpoint. The
@@ -37,8 +39,9 @@ func (s *Session) persist(ctx context.Context, request func(context.Context) err
 		if err == nil || ctx.Err() == nil && s.permanent(err) {
 			return err
 		}
-		if !pause(ctx, next()) {
-			return fmt.Errorf("%w (last error: %v)", ctx.Err(), err) //nolint:errorlint // to callers this is only a cancellation
+		stopped := pause(ctx, next())
+		if stopped != nil {
+			return fmt.Errorf("%w (last error: %v)", stopped, err) //nolint:errorlint // to callers this is only a cancellation
 		}
 	}
 }
@@ -52,15 +55,16 @@ func (s *Session) commit(ctx context.Context, ops ...clientv3.Op) (response *cli
 	return response, err
 }
 
-// pause waits for d, and reports whether ctx is still alive.
-func pause(ctx context.Context, d time.Duration) bool {
+// pause waits for d. It returns an error if ctx has ended.
+func pause(ctx context.Context, d time.Duration) error {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-timer.C:
+		return ctx.Err()
 	case <-ctx.Done():
+		return cmp.Or(ctx.Err(), context.Canceled)
 	}
-	return ctx.Err() == nil
 }
 
 // permanent lists the errors that are reported to a waiting caller without another

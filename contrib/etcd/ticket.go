@@ -102,7 +102,8 @@ func (t *ticket) explain(ctx context.Context) error {
 		return err
 	}
 	if own := response.Responses[0].GetResponseRange().Kvs; len(own) > 0 {
-		if t.written = true; !t.doubt {
+		t.written = true
+		if !t.doubt {
 			return fmt.Errorf("etcd: someone else has written the key %q", t.key)
 		}
 		t.token = own[0].CreateRevision

@@ -105,8 +105,8 @@ const keyWatchDelay = 100 * time.Millisecond
 // watchKey returns when etcd has said that the ticket's key is deleted. A read that
 // fails says nothing about the key, so it is tried again.
 func watchKey(ctx context.Context, t *ticket) error {
-	if !pause(ctx, keyWatchDelay) {
-		return nil
+	if err := pause(ctx, keyWatchDelay); err != nil {
+		return err
 	}
 	ctx = anonymous{ctx}
 	deleted := false

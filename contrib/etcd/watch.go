@@ -70,8 +70,8 @@ func (s *Session) watch(ctx context.Context, w watch) error {
 		if done, err := s.watchOnce(ctx, w); done {
 			return err
 		}
-		if !pause(ctx, next()) {
-			return ctx.Err()
+		if err := pause(ctx, next()); err != nil {
+			return err
 		}
 	}
 }

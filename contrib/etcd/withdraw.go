@@ -41,8 +41,9 @@ func (t *ticket) deleteEventually(ctx context.Context) {
 	_, err := t.delete(ctx)
 	for err != nil && ctx.Err() == nil {
 		t.lease.retrying <- struct{}{} // whoever has it lets go when ctx ends
-		if _, err = t.delete(ctx); err != nil {
-			pause(ctx, longestBackoff)
+		_, err = t.delete(ctx)
+		if err != nil {
+			_ = pause(ctx, longestBackoff) // the loop looks at ctx
 		}
 		<-t.lease.retrying
 	}
