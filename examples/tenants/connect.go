@@ -2,10 +2,18 @@ package main
 
 import (
 	"context"
+	"errors"
 	"net/url"
+	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	tooManyConnections = "53300"     // PostgreSQL's code for a login that is over a limit
+	goodbyeTime        = time.Second // how long the connections of a pool have to close cleanly
 )
 
 // A pool is a pgx pool that gives up after one failed dial. Left alone, a pgx pool
@@ -13,6 +21,7 @@ import (
 type pool struct {
 	*pgxpool.Pool
 	alive context.Context // ends with the first failed dial as its cause
+	cut   func()          // closes all its sockets
 }
 
 // openPool connects with the tenant's current login, and checks that it works.
@@ -31,18 +40,28 @@ func openPool(ctx context.Context, s settings, tenant string) (*pool, error) {
 		config.ConnConfig.User, config.ConnConfig.Password = l.User, l.Password
 	}
 
+	return connect(ctx, config)
+}
+
+// connect returns a pool that has answered a ping. It returns as soon as ctx ends.
+func connect(ctx context.Context, config *pgxpool.Config) (*pool, error) {
 	alive, fail := context.WithCancelCause(context.Background())
 	config.ConnConfig.Tracer = onFailedDial(fail)
 	config.BeforeConnect = func(context.Context, *pgx.ConnConfig) error { return context.Cause(alive) }
-	connections, err := pgxpool.NewWithConfig(ctx, config)
+	p := &pool{alive: alive}
+	config.ConnConfig.DialFunc, p.cut = cuttable(config.ConnConfig.DialFunc)
+
+	var err error
+	p.Pool, err = pgxpool.NewWithConfig(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	if err := connections.Ping(ctx); err != nil {
-		connections.Close()
+	if err := p.Ping(ctx); err != nil {
+		p.cut()
+		p.Pool.Close()
 		return nil, err
 	}
-	return &pool{connections, alive}, nil
+	return p, nil
 }
 
 // awaitFailedDial returns the error of the pool's first failed dial, or nil if ctx ends first.
@@ -55,7 +74,9 @@ func awaitFailedDial(ctx context.Context, p *pool) error {
 	}
 }
 
+// Close closes the connections. Left alone, pgx would wait 15 seconds for a server that has gone silent.
 func (p *pool) Close() error {
+	defer time.AfterFunc(goodbyeTime, p.cut).Stop()
 	p.Pool.Close()
 	return nil
 }
@@ -64,6 +85,11 @@ func (p *pool) Close() error {
 type onFailedDial func(error)
 
 func (f onFailedDial) TraceConnectEnd(_ context.Context, data pgx.TraceConnectEndData) {
+	// A server that is full is healthy, and so are the connections that the pool has. If this
+	// were a loss, it would cancel their transactions. Only the request that dialled fails.
+	if e, ok := errors.AsType[*pgconn.PgError](data.Err); ok && e.Code == tooManyConnections {
+		return
+	}
 	if data.Err != nil {
 		f(data.Err)
 	}

@@ -2,7 +2,7 @@
 // for each request. It bounds the number of pools, changes a tenant's login without
 // failing a request, and backs off while the database is down.
 //
-// The part to copy is pools.go.
+// The part to copy is pools.go. connect.go and sockets.go make a pgx pool fit for it.
 //
 //	go run . -database postgres://user:password@127.0.0.1/notes -logins logins.json
 //	curl -d 'a note' http://127.0.0.1:8080/tenants/acme/notes

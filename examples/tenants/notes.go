@@ -11,7 +11,11 @@ import (
 func createTable(ctx context.Context, s settings) error {
 	ctx, cancel := context.WithTimeout(ctx, s.requestTime)
 	defer cancel()
-	db, err := pgxpool.New(ctx, s.database) // pgx.Connect would reject the pool's settings in the string
+	config, err := pgxpool.ParseConfig(s.database) // pgx.Connect would reject the pool's settings in the string
+	if err != nil {
+		return err
+	}
+	db, err := connect(ctx, config)
 	if err != nil {
 		return err
 	}

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/inspect"
@@ -30,10 +32,15 @@ func newPools(s settings, owner *scope.Scope) *pools {
 func transaction(s settings, all *pools, tenant string) tenure.Resource[pgx.Tx, error] {
 	return tenure.Bind(all.Get(tenant), func(p *pool) tenure.Resource[pgx.Tx, error] {
 		tx := tenure.Bracket(p.Begin, func(ctx context.Context, tx pgx.Tx, exit error) error {
-			if exit != nil {
-				return tx.Rollback(ctx)
+			if exit == nil {
+				return tx.Commit(ctx)
 			}
-			return tx.Commit(ctx)
+			// pgx closes the connection of a query that is cancelled, and the server then rolls back by itself.
+			err := tx.Rollback(ctx)
+			if errors.Is(err, pgconn.ErrConnClosed) {
+				return nil
+			}
+			return err
 		})
 		return tenure.CloseTimeout(tx, s.requestTime)
 	})

@@ -26,6 +26,10 @@ type proxy struct {
 	// If there is a gate, it is given the first message of each connection, which has
 	// the user's name. The connection goes no further until the gate returns.
 	gate atomic.Pointer[func(ctx context.Context, startup []byte)]
+
+	// Once a client has sent this text, the server hears nothing more from it, and no connection gets past its first message.
+	silentAfter atomic.Pointer[string]
+	silent      atomic.Bool
 }
 
 func startProxy(t *testing.T) *proxy {
@@ -72,6 +76,9 @@ func (p *proxy) forward(ctx context.Context, client net.Conn) {
 	if gate := p.gate.Load(); gate != nil {
 		(*gate)(ctx, startup.Bytes())
 	}
+	if p.silent.Load() {
+		<-ctx.Done()
+	}
 	target := p.target.Load()
 	if target == nil {
 		return
@@ -82,7 +89,23 @@ func (p *proxy) forward(ctx context.Context, client net.Conn) {
 	}
 	var copying sync.WaitGroup
 	copying.Go(func() { _, _ = io.Copy(client, server); _ = client.Close() })
-	_, _ = io.Copy(server, io.MultiReader(&startup, client))
+	_, _ = io.Copy(muffled{p, server}, io.MultiReader(&startup, client))
 	_ = server.Close()
 	copying.Wait()
+}
+
+// muffled is the way to the server, which drops everything once the proxy is silent.
+type muffled struct {
+	proxy  *proxy
+	server io.Writer
+}
+
+func (m muffled) Write(b []byte) (int, error) {
+	if text := m.proxy.silentAfter.Load(); text != nil && bytes.Contains(b, []byte(*text)) {
+		m.proxy.silent.Store(true)
+	}
+	if m.proxy.silent.Load() {
+		return len(b), nil
+	}
+	return m.server.Write(b)
 }
