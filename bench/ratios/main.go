@@ -85,6 +85,7 @@ var works = []struct {
 	{"the same, 8 goroutines", contendedKeys},
 	{"New", plainUse},
 	{"cold key", coldKey},
+	{"cold key with a dial", coldKeyWithDial},
 	{"deferred.Go and Wait", goAndWait},
 	{"Map chain", mapChain},
 	{"scope spawn and join", spawnAndJoin},

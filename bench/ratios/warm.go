@@ -108,9 +108,10 @@ func mainExample(s *sheet) {
 			}
 		}
 	}
+	s.against("baseline with loss; the body calls Done", 1.4, with(bodyWithDone), s.overWarmBaseline(true, bodyWithDone).alone)
+	s.allocations(noTarget, with(bodyWithDone))
+	s.against("the same, if it does not", 1, with(body), s.overWarmBaseline(true, body).alone)
 	s.allocations(3, with(body))
-	s.against("baseline with loss", 1, with(body), s.overWarmBaseline(true, body).alone)
-	s.against("the same, if the body calls Done", noTarget, with(bodyWithDone), s.overWarmBaseline(true, bodyWithDone).alone)
 }
 
 func doAgainstBind(s *sheet) {
