@@ -256,8 +256,9 @@ func (s *script) body() func(context.Context, []*part) error {
 func runScript(t *rapid.T) []string {
 	s := &script{oracle: &oracle{start: time.Now(), rescue: make(chan struct{})}, t: t}
 	use, deadline, sibling := s.use(rapid.IntRange(1, 3).Draw(t, "nested uses")), 24*time.Hour, forever
+	withoutErr := false
 	if s.rarely("cancelled") {
-		deadline = s.time("deadline", 12)
+		deadline, withoutErr = s.time("deadline", 12), rapid.Bool().Draw(t, "Done without Err")
 	} else if s.rarely("a sibling fails") {
 		sibling = s.time("sibling", 12)
 	}
@@ -273,6 +274,9 @@ func runScript(t *rapid.T) []string {
 			defer outer.Stop()
 			ctx, cancel := context.WithTimeout(ctx, deadline)
 			defer cancel()
+			if withoutErr {
+				ctx = testkit.WithoutErr(ctx)
+			}
 			s.ended(use(ctx, nil))
 			return nil
 		}))

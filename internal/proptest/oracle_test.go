@@ -1,6 +1,7 @@
 package proptest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -150,6 +151,7 @@ func (o *oracle) pause(ctx context.Context, d time.Duration) error {
 	case <-time.After(d):
 	case <-o.rescue:
 	case <-ctx.Done():
+		return cmp.Or(ctx.Err(), context.Canceled)
 	}
 	return ctx.Err()
 }

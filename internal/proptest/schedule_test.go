@@ -20,9 +20,8 @@ import (
 
 // A user acquires a node, holds it until it is told how to end, and releases it.
 type user struct {
-	ctx    context.Context
-	cancel context.CancelFunc
-	end    chan mode
+	*parent
+	end chan mode
 
 	// Guarded by world.mu.
 	stale      []*activation // lost before it started
@@ -39,9 +38,8 @@ type run struct {
 }
 
 func (r *run) start(t *rapid.T) {
-	node, style := r.pick(), rapid.SampledFrom([]string{"Use", "With", "Acquire"}).Draw(t, "style")
-	u := &user{end: make(chan mode, 1)}
-	u.ctx, u.cancel = context.WithCancel(context.Background())
+	node, style := r.pick(), rapid.SampledFrom([]string{"Use", "Use with Done", "With", "Acquire"}).Draw(t, "style")
+	u := &user{parent: drawParent(t), end: make(chan mode, 1)}
 	r.locked(func() {
 		u.stale = slices.DeleteFunc(slices.Clone(r.activations), func(a *activation) bool { return !a.lost })
 	})
@@ -74,8 +72,7 @@ func (r *run) start(t *rapid.T) {
 
 // refresh starts a user who only calls Refresh.
 func (r *run) refresh(t *rapid.T) {
-	refresh, u := choose(t, "key", r.refreshes), new(user)
-	u.ctx, u.cancel = context.WithCancel(context.Background())
+	refresh, u := choose(t, "key", r.refreshes), &user{parent: drawParent(t)}
 	r.users, r.refreshing = append(r.users, u), true
 	go func() {
 		defer r.locked(func() { u.done = true })
@@ -88,6 +85,8 @@ func (r *run) use(ctx context.Context, style string, node res, body func(value, 
 	switch style {
 	case "Use":
 		return tenure.Use(ctx, node, scoped)
+	case "Use with Done":
+		return tenure.Use(ctx, node, func(ctx context.Context, v value) error { ctx.Done(); return scoped(ctx, v) })
 	case "With":
 		result, err := tenure.With(ctx, node, func(ctx context.Context, v value) (int, error) { return 0, scoped(ctx, v) }).Wait()
 		return errors.Join(result.LeftOrEmpty(), err)
@@ -189,9 +188,9 @@ func (r *run) check(t *rapid.T) {
 	defer r.mu.Unlock()
 	needed := map[*activation]bool{}
 	for i, u := range r.users {
-		cancelled := u.ctx.Err() != nil
+		cancelled := u.cancelled
 		if !u.holding {
-			r.checkLocked(u.done || !cancelled || r.unheeding > 0, "user %d is stranded after its cancellation", i)
+			r.checkLocked(u.done || !cancelled || !u.keepsDone || r.unheeding > 0, "user %d is stranded after its cancellation", i)
 			continue
 		}
 		lost := false
@@ -201,7 +200,8 @@ func (r *run) check(t *rapid.T) {
 			r.checkLocked(a.ctx.Err() == nil || cancelled, "the context of %d is cancelled under user %d", a.id, i)
 			r.checkLocked(!slices.Contains(u.stale, a), "%d was handed to user %d after its loss", a.id, i)
 		}
-		r.checkLocked(u.noticed() == (lost || cancelled), "user %d: lost %v, cancelled %v, but noticed %v", i, lost, cancelled, u.noticed())
+		noticed, mayMiss := u.noticed(), cancelled && !lost && !u.keepsErr
+		r.checkLocked(noticed == (lost || cancelled) || mayMiss, "user %d: lost %v, cancelled %v, but noticed %v", i, lost, cancelled, noticed)
 	}
 	if !r.busyLocked() {
 		for _, a := range r.activations {
@@ -217,7 +217,8 @@ func (r *run) finish() {
 	r.mend()
 	for _, u := range r.users {
 		u.tell("succeed")
-		u.cancel()
+		u.cancelled = true
+		u.endAll()
 	}
 	r.unblock()
 	synctest.Wait()

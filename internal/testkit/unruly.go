@@ -37,10 +37,14 @@ func (f *Forwarder) Err() error { return f.Inner().Err() }
 // Value implements context.Context.
 func (f *Forwarder) Value(key any) any { return f.Inner().Value(key) }
 
-// onlyDone is a context whose Err stays nil when its Done is closed.
+// WithoutErr returns a context with the Done channel of ctx and nothing else. Its Err stays nil.
+func WithoutErr(ctx context.Context) context.Context {
+	return onlyDone{context.Background(), ctx.Done()}
+}
+
 type onlyDone struct {
 	context.Context
-	done chan struct{}
+	done <-chan struct{}
 }
 
 func (c onlyDone) Done() <-chan struct{} { return c.done }
@@ -52,13 +56,13 @@ type Unruly func() (ctx context.Context, end func())
 // UnrulyContexts has the ways in which the contexts of frameworks end.
 var UnrulyContexts = map[string]Unruly{
 	"Done without Err": func() (context.Context, func()) {
-		ctx := onlyDone{context.Background(), make(chan struct{})}
-		return ctx, func() { close(ctx.done) }
+		inner, cancel := context.WithCancel(context.Background())
+		return WithoutErr(inner), cancel
 	},
 	"forgets that it ended": func() (context.Context, func()) { // as fasthttp's does at shutdown
-		inner := onlyDone{context.Background(), make(chan struct{})}
-		ctx := Forward(inner)
-		return ctx, func() { ctx.Swap(context.Background()); close(inner.done) }
+		inner, cancel := context.WithCancel(context.Background())
+		ctx := Forward(WithoutErr(inner))
+		return ctx, func() { ctx.Swap(context.Background()); cancel() }
 	},
 	"reused by the next request": func() (context.Context, func()) {
 		inner, cancel := context.WithCancel(context.Background())
