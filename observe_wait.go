@@ -74,7 +74,8 @@ func (list observers) beginWait(a *Activation, w Wait, handler outcome.Handler) 
 	var ends []func()
 	for _, o := range list.waitObservers() {
 		outcome.Guard(func() {
-			if end := o.BeginWait(a, w); end != nil {
+			end := o.BeginWait(a, w)
+			if end != nil {
 				ends = append(ends, end)
 			}
 		}, handler.Report)

@@ -33,7 +33,8 @@ func Bind[A, B any](d Deferred[A], f func(A) Deferred[B]) Deferred[B] {
 	b := &bound[A, B]{in: d.cell(), f: f}
 	b.subscription.Value = b
 	b.out.AllowMerge()
-	if ready := b.in.Subscribe(&b.subscription); ready.Front() != nil {
+	ready := b.in.Subscribe(&b.subscription)
+	if ready.Front() != nil {
 		runNested(ready)
 	}
 	return from(&b.out)
@@ -48,7 +49,8 @@ const maxNested = 256
 
 func runNested(ready cell.Ready) {
 	defer nested.Add(-1)
-	if nested.Add(1) > maxNested {
+	depth := nested.Add(1)
+	if depth > maxNested {
 		go cell.Run(ready)
 	} else {
 		cell.Run(ready)
@@ -109,7 +111,8 @@ func (b *bound[A, B]) Resume() cell.Ready {
 		return b.Fail(err)
 	}
 	inner := f(a).cell()
-	if inner.MergeInto(&b.out) {
+	merged := inner.MergeInto(&b.out)
+	if merged {
 		return cell.Ready{}
 	}
 	b.inner = inner

@@ -74,46 +74,46 @@ type Winner[T any] struct {
 func Any[T any](ds ...Deferred[T]) Deferred[Winner[T]] {
 	outcome.Require(len(ds) > 0, "deferred.Any", "no inputs")
 	out := new(cell.Cell[Winner[T]])
-	field := make([]entrant[T], len(ds))
+	inputs := make([]anyInput[T], len(ds))
 	for i, d := range ds {
-		field[i] = entrant[T]{in: d.cell(), index: i, field: field, out: out}
-		field[i].subscription.Value = &field[i]
-		field[i].in.Demand()
+		inputs[i] = anyInput[T]{in: d.cell(), index: i, inputs: inputs, out: out}
+		inputs[i].subscription.Value = &inputs[i]
+		inputs[i].in.Demand()
 	}
-	for i := 0; i < len(field) && !out.Determined(); i++ {
-		cell.Run(field[i].in.Subscribe(&field[i].subscription))
+	for i := 0; i < len(inputs) && !out.Determined(); i++ {
+		cell.Run(inputs[i].in.Subscribe(&inputs[i].subscription))
 	}
 	if out.Determined() {
-		withdraw(field) // the winner cannot withdraw those who entered after it
+		withdraw(inputs) // the winner cannot withdraw the inputs that subscribed after it
 	}
 	return from(out)
 }
 
-type entrant[T any] struct {
+type anyInput[T any] struct {
 	subscription cell.Subscription
 	in           *cell.Cell[T]
 	index        int
-	field        []entrant[T]
+	inputs       []anyInput[T]
 	out          *cell.Cell[Winner[T]]
 }
 
-func (e *entrant[T]) Resume() cell.Ready { return e.finish(e.in.Outcome()) }
+func (e *anyInput[T]) Resume() cell.Ready { return e.finish(e.in.Outcome()) }
 
-func (e *entrant[T]) Fail(err error) cell.Ready {
+func (e *anyInput[T]) Fail(err error) cell.Ready {
 	var zero T
 	return e.finish(zero, err)
 }
 
-func (e *entrant[T]) finish(v T, err error) cell.Ready {
+func (e *anyInput[T]) finish(v T, err error) cell.Ready {
 	ready, first := e.out.Set(Winner[T]{e.index, v}, err)
 	if first {
-		withdraw(e.field)
+		withdraw(e.inputs)
 	}
 	return ready
 }
 
-func withdraw[T any](field []entrant[T]) {
-	for i := range field {
-		field[i].in.Unsubscribe(&field[i].subscription)
+func withdraw[T any](inputs []anyInput[T]) {
+	for i := range inputs {
+		inputs[i].in.Unsubscribe(&inputs[i].subscription)
 	}
 }

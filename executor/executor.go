@@ -100,17 +100,17 @@ func Submit[T any](ctx context.Context, e Executor, f func(context.Context) (T, 
 		return deferred.Failed[T](err)
 	}
 	out := new(cell.Cell[T])
-	result := tasks.NewResult(signal.WorkOf(ctx))
-	if result != nil {
-		out.OnDemand(result.Demand)
+	link := tasks.NewLink(signal.WorkOf(ctx))
+	if link != nil {
+		out.OnDemand(link.Demand)
 	}
 	accept := func() error {
 		return e.Execute(ctx, func(ctx context.Context) error {
-			defer result.End()
+			defer link.End()
 			if err := outcome.Canceled(ctx); err != nil {
 				out.Fail(err)
 			} else {
-				out.Compute(result.Begin(ctx), f)
+				out.Compute(link.Begin(ctx), f)
 			}
 			return nil
 		})

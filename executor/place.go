@@ -59,28 +59,28 @@ func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 		if fail != nil {
 			return core.Fail[A](fail.AfterStop(ctx, env.Interrupted(ctx)))
 		}
-		held.Releaser = &placed{e, held}
+		held.Releaser = &releaseOn{e, held}
 		return a, held, nil
 	})))
 }
 
-type placed struct {
+type releaseOn struct {
 	executor Executor
 	inner    core.Held
 }
 
-func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
+func (p *releaseOn) Release(ctx context.Context, exit core.Exit) (err error) {
 	held := p.inner
 	defer exit.Running("a close on an executor")()
 	exit = exit.HandOver(held)
-	refused := callOn(&signal.Detached{Values: ctx}, unlimited(p.executor), func(_ context.Context, done func()) {
+	notRun := callOn(&signal.Detached{Values: ctx}, unlimited(p.executor), func(_ context.Context, done func()) {
 		held.Finish(ctx, exit, func(released error) {
 			err = released
 			done()
 		})
 	})
-	if refused != nil {
-		return outcome.Join(fmt.Errorf("executor.On: released off the executor: %w", refused), held.Release(ctx, exit))
+	if notRun != nil {
+		return outcome.Join(fmt.Errorf("executor.On: released off the executor: %w", notRun), held.Release(ctx, exit))
 	}
 	return err
 }
@@ -88,13 +88,14 @@ func (p *placed) Release(ctx context.Context, exit core.Exit) (err error) {
 // callOn runs f on e and waits until f calls done, or returns why f never started.
 func callOn(ctx context.Context, e Executor, f func(task context.Context, done func())) error {
 	if q := queueOf(e); q != nil && q.group.RunsCaller() {
-		f(ctx, func() {})
+		f(ctx, func() {}) // waiting for another worker could be waiting for this one
 		return nil
 	}
-	var claimed atomic.Bool
+	var claimed atomic.Bool // by the task when it starts, or by the caller when it gives up
 	result := make(chan error, 1)
 	task := func(task context.Context) error {
-		if !claimed.CompareAndSwap(false, true) {
+		first := claimed.CompareAndSwap(false, true)
+		if !first {
 			return nil
 		}
 		if err := outcome.Canceled(task); err != nil {
@@ -113,22 +114,23 @@ func callOn(ctx context.Context, e Executor, f func(task context.Context, done f
 			err = outcome.Ended(ctx)
 		}
 	}
-	if claimed.CompareAndSwap(false, true) {
+	first := claimed.CompareAndSwap(false, true)
+	if first {
 		return err
 	}
 	return <-result
 }
 
-// urgent is a queue without its limit.
-type urgent struct{ queue *queue }
+// unlimitedQueue is a queue without its limit.
+type unlimitedQueue struct{ queue *queue }
 
-func (u urgent) Execute(ctx context.Context, task func(context.Context) error) error {
+func (u unlimitedQueue) Execute(ctx context.Context, task func(context.Context) error) error {
 	return u.queue.accept(ctx, task, true)
 }
 
 func unlimited(e Executor) Executor {
 	if q := queueOf(e); q != nil {
-		return urgent{q}
+		return unlimitedQueue{q}
 	}
 	return e
 }
@@ -139,7 +141,7 @@ func queueOf(e Executor) *queue {
 		return e
 	case *ManualExecutor:
 		return e.queue
-	case urgent:
+	case unlimitedQueue:
 		return e.queue
 	}
 	return nil

@@ -13,15 +13,15 @@ import (
 // A job is an accepted task. It is also the task's context.
 type job struct {
 	ctx       signal.Task
-	place     ring.Node[*job]
+	node      ring.Node[*job]
 	task      func(context.Context) error
 	discarded *error // why it is to be called with a dead context
 }
 
-// A blocked is a job that waits for room in the queue.
-type blocked struct {
-	job     *job
-	verdict chan error
+// A blockedJob is a job that waits for space in the queue.
+type blockedJob struct {
+	job    *job
+	result chan error
 }
 
 // A queue is every executor that keeps tasks; they differ in their workers.
@@ -38,7 +38,7 @@ type queue struct {
 	jobs      ring.List[*job]
 	length    int
 	discarded ring.List[*job] // that have yet to be called
-	blocked   ring.List[blocked]
+	blocked   ring.List[blockedJob]
 	parked    []*worker // the most recent last
 	started   int       // workers, parked or not
 	draining  bool
@@ -53,13 +53,15 @@ func (q *queue) Execute(ctx context.Context, task func(context.Context) error) e
 	return q.accept(ctx, task, false)
 }
 
-func (q *queue) accept(ctx context.Context, task func(context.Context) error, urgent bool) error {
+func (q *queue) accept(ctx context.Context, task func(context.Context) error, ignoreLimit bool) error {
 	j := &job{task: task}
-	j.place.Value = j
+	j.node.Value = j
 	j.ctx.Init(ctx, &q.contexts)
 
 	q.mu.Lock()
-	if q.draining || !urgent && q.fullLocked() {
+	if q.draining || !ignoreLimit && q.fullLocked() {
+		// A task may submit during a drain and beyond the limit, or the work could never finish.
+		// Finding out calls the user's context, which must not happen under the lock.
 		q.mu.Unlock()
 		fromTask := q.contexts.Made(ctx)
 		q.mu.Lock()
@@ -79,11 +81,11 @@ func (q *queue) accept(ctx context.Context, task func(context.Context) error, ur
 func (q *queue) fullLocked() bool { return q.queueLimit > 0 && q.length >= q.queueLimit }
 
 func (q *queue) blockAndUnlock(ctx context.Context, j *job) error {
-	b := &ring.Node[blocked]{Value: blocked{j, make(chan error, 1)}}
+	b := &ring.Node[blockedJob]{Value: blockedJob{j, make(chan error, 1)}}
 	q.blocked.PushBack(b)
 	q.mu.Unlock()
 	select {
-	case err := <-b.Value.verdict:
+	case err := <-b.Value.result:
 		return err
 	case <-ctx.Done():
 	}
@@ -96,12 +98,13 @@ func (q *queue) blockAndUnlock(ctx context.Context, j *job) error {
 	if waiting {
 		return outcome.Ended(ctx)
 	}
-	return <-b.Value.verdict
+	return <-b.Value.result
 }
 
 // pushLocked hands j to a worker that has nothing to do, or else queues it.
 func (q *queue) pushLocked(j *job) error {
-	if !q.group.Enter() {
+	entered := q.group.Enter()
+	if !entered {
 		return ErrShutdown
 	}
 	switch last := len(q.parked) - 1; {
@@ -112,14 +115,14 @@ func (q *queue) pushLocked(j *job) error {
 	case q.started < q.workers:
 		q.startWorkerLocked(j)
 	default:
-		q.jobs.PushBack(&j.place)
+		q.jobs.PushBack(&j.node)
 		q.length++
 		q.group.Announce()
 	}
 	return nil
 }
 
-// popLocked returns the next job, or nil, and gives its room to a blocked one.
+// popLocked returns the next job, or nil, and gives its space to a blocked one.
 func (q *queue) popLocked() *job {
 	n := q.jobs.PopFront()
 	if n == nil {
@@ -128,7 +131,7 @@ func (q *queue) popLocked() *job {
 	q.length--
 	if q.blocked.Front() != nil && !q.fullLocked() {
 		b := q.blocked.PopFront().Value
-		b.verdict <- q.pushLocked(b.job)
+		b.result <- q.pushLocked(b.job)
 	}
 	return n.Value
 }
@@ -142,7 +145,7 @@ func (q *queue) run(j *job) {
 		ctx = dead
 	}
 	defer func() {
-		if ctx.Err() != nil { // what the task made of that is not known here
+		if ctx.Err() != nil { // the task may have finished anyway, but its error has gone elsewhere
 			q.group.GaveUp(ctx)
 		}
 		q.group.Leave()

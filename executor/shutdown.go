@@ -14,7 +14,7 @@ func (q *queue) Release(ctx context.Context, exit core.Exit) error {
 	q.mu.Lock()
 	q.draining = true
 	for b := q.blocked.PopFront(); b != nil; b = q.blocked.PopFront() {
-		b.Value.verdict <- ErrShutdown
+		b.Value.result <- ErrShutdown
 	}
 	q.mu.Unlock()
 	q.group.Announce()
@@ -23,7 +23,7 @@ func (q *queue) Release(ctx context.Context, exit core.Exit) error {
 	return exit.Drain(ctx, &q.group, q, "the tasks of an executor")
 }
 
-// end sends the workers home, and waits for them unless one is doing the release.
+// end tells the workers to exit, and waits for them unless one is doing the release.
 func (q *queue) end() {
 	q.mu.Lock()
 	q.aborted = true
@@ -48,10 +48,16 @@ func (q *queue) Abort(why error) {
 	q.discard(cause)
 }
 
-// Help implements tasks.Queue. The drain runs queued tasks itself if there are no workers,
-// or if it is holding one up.
-func (q *queue) Help(holdingUp bool) bool {
-	return holdingUp && q.runNext(q.popDiscardedLocked) || (holdingUp || q.workers == 0) && q.runNext(q.popLocked)
+// RunStranded implements tasks.Queue. A manual executor has no workers, and a drain that is on a
+// worker may be on the only one. Either would wait for ever for the queued tasks.
+func (q *queue) RunStranded(onWorker bool) (ran bool) {
+	if onWorker {
+		ran = q.runNext(q.popDiscardedLocked)
+	}
+	if !ran && (onWorker || q.workers == 0) {
+		ran = q.runNext(q.popLocked)
+	}
+	return ran
 }
 
 // discard fails the jobs that are queued now, and returns how many there were.
@@ -65,7 +71,8 @@ func (q *queue) discard(cause error) int {
 	q.length = 0
 	q.mu.Unlock()
 
-	// On other goroutines, since a continuation that this runs may exit its own.
+	// Failing a job runs the continuations of its Deferred, and one may call Goexit. So this is done on
+	// another goroutine, and on a new one if that exits.
 	for more := n > 0; more; {
 		var wg sync.WaitGroup
 		wg.Go(func() {
@@ -82,10 +89,11 @@ func (q *queue) discard(cause error) int {
 }
 
 func (q *queue) popDiscardedLocked() *job {
-	if n := q.discarded.PopFront(); n != nil {
-		return n.Value
+	n := q.discarded.PopFront()
+	if n == nil {
+		return nil
 	}
-	return nil
+	return n.Value
 }
 
 func (q *queue) next(popLocked func() *job) *job {

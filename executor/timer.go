@@ -34,7 +34,8 @@ func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferr
 		promise.Reject(outcome.Canceled(ctx))
 	})
 	timer.Start(c.clock, d, func() {
-		if stop() {
+		first := stop()
+		if first {
 			promise.Resolve(deferred.Unit{})
 		}
 	})
@@ -124,7 +125,7 @@ func (t *Timer) start(alarm *timing.Timer, wait time.Duration) {
 			return
 		}
 		t.alarm = nil
-		t.runs.Enter() // which succeeds, since the release clears the alarm first
+		t.runs.Enter() // it cannot fail: the release clears the alarm before it ends the group
 		t.mu.Unlock()
 
 		defer t.runs.Leave()

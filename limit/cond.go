@@ -40,7 +40,8 @@ func (c *Cond) Wait(ctx context.Context) error {
 		return errNoMutex
 	}
 	units := c.mutex.semaphore().units
-	if units.TryAcquire(1) {
+	wasFree := units.TryAcquire(1)
+	if wasFree {
 		units.Release(1)
 		return errNotLocked
 	}
@@ -92,7 +93,8 @@ func (c *Cond) WaitUntil(ctx context.Context, ready func() bool) error {
 func (c *Cond) Signal() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if waiter := c.waiters.PopFront(); waiter != nil {
+	waiter := c.waiters.PopFront()
+	if waiter != nil {
 		close(waiter.Value)
 	}
 }

@@ -26,7 +26,7 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 	return Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 		return core.Open(ctx, env, func(own context.Context) (A, core.Held, *outcome.Failure[E]) {
 			d := &defining{outer: ctx, env: env.Dooming(nil)} // acquire may deal with a failure
-			d.own = definingKey.Mark(own, d)
+			d.own = definingKey.With(own, d)
 			defer d.over.Store(true)
 			result, err := acquire(d.own)
 			h, ok := result.Right()
@@ -109,7 +109,7 @@ func NewHandle[A any](value A, release func(ctx context.Context, exit error) err
 	}
 	closer := core.Opened(struct{}{}, releaseFunc(release))
 	held = held.And(core.Held{Releaser: core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
-		return closer.Release(releasingKey.Mark(ctx, exit), exit)
+		return closer.Release(releasingKey.With(ctx, exit), exit)
 	})})
 	return (*Handle[A])(core.NewHandle(context.Background(), value, held, core.Caller()))
 }

@@ -23,9 +23,9 @@ var (
 // Spawn runs task on a new goroutine, or returns [ErrClosed] if the scope has
 // ended. In a scope that has been cancelled, task runs with a dead context.
 //
-// At the scope's limit Spawn waits for room. It gives up with ErrClosed if the scope is
+// At the scope's limit Spawn waits for a task to end. It gives up with ErrClosed if the scope is
 // cancelled, or if its holder is cancelled or loses a value that it holds with the scope.
-// If all the tasks wait for room, none will make any; tasks can use TrySpawn instead.
+// If all the tasks wait in Spawn, none will ever end; tasks can use TrySpawn instead.
 func (s *Scope) Spawn(task func(context.Context) error) error { return s.spawn(task, true) }
 
 // TrySpawn is like Spawn, but at the scope's limit it returns an error that
@@ -42,21 +42,26 @@ func (s *Scope) spawn(task func(context.Context) error, wait bool) error {
 
 func (s *Scope) admitWithSlot(nilTask, wait bool) error {
 	err := s.admit(nilTask)
-	if err == nil && s.slots != nil {
-		if err = s.takeSlot(wait); err != nil {
-			s.group.Leave()
-		}
+	if err != nil || s.slots == nil {
+		return err
+	}
+	err = s.takeSlot(wait)
+	if err != nil {
+		s.group.Leave()
 	}
 	return err
 }
 
+// admit counts a task. After a nil result, the caller must call s.group.Leave.
 func (s *Scope) admit(nilTask bool) error {
 	switch {
 	case nilTask:
 		return errNilTask
 	case s == nil || s.group.Ctx == nil:
 		return errZeroScope
-	case !s.group.Enter():
+	}
+	entered := s.group.Enter()
+	if !entered {
 		return ErrClosed
 	}
 	return nil
@@ -120,11 +125,11 @@ func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Defe
 	if err := s.admitWithSlot(task == nil, true); err != nil {
 		return deferred.Failed[T](err), func() {}
 	}
-	out, result := new(cell.Cell[T]), tasks.NewResult(s.starter)
-	if result != nil {
-		out.OnDemand(result.Demand)
+	out, link := new(cell.Cell[T]), tasks.NewLink(s.starter)
+	if link != nil {
+		out.OnDemand(link.Demand)
 	}
-	ctx, stop := signal.WithCancel(result.Begin(s.group.Ctx))
+	ctx, stop := signal.WithCancel(link.Begin(s.group.Ctx))
 	var v T
 	go outcome.Finally(func() (err error) {
 		v, err = task(ctx)
@@ -133,7 +138,7 @@ func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Defe
 		defer s.group.Leave()
 		s.fail(s.group.Failure(ctx, err))
 		stop(nil)
-		result.End()
+		link.End()
 		s.freeSlot() // before the Deferred's continuations run, which may need it
 		if err != nil {
 			out.Fail(err)

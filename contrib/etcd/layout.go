@@ -45,7 +45,8 @@ func seatsLeft(size int64, keys []*mvccpb.KeyValue) (int64, error) {
 		if err != nil || n < 1 {
 			return 0, fmt.Errorf("etcd: key %q does not hold a number of seats", kv.Key)
 		}
-		if size -= n; size < 0 {
+		size -= n
+		if size < 0 {
 			return -1, nil
 		}
 	}

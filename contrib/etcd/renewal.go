@@ -118,7 +118,8 @@ func (r *renewer) receive(reply *renewal) {
 	case i < 0: // a later renewal has succeeded
 	case reply.err != nil:
 		r.pending, r.failure = slices.Delete(r.pending, i, i+1), reply.err
-		if soon := time.Now().Add(r.backoff()); soon.Before(r.due) {
+		soon := time.Now().Add(r.backoff())
+		if soon.Before(r.due) {
 			r.due = soon
 		}
 	default:

@@ -67,7 +67,8 @@ type watch struct {
 // compaction, and etcd serves a watch on the past only every 100 ms.
 func (s *Session) watch(ctx context.Context, w watch) error {
 	for next := backoff(); ; {
-		if done, err := s.watchOnce(ctx, w); done {
+		done, err := s.watchOnce(ctx, w)
+		if done {
 			return err
 		}
 		if err := pause(ctx, next()); err != nil {
@@ -105,7 +106,8 @@ func (s *Session) watchOnce(ctx context.Context, w watch) (done bool, err error)
 		}
 		changed := slices.ContainsFunc(response.Events, func(e *clientv3.Event) bool { return w.matters(e.Kv) })
 		if changed || response.Canceled || response.Created && response.Header.Revision > w.known {
-			if done, err := w.check(); done || err != nil {
+			done, err := w.check()
+			if done || err != nil {
 				return done, err
 			}
 		}

@@ -37,13 +37,13 @@ type Cell[T any] struct {
 	value      T
 	err        error
 	determined atomic.Bool
-	mergeable  bool
+	mergeable  bool // set before c is shared; see AllowMerge
 	// merged is set, under mu, when another cell has taken the place of this one. Every
 	// method then works on that.
 	merged atomic.Pointer[Cell[T]]
 
 	mu      sync.Mutex
-	giveUps uint32        // calls of Await that left empty-handed
+	giveUps uint32        // calls of Await that returned without the outcome
 	done    chan struct{} // made on demand
 	waiting Ready
 	start   func() // called at the first demand
@@ -82,7 +82,8 @@ func (c *Cell[T]) Outcome() (T, error) {
 // Set determines c and returns its continuations for the caller to Run.
 func (c *Cell[T]) Set(v T, err error) (ready Ready, first bool) {
 	c = c.lock()
-	if first = !c.Determined(); first {
+	first = !c.Determined()
+	if first {
 		ready = c.setLocked(v, err)
 	}
 	c.mu.Unlock()
@@ -116,54 +117,13 @@ func (c *Cell[T]) Compute(ctx context.Context, f func(context.Context) (T, error
 	var v T
 	var err error
 	outcome.Guard(func() { v, err = f(ctx) }, func(abnormal error) {
-		if err = outcome.Join(abnormal, err); err != nil {
+		err = outcome.Join(abnormal, err)
+		if err != nil {
 			c.Fail(err)
 		} else {
 			c.Settle(v, nil)
 		}
 	})
-}
-
-// Deliver is Settle for the only writer of c. If a reader has given up in
-// Await, there may be no one to take a failure, so it first calls unread.
-func (c *Cell[T]) Deliver(v T, err error, unread func()) {
-	if c.settleUnlessGivenUp(0, v, err) {
-		return
-	}
-	defer c.Settle(v, err)
-	if err != nil {
-		unread()
-	}
-}
-
-// Offer settles c with v, unless stopped returns an error, which Offer then returns. stopped says
-// why a reader would give up in Await. After a nil result no such reader has missed v or will: one who
-// leaves between the call of stopped and the write is counted, and forces another call.
-func (c *Cell[T]) Offer(v T, stopped func() error) error {
-	for seen := uint32(0); ; {
-		if err := stopped(); err != nil {
-			return err
-		}
-		settled := c.settleUnlessGivenUp(seen, v, nil)
-		if settled {
-			return nil
-		}
-		c = c.lock()
-		seen = c.giveUps
-		c.mu.Unlock()
-	}
-}
-
-func (c *Cell[T]) settleUnlessGivenUp(seen uint32, v T, err error) bool {
-	c = c.lock()
-	if c.giveUps != seen {
-		c.mu.Unlock()
-		return false
-	}
-	ready := c.setLocked(v, err)
-	c.mu.Unlock()
-	Run(ready)
-	return true
 }
 
 // Demand starts c if it is lazy.
@@ -200,29 +160,4 @@ func (c *Cell[T]) Wait() (T, error) {
 		<-c.Done()
 	}
 	return c.Outcome()
-}
-
-// Await blocks until c is determined or ctx is dead. The outcome wins a tie.
-func (c *Cell[T]) Await(ctx context.Context) (T, error) {
-	if !c.Determined() && ctx.Err() == nil {
-		select {
-		case <-c.Done():
-		case <-ctx.Done():
-		}
-	}
-	if c.Determined() || !c.giveUp() {
-		return c.Outcome()
-	}
-	var zero T
-	return zero, outcome.Ended(ctx)
-}
-
-func (c *Cell[T]) giveUp() bool {
-	c = c.lock()
-	defer c.mu.Unlock()
-	if c.Determined() {
-		return false
-	}
-	c.giveUps++
-	return true
 }

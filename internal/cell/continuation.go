@@ -59,7 +59,7 @@ func Run(ready Ready) {
 			}
 			ready.Append(current.Fail(abnormal))
 			if outcome.Exiting(abnormal) {
-				go Run(ready.Take())
+				go Run(ready.Take()) // this goroutine is ending, and the rest would never be resumed
 			}
 		})
 	}

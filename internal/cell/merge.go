@@ -12,13 +12,22 @@ func (c *Cell[T]) MergeInto(out *Cell[T]) bool {
 	}
 	c = c.lock()
 	defer c.mu.Unlock()
+	if c.determined.Load() || c.done != nil || c.waiting.Front() != nil {
+		return false // its readers would not hear from out
+	}
 	// Two cells that wait for each other must not be merged into each other, so both are
 	// locked. A merge is optional, and TryLock needs no lock order.
-	if out = out.root(); c.determined.Load() || c.done != nil || c.waiting.Front() != nil || !out.mu.TryLock() {
+	out = out.root()
+	locked := out.mu.TryLock()
+	if !locked {
 		return false
 	}
 	defer out.mu.Unlock()
-	return out.merged.Load() == nil && c.merged.CompareAndSwap(nil, out)
+	if out.merged.Load() != nil {
+		return false
+	}
+	c.merged.Store(out)
+	return true
 }
 
 // root returns the cell that c stands for.
@@ -44,7 +53,8 @@ func (c *Cell[T]) findRoot() *Cell[T] {
 func (c *Cell[T]) lock() *Cell[T] {
 	for {
 		c = c.root()
-		if c.mu.Lock(); c.merged.Load() == nil {
+		c.mu.Lock()
+		if c.merged.Load() == nil {
 			return c
 		}
 		c.mu.Unlock()

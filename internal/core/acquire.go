@@ -114,6 +114,8 @@ func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *ou
 	return n.Acquire(ctx, env)
 }
 
+// acquireRare has what would keep Acquire from being small: the reasons not to start, and the move to
+// a new goroutine before the stack gets too deep.
 func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, held Held, fail *outcome.Failure[E]) {
 	if n == nil {
 		return Fail[A](outcome.Faulted[E](errZeroResource))
@@ -142,7 +144,7 @@ func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, 
 	AttemptWith(ctx, env, new(outcome.Sink), n, done)
 }
 
-// AttemptWith is Attempt for a caller who has room for the Sink that it needs.
+// AttemptWith is Attempt for a caller who has a Sink at hand, which saves an allocation.
 func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
 	var (
 		a    A
@@ -151,7 +153,8 @@ func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n N
 	)
 	env.sink = sink
 	outcome.Guard(func() { a, held, fail = Acquire(ctx, env, n) }, func(abnormal error) {
-		if stray := env.sink.Close(); abnormal != nil {
+		stray := env.sink.Close()
+		if abnormal != nil {
 			fail = outcome.Faulted[E](outcome.Join(abnormal, stray))
 		} else {
 			outcome.Log(stray)

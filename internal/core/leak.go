@@ -28,9 +28,10 @@ func Caller() *Site {
 	return site
 }
 
+// leaked is the cleanup of a handle that was never released.
 func (s *Site) leaked() {
 	if LeakReporter.Load() != s.reporter {
-		return
+		return // the check has been stopped since
 	}
 	frame, _ := runtime.CallersFrames(s.pc[:]).Next()
 	// The runtime's cleanup goroutine must neither block nor exit.

@@ -14,13 +14,13 @@ import (
 // If env can be aborted, open gets a context of its own. An abort cancels it only while
 // open is running; otherwise it is cancelled after the release.
 func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A, Held, *outcome.Failure[E])) (a A, held Held, fail *outcome.Failure[E]) {
-	own := ctx
-	var after *cancelAfter
+	openCtx := ctx
+	var canceller *cancelAfterRelease
 	if env.Abort != nil {
-		// The Held keeps after. It is allocated apart from the context, or a shared value would
+		// The Held keeps the canceller. If the context were in the same allocation, a shared value would
 		// keep the values of the request that opened it.
-		after = new(cancelAfter)
-		own = after.NewContext(ctx, env.Abort)
+		canceller = new(cancelAfterRelease)
+		openCtx = canceller.NewContext(ctx, env.Abort)
 	}
 	returned := false
 	defer func() { // outcome.Guard, without its closures: this is much of the cost of an open
@@ -28,34 +28,34 @@ func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A,
 		if !returned {
 			abnormal = outcome.Abnormal(recover())
 		}
-		if after != nil {
-			after.Unfollow()
-			after.inner, held.Releaser = held.Releaser, after
+		if canceller != nil {
+			canceller.Unfollow()
+			canceller.inner, held.Releaser = held.Releaser, canceller
 		}
 		stopped := env.Stopped(ctx)
 		if fail != nil {
 			// The open may have seen its Done closed, although a framework's ctx no longer says so.
-			fail = fail.AfterStop(ctx, cmp.Or(stopped, outcome.CanceledOrDone(own)))
+			fail = fail.AfterStop(ctx, cmp.Or(stopped, outcome.CanceledOrDone(openCtx)))
 		} else if stopped != nil {
 			fail = &outcome.Failure[E]{Canceled: stopped}
 		}
 		held, fail = Conclude(ctx, env, held, fail, abnormal)
 	}()
-	a, held, fail = open(own)
+	a, held, fail = open(openCtx)
 	returned = true
 	return a, held, fail
 }
 
-// cancelAfter ends the context of an open after its release.
-type cancelAfter struct {
+// cancelAfterRelease releases what an open returned, and then ends the context that it was given.
+type cancelAfterRelease struct {
 	signal.Canceller
 	inner Releaser
 }
 
-func (c *cancelAfter) Release(ctx context.Context, exit Exit) error {
+func (c *cancelAfterRelease) Release(ctx context.Context, exit Exit) error {
 	defer c.End()
 	if c.inner == nil {
 		return nil
 	}
-	return c.inner.Release(ctx, exit) // at the same moment, so the exit stands as it is
+	return c.inner.Release(ctx, exit) // not Held.Release, which has just worked out this exit
 }

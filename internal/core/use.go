@@ -25,9 +25,9 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 	if held.Loss == nil {
 		bodyCtx = signal.Within(ctx, held.Trail())
 	} else {
-		own := signal.New(ctx, held.Loss, held.Trail())
-		defer own.End()
-		bodyCtx, held = own, held.unblocking(ctx)
+		losable := signal.New(ctx, held.Loss, held.Trail())
+		defer losable.End()
+		bodyCtx, held = losable, held.unblocking(ctx)
 	}
 	returned := false
 	defer func() {
@@ -40,7 +40,7 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 	return nil, ReleaseAfter(ctx, held, err, sink)
 }
 
-// unblocking returns h, with its holder not left waiting for room in a scope once ctx has
+// unblocking returns h, with its holder not left waiting for a free slot in a scope once ctx has
 // ended or h is lost.
 func (h Held) unblocking(ctx context.Context) Held {
 	if !h.Tasks().Limited() {

@@ -3,7 +3,8 @@
 //
 //   - [Guard] turns a panic or a Goexit into an error.
 //   - [Join] combines errors. A lone error is returned as it is, so == still works.
-//   - [IsOnlyCancellation] tells "I was told to stop" from a real failure.
+//   - [IsOnlyCancellation] tells "I was told to stop" from a real failure. [Canceled] and
+//     [Ended] say why a context has ended.
 //   - [AddedToExit] tells a close that failed from one that only returned the exit
 //     that it was shown.
 //   - [Failure] is a failed acquisition, with its parts sorted by what a combinator

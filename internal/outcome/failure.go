@@ -1,7 +1,6 @@
 package outcome
 
 import (
-	"context"
 	"errors"
 	"slices"
 )
@@ -14,13 +13,13 @@ type Failure[E any] struct {
 	// Canceled is set when the caller, or a combinator above, asked to stop.
 	// Whoever asked knows already, and may drop it.
 	Canceled error
-	// Err is something that another try could mend: a timeout, a loss, no room.
+	// Err is something that another try could mend: a timeout, a loss, a full table.
 	Err error
 	// Fault must reach someone whatever happens next: a panic, misuse, a failed
 	// release.
 	Fault error
-	// Remarks come from closes that were told of this failure and returned it wrapped.
-	Remarks error
+	// WrappedExits come from closes that were told of this failure and returned it with text added.
+	WrappedExits error
 }
 
 // errUnexplained keeps an empty Failure, which would be a bug, from reading as success.
@@ -34,7 +33,7 @@ func Faulted[E any](err error) *Failure[E] { return &Failure[E]{Fault: err} }
 
 // FailedRelease returns the Failure for the error of a release.
 func FailedRelease[E any](err error) *Failure[E] {
-	return &Failure[E]{Err: Losses(err), Fault: Failures(err), Remarks: only(err, remark)}
+	return &Failure[E]{Err: Losses(err), Fault: Failures(err), WrappedExits: only(err, wrappedExit)}
 }
 
 // Errored returns the Failure for an error that user code did not report as a refusal.
@@ -65,7 +64,7 @@ func (f *Failure[E]) Exit() error {
 }
 
 // Fold returns all of f as one error. It is never nil.
-func (f *Failure[E]) Fold() error { return Join(f.Exit(), f.Remarks) }
+func (f *Failure[E]) Fold() error { return Join(f.Exit(), f.WrappedExits) }
 
 // Unasked returns what f holds besides a cancellation, as one error, or nil.
 func (f *Failure[E]) Unasked() error {
@@ -75,26 +74,13 @@ func (f *Failure[E]) Unasked() error {
 	return f.Uncanceled().Fold()
 }
 
-// Uncanceled returns a copy of f without its cancellation, or the remarks on that.
+// Uncanceled returns a copy of f without its cancellation. The wrapped exits quote that, so they go too.
 func (f *Failure[E]) Uncanceled() *Failure[E] {
 	out := &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault}
 	if f.Canceled == nil {
-		out.Remarks = f.Remarks
+		out.WrappedExits = f.WrappedExits
 	}
 	return out
-}
-
-// BecauseOf is for a combinator that stopped the acquisition below it, for a reason
-// of its own such as a timeout or a loss. Its caller did not ask for that, so to the
-// caller it is an error and not a cancellation. f and reason may be nil.
-func (f *Failure[E]) BecauseOf(reason error) *Failure[E] {
-	if f == nil || reason == nil || !errors.Is(f.Canceled, reason) {
-		return f
-	}
-	if kindOf(reason) != loss {
-		reason = f.Canceled // with whatever the open added to it
-	}
-	return f.Uncanceled().With(&Failure[E]{Err: reason})
 }
 
 // Add adds other to f, which must not have been returned yet.
@@ -102,7 +88,7 @@ func (f *Failure[E]) Add(other *Failure[E]) {
 	f.Refusals = append(f.Refusals, other.Refusals...)
 	f.Err = Join(f.Err, other.Err)
 	f.Fault = Join(f.Fault, other.Fault)
-	f.Remarks = Join(f.Remarks, other.Remarks)
+	f.WrappedExits = Join(f.WrappedExits, other.WrappedExits)
 	if f.Canceled == nil {
 		f.Canceled = other.Canceled
 	}
@@ -131,43 +117,9 @@ func (f *Failure[E]) Distinct() *Failure[E] {
 	return &out
 }
 
-// AfterStop sorts what an open reported, given why it was told to stop, or nil if it
-// was not. An open that then returns ctx.Err() has not refused. If nobody told it
-// to stop, a cancellation from inside it is a real failure.
-func (f *Failure[E]) AfterStop(ctx context.Context, stopped error) *Failure[E] {
-	if stopped == nil {
-		return f.BecauseOf(f.Canceled)
-	}
-	out := &Failure[E]{Canceled: stopped, Fault: f.Fault, Remarks: f.Remarks}
-	if errors.Is(f.Canceled, stopped) {
-		out.Canceled = f.Canceled
-	}
-	absorb := func(err error) bool {
-		switch {
-		case !IsOnlyCancellation(err, stopped):
-			return false
-		case errors.Is(err, stopped):
-			out.Canceled = err
-		case errors.Is(stopped, err): // it adds nothing
-		case ctx.Err() != nil, errors.Is(stopped, context.DeadlineExceeded) && !errors.Is(err, context.Canceled):
-			out.Canceled = Join(out.Canceled, &interruptedError{err}) // the caller may look for a client's own type of error
-		}
-		return true
-	}
-	for _, e := range f.Refusals {
-		if err, ok := any(*e).(error); !ok || !absorb(err) {
-			out.Refusals = append(out.Refusals, e)
-		}
-	}
-	if f.Err != nil && (errors.Is(f.Err, ErrLost) || !absorb(f.Err)) {
-		out.Err = f.Err
-	}
-	return out
-}
-
 // MapRefusals returns f with convert applied to each refusal.
 func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
-	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, Remarks: f.Remarks}
+	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, WrappedExits: f.WrappedExits}
 	for _, e := range f.Refusals {
 		out.Refusals = append(out.Refusals, new(convert(*e)))
 	}
@@ -176,5 +128,5 @@ func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
 
 // Retype returns f for another refusal type, its refusals folded into Err.
 func Retype[F, E any](f *Failure[E]) *Failure[F] {
-	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, Remarks: f.Remarks}
+	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, WrappedExits: f.WrappedExits}
 }

@@ -61,7 +61,7 @@ func Finally(f func() error, then func(error)) {
 
 // Catch returns the error or the panic of f. Goexit passes through.
 func Catch(f func() error) (err error) {
-	Finally(f, func(outcome error) { err = outcome })
+	Finally(f, func(result error) { err = result })
 	return err
 }
 

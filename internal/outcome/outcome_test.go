@@ -51,8 +51,8 @@ func TestWhatIsOnlyACancellation(t *testing.T) {
 
 func TestTheErrorOfAReleaseIsSortedByKind(t *testing.T) {
 	loss := outcome.Lost(errCause)
-	remark := outcome.AddedToExit(fmt.Errorf("tx: %w", loss), loss)
-	all := outcome.Join(outcome.Join(loss, remark), outcome.Join(errDisk, loss))
+	wrapped := outcome.AddedToExit(fmt.Errorf("tx: %w", loss), loss)
+	all := outcome.Join(outcome.Join(loss, wrapped), outcome.Join(errDisk, loss))
 
 	require.EqualError(t, all, "tenure: resource lost: shutting down\ntx: tenure: resource lost: shutting down\ndisk full")
 	assert.Same(t, loss, outcome.Losses(all))

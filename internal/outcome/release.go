@@ -9,9 +9,9 @@ import (
 type kind uint8
 
 const (
-	failure kind = 1 << iota // a close failed, or work was cancelled before it was done
-	loss                     // a value died while it was held
-	remark                   // a close returned its exit wrapped; it has not failed
+	failure     kind = 1 << iota // a close failed, or work was cancelled before it was done
+	loss                         // a value died while it was held
+	wrappedExit                  // a close returned its exit with some text added; it has not failed
 )
 
 // lossError is compared by pointer, so that a loss is listed once however many
@@ -25,13 +25,13 @@ func (e *lossError) Format(f fmt.State, verb rune) { format(f, verb, e) }
 // Lost returns a new loss that matches ErrLost and cause.
 func Lost(cause error) error { return &lossError{cause} }
 
-// marked is an error whose kind cannot be told from its looks.
-type marked struct {
+// classified is an error whose kind has been decided, because its type does not show it.
+type classified struct {
 	error
 	kind kind
 }
 
-func (e *marked) Unwrap() error { return e.error }
+func (e *classified) Unwrap() error { return e.error }
 
 // kindOf does not unwrap: an error that wraps a loss is its wrapper's failure.
 func kindOf(err error) kind {
@@ -40,7 +40,7 @@ func kindOf(err error) kind {
 		return 0
 	case *joined:
 		return e.kinds
-	case *marked:
+	case *classified:
 		return e.kind
 	case *lossError:
 		return loss
@@ -68,21 +68,22 @@ func Losses(err error) error { return only(err, loss) }
 // Failures returns what really failed in the error of a release.
 func Failures(err error) error { return only(err, failure) }
 
-// AsExit returns err as the next close is to be told it. That leaves out remarks,
-// which quote the exit and so would double it at each close.
+// AsExit returns err as the next close is to be told it. That leaves out wrapped exits: each quotes the
+// exit, so its text would double at each close.
 func AsExit(err error) error { return only(err, failure|loss) }
 
 // AddedToExit returns what err, the result of a close that was shown exit, adds to
-// that exit: nothing, a remark or a failure. Do not use it for other closes, whose
+// that exit: nothing, some text around it, or a failure. Do not use it for other closes, whose
 // own error could look like the exit by chance.
 func AddedToExit(err, exit error) error {
-	if _, known := err.(*marked); known || err == nil || exit == nil || !errors.Is(err, exit) { //nolint:errorlint // as in kindOf
+	_, decided := err.(*classified) //nolint:errorlint // as in kindOf
+	if decided || err == nil || exit == nil || !errors.Is(err, exit) {
 		return err
 	}
 	if errors.Is(exit, err) {
 		return nil
 	}
-	if parts := unwrap(err); errors.Unwrap(err) == nil && parts != nil && errors.Join(parts...).Error() == err.Error() {
+	if parts := joinedParts(err); parts != nil {
 		var rest error
 		for _, part := range parts {
 			rest = Join(rest, AddedToExit(part, exit))
@@ -91,10 +92,19 @@ func AddedToExit(err, exit error) error {
 	}
 	for inner := err; inner != nil; inner = errors.Unwrap(inner) {
 		if errors.Is(exit, inner) {
-			return &marked{err, remark}
+			return &classified{err, wrappedExit}
 		}
 	}
 	return err
+}
+
+// joinedParts returns the errors that err joins, or nil if it wraps only one or adds text of its own.
+func joinedParts(err error) []error {
+	parts := unwrap(err)
+	if parts == nil || errors.Unwrap(err) != nil || errors.Join(parts...).Error() != err.Error() {
+		return nil
+	}
+	return parts
 }
 
 // NotTheExit protects err, the outcome of a release that was told exit, on its way
@@ -102,7 +112,7 @@ func AddedToExit(err, exit error) error {
 // chance, AddedToExit will then still take it for a failure.
 func NotTheExit(err, exit error) error {
 	if exit != nil && kindOf(err) == failure && errors.Is(err, exit) {
-		return &marked{err, failure}
+		return &classified{err, failure}
 	}
 	return err
 }

@@ -48,18 +48,19 @@ type Sink struct {
 
 // Add keeps err, which may be nil.
 func (s *Sink) Add(err error) {
-	if s == nil || !s.keep(err) {
+	if s == nil {
 		Log(err)
+		return
 	}
-}
-
-func (s *Sink) keep(err error) bool {
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.closed {
+	closed := s.closed
+	if !closed {
 		s.err = Join(s.err, err)
 	}
-	return !s.closed
+	s.mu.Unlock()
+	if closed {
+		Log(err)
+	}
 }
 
 // Close returns what s has collected.

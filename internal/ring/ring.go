@@ -37,7 +37,7 @@ func (l *List[T]) PushBack(n *Node[T]) {
 	l.Append(List[T]{n})
 }
 
-// Append moves the nodes of other to the end of l. Other must not be used again.
+// Append moves the nodes of other to the end of l. other must not be used again.
 func (l *List[T]) Append(other List[T]) {
 	switch {
 	case other.head == nil:

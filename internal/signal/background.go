@@ -37,7 +37,7 @@ func Apart(ctx context.Context) (b Background) {
 			ctx = c.withoutLayer()
 		case *split:
 			ctx = c.values
-		case *marked:
+		case *keyed:
 			ctx = c.Context
 		case *Detached:
 			ctx = c.Values

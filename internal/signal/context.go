@@ -19,7 +19,7 @@ type Context struct {
 // nil. The caller must call End.
 func New(parent context.Context, s *Signal, trail *Trail) *Context {
 	if trail != nil {
-		parent, _ = liftTrail(parent)
+		parent, _ = cutTrail(parent)
 	}
 	both := &struct { // one allocation
 		ctx       Context

@@ -82,16 +82,16 @@ func (s *Signal) Done() <-chan struct{} {
 	return s.done
 }
 
-// Fire fires s unless it has fired already. Every Signal downstream is marked
+// Fire fires s unless it has fired already. Every Signal downstream has its cause
 // before anyone is woken, so a holder who reacts to a loss finds everything
 // that rests on it lost too.
 func (s *Signal) Fire(cause error) {
 	var calls ring.List[reaction]
 	var dones []chan struct{}
-	pending := s.mark(&cause, &dones)
+	pending := s.setCause(&cause, &dones)
 	for n := pending.PopFront(); n != nil; n = pending.PopFront() {
 		if n.Value.forward != nil {
-			pending.Append(n.Value.forward.mark(&cause, &dones))
+			pending.Append(n.Value.forward.setCause(&cause, &dones))
 		} else {
 			calls.PushBack(n)
 		}
@@ -104,10 +104,12 @@ func (s *Signal) Fire(cause error) {
 	}
 }
 
-func (s *Signal) mark(cause *error, dones *[]chan struct{}) ring.List[reaction] {
+// setCause fires s without waking anyone. It adds the channel to close to dones, and returns the listeners.
+func (s *Signal) setCause(cause *error, dones *[]chan struct{}) ring.List[reaction] {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.cause.CompareAndSwap(nil, cause) && s.done != nil {
+	first := s.cause.CompareAndSwap(nil, cause)
+	if first && s.done != nil {
 		*dones = append(*dones, s.done)
 	}
 	return s.listeners.Take()
@@ -121,30 +123,33 @@ type Listener struct {
 
 // Listen has call called when s fires, at once if it has. s may be nil.
 func (l *Listener) Listen(s *Signal, call func(cause error)) {
-	if !l.attach(s, reaction{call: call}) {
+	tooLate := l.attach(s, reaction{call: call})
+	if tooLate {
 		call(s.Err())
 	}
 }
 
 // Forward has to fired when s fires, at once if it has.
 func (l *Listener) Forward(s, to *Signal) {
-	if !l.attach(s, reaction{forward: to}) {
+	tooLate := l.attach(s, reaction{forward: to})
+	if tooLate {
 		to.Fire(s.Err())
 	}
 }
 
-func (l *Listener) attach(s *Signal, r reaction) bool {
+// attach adds l to the listeners of s, unless s is nil or has fired.
+func (l *Listener) attach(s *Signal, r reaction) (hasFired bool) {
 	if s == nil || s.Fired() {
-		return s == nil
+		return s != nil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.Fired() {
-		return false
+		return true
 	}
 	l.signal, l.node.Value = s, r
 	s.listeners.PushBack(&l.node)
-	return true
+	return false
 }
 
 // Stop ends the subscription, and reports whether that kept the reaction from

@@ -25,8 +25,8 @@ type Task struct {
 
 // Init makes c the context of a task that is submitted to e with ctx.
 func (c *Task) Init(ctx context.Context, e *Executor) {
-	ctx, c.trail = liftTrail(ctx)
-	if layer, ok := ctx.(*marked); ok && layer.key == workKey {
+	ctx, c.trail = cutTrail(ctx)
+	if layer, ok := ctx.(*keyed); ok && layer.key == workKey {
 		ctx = layer.Context
 	}
 	if submitter, ok := ctx.(*Task); ok && c.trail == nil {

@@ -10,11 +10,11 @@ import (
 //
 // context.WithDeadline would not do: it uses the real clock, and its deadline cannot
 // be taken back once the open has succeeded. The only other way to choose a standard
-// context's error is to be its parent.
+// context's error is to be its parent. The real parent must be steady.
 func withTimeoutCause(parent context.Context) (context.Context, func(cause error)) {
-	p := new(trigger)
+	p := new(errorSource)
 	ctx, release := context.WithCancel(p)
-	pull := func(err, cause error) {
+	endWith := func(err, cause error) {
 		p.once.Do(func() {
 			var cancel context.CancelCauseFunc
 			p.cause, cancel = context.WithCancelCause(context.Background())
@@ -24,25 +24,26 @@ func withTimeoutCause(parent context.Context) (context.Context, func(cause error
 			release()
 		})
 	}
-	stop := context.AfterFunc(parent, func() { pull(parent.Err(), context.Cause(parent)) })
+	stop := context.AfterFunc(parent, func() { endWith(parent.Err(), context.Cause(parent)) })
 	return ctx, func(cause error) {
 		stop()
 		switch _, timeout := cause.(*Timeout); { //nolint:errorlint // a loss that wraps one is a cancellation
 		case parent.Err() != nil:
-			pull(parent.Err(), context.Cause(parent))
+			endWith(parent.Err(), context.Cause(parent))
 		case timeout:
-			pull(context.DeadlineExceeded, cause)
+			endWith(context.DeadlineExceeded, cause)
 		default:
-			pull(context.Canceled, cause)
+			endWith(context.Canceled, cause)
 		}
 	}
 }
 
-// never makes a trigger look cancellable. Its child hears through AfterFunc instead.
+// never makes an errorSource look cancellable. Its child hears through AfterFunc instead.
 var never = make(chan struct{})
 
-// A trigger is the parent of one standard context, which reads it only in propagate.
-type trigger struct {
+// An errorSource is the parent of one standard context. That takes its error and cause from it when
+// propagate is called, and does not read them at any other time.
+type errorSource struct {
 	endless
 	once      sync.Once
 	propagate func()
@@ -50,18 +51,18 @@ type trigger struct {
 	cause     context.Context
 }
 
-func (*trigger) Done() <-chan struct{} { return never }
-func (t *trigger) Err() error          { return t.err }
+func (*errorSource) Done() <-chan struct{} { return never }
+func (p *errorSource) Err() error          { return p.err }
 
-func (t *trigger) Value(key any) any {
-	if key != cancelKey || t.cause == nil {
+func (p *errorSource) Value(key any) any {
+	if key != cancelKey || p.cause == nil {
 		return nil
 	}
-	return t.cause.Value(key)
+	return p.cause.Value(key)
 }
 
 // AfterFunc is how package context attaches a child to a context that is not its own.
-func (t *trigger) AfterFunc(f func()) func() bool {
-	t.propagate = f
+func (p *errorSource) AfterFunc(f func()) func() bool {
+	p.propagate = f
 	return func() bool { return false }
 }

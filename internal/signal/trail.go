@@ -61,8 +61,8 @@ func Within(ctx context.Context, t *Trail) context.Context {
 	if t == nil {
 		return ctx
 	}
-	ctx, _ = liftTrail(ctx)
-	return trailKey.Mark(ctx, t)
+	ctx, _ = cutTrail(ctx)
+	return trailKey.With(ctx, t)
 }
 
 // TrailOf returns the Trail that the work of ctx is within.
@@ -71,11 +71,11 @@ func TrailOf(ctx context.Context) *Trail {
 	return t
 }
 
-// liftTrail removes the layer that Within added, if it is on top. Otherwise a long
-// chain of binds or of tasks would make a long chain of contexts.
-func liftTrail(ctx context.Context) (context.Context, *Trail) {
-	if m, ok := ctx.(*marked); ok && m.key == trailKey {
-		return m.Context, m.value.(*Trail)
+// cutTrail removes the layer that Within added, if it is on top, and returns its Trail.
+// Otherwise a long chain of binds or of tasks would make a long chain of contexts.
+func cutTrail(ctx context.Context) (context.Context, *Trail) {
+	if layer, ok := ctx.(*keyed); ok && layer.key == trailKey {
+		return layer.Context, layer.value.(*Trail)
 	}
 	return ctx, nil
 }

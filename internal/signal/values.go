@@ -16,6 +16,7 @@ var cancelKey = func() any {
 	return spy.key
 }()
 
+// keySpy is a cancelled context that notes which key it is asked for.
 type keySpy struct {
 	endless
 	key any
@@ -60,32 +61,33 @@ func (d *Detached) String() string { return nameOf(d.Values) + ".WithoutCancel" 
 // A Key is the key of a value that the library keeps in a context for itself.
 type Key struct{ _ byte }
 
-// Mark is context.WithValue, in a layer that [Apart] can remove.
-func (k *Key) Mark(ctx context.Context, value any) context.Context { return &marked{ctx, k, value} }
+// With is context.WithValue, in a layer that [Apart] can remove.
+func (k *Key) With(ctx context.Context, value any) context.Context { return &keyed{ctx, k, value} }
 
-type marked struct {
+type keyed struct {
 	context.Context
 	key   *Key
 	value any
 }
 
-func (m *marked) Value(key any) any {
-	if key == any(m.key) {
-		return m.value
+func (c *keyed) Value(key any) any {
+	if key == any(c.key) {
+		return c.value
 	}
-	return m.Context.Value(key)
+	return c.Context.Value(key)
 }
 
-func (m *marked) String() string { return nameOf(m.Context) }
+func (c *keyed) String() string { return nameOf(c.Context) }
 
 // Label gives the calling goroutine the profiler labels of ctx. Otherwise it would have
 // those of whichever goroutine happened to start it.
 func Label(ctx context.Context) { pprof.SetGoroutineLabels(ctx) }
 
-// Rebase is for an acquisition that user code starts with ctx, inside an open that
-// was given own, derived from outer. If ctx adds only values to own, Rebase returns
-// a context with those values that ends with outer, so that cancelling own spares
-// the values which the acquisition opens.
+// Rebase returns the context for an acquisition that user code starts with ctx, inside an open. That
+// open was given own, a child of outer. An abort cancels own, which would also kill what the
+// acquisition has opened, before its close. So the result has the values of ctx, but ends with outer.
+//
+// If the user has added a cancellation to own, that must still count. Rebase then returns ctx and false.
 func Rebase(ctx, own, outer context.Context) (context.Context, bool) {
 	switch {
 	case ctx == own:

@@ -9,7 +9,7 @@ import (
 var workKey = new(Key)
 
 // WithWork returns a context for the code that w stands for.
-func WithWork(ctx context.Context, w *waitgraph.Work) context.Context { return workKey.Mark(ctx, w) }
+func WithWork(ctx context.Context, w *waitgraph.Work) context.Context { return workKey.With(ctx, w) }
 
 // WorkOf returns the work that ctx belongs to, or nil.
 func WorkOf(ctx context.Context) *waitgraph.Work {

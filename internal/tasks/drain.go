@@ -20,29 +20,31 @@ type Ending struct {
 type Queue interface {
 	// Abort follows the cancellation of the group.
 	Abort(cause error)
-	// Help is called before each wait of a drain, and returns false to let it wait. If
-	// holdingUp is true, the releasing goroutine is one that the queue is short of.
-	Help(holdingUp bool) bool
+	// RunStranded runs one queued task that no worker would get to, and reports whether there was one. It is
+	// called before each wait of a drain. onWorker says that the drain itself takes up one of the workers.
+	RunStranded(onWorker bool) bool
 }
 
 // Drain waits for the tasks of g, and ends it. It cancels them first if the use failed,
-// or later if ctx ends or end.Stop fires. It does not wait for a task that is itself
+// or later if ctx ends or use.Stop fires. It does not wait for a task that is itself
 // doing the release. queue may be nil.
 //
 // If a use that seemed to succeed has left work undone, Drain returns why.
-func (g *Group) Drain(ctx context.Context, end Ending, queue Queue) error {
-	own := g.runBy(end.For)
-	g.floor.Store(int64(own))
+func (g *Group) Drain(ctx context.Context, use Ending, queue Queue) error {
+	releasing := g.runBy(use.For)
+	g.unawaited.Store(int64(releasing))
 	interrupt := func(cause error) {
-		if g.Cancel(cause); queue != nil {
+		g.Cancel(cause)
+		if queue != nil {
 			queue.Abort(cause)
 		}
 	}
-	if end.Failed != nil {
-		interrupt(end.Failed)
+	if use.Failed != nil {
+		interrupt(use.Failed)
 	}
-	if !g.end(own) {
-		g.wait(ctx, end.Stop, own, interrupt, queue)
+	idle := g.tryEnd(releasing)
+	if !idle {
+		g.wait(ctx, use.Stop, releasing, interrupt, queue)
 	}
 	stopped, undone := outcome.Canceled(ctx), g.undone.Load()
 	if undone {
@@ -51,40 +53,46 @@ func (g *Group) Drain(ctx context.Context, end Ending, queue Queue) error {
 	if stopped != nil {
 		g.Cancel(stopped)
 	}
-	if end.Failed != nil || !undone {
+	if use.Failed != nil || !undone {
 		return nil
 	}
+	// Nobody cancelled after a timeout or a loss, so the error must not match context.Canceled.
 	if cause := context.Cause(g.Ctx); errors.Is(cause, context.DeadlineExceeded) || outcome.Losses(cause) != nil {
 		return cause
 	}
 	return outcome.Canceled(g.Ctx)
 }
 
-// end ends g if only own tasks are left.
-func (g *Group) end(own int) bool {
-	tasks := int64(own) * oneTask
+// tryEnd ends g if no task is left but those that are doing the release.
+func (g *Group) tryEnd(releasing int) bool {
+	tasks := int64(releasing) * oneTask
 	return g.state.CompareAndSwap(tasks, tasks|ended)
 }
 
-func (g *Group) wait(ctx context.Context, stop *signal.Signal, own int, interrupt func(error), queue Queue) {
+func (g *Group) wait(ctx context.Context, stop *signal.Signal, releasing int, interrupt func(error), queue Queue) {
 	defer signal.WorkOf(ctx).MustWaitFor(&g.Work).End()
 	if done := ctx.Done(); done != nil {
-		g.useOver.Store(done)
+		g.useDone.Store(done)
 	}
 	defer whenStopped(ctx, stop, interrupt)()
 
 	returned := false
 	defer func() {
-		if !returned { // a task that was helped called Goexit, and the rest must still be seen to
-			g.wait(ctx, stop, own, interrupt, queue)
+		if !returned { // a stranded task called Goexit, and the rest must still be seen to
+			g.wait(ctx, stop, releasing, interrupt, queue)
 		}
 	}()
-	for changed := g.Changes(); !g.end(own); changed = g.Changes() {
-		if queue == nil || !queue.Help(own > 0) {
+	for {
+		changed := g.Changes()
+		returned = g.tryEnd(releasing)
+		if returned {
+			return
+		}
+		ran := queue != nil && queue.RunStranded(releasing > 0)
+		if !ran {
 			<-changed
 		}
 	}
-	returned = true
 }
 
 // whenStopped calls f when ctx ends or stop fires: at once if that has happened, and

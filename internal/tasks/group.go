@@ -27,7 +27,8 @@ import (
 // that gives up because of it has left nothing undone.
 var ErrStopped = fmt.Errorf("tenure: asked to stop: %w", context.Canceled)
 
-// The parts of Group.state.
+// Group.state is the number of tasks times oneTask, plus ended. In one word, no task can enter
+// between the look that finds none and the end of the group.
 const ended, oneTask = 1, 2
 
 // A Group counts tasks. It takes new ones until a Drain has found none left.
@@ -38,22 +39,22 @@ type Group struct {
 	// Work stands for all the tasks.
 	Work waitgraph.Work
 
-	set     Set
-	useOver atomic.Value // the Done channel of the context that uses the group
-	state   atomic.Int64
-	floor   atomic.Int64 // the tasks that Drain does not wait for
-	undone  atomic.Bool  // a task gave up because the use was cancelled
-	changed atomic.Pointer[chan struct{}]
+	set       Set
+	useDone   atomic.Value // the Done channel of the context that uses the group
+	state     atomic.Int64
+	unawaited atomic.Int64 // the number of tasks that are doing the release, and would wait for themselves
+	undone    atomic.Bool  // a task gave up because the use was cancelled
+	changed   atomic.Pointer[chan struct{}]
 
 	mu      sync.Mutex
-	runners map[Runner]int
-	stopped map[*holder]Runner // holders that must not be kept waiting; see Set.Unblock
+	runners map[Runner]int          // how many tasks each goroutine is running
+	stopped map[*stopRequest]Runner // whose waits for a slot must end, or zero for everyone's; see Set.Unblock
 }
 
 // Init prepares a Group that is acquired with ctx. The context of its tasks derives from parent.
 func (g *Group) Init(ctx, parent context.Context) {
 	g.Ctx, g.Cancel = signal.WithCancel(signal.WithWork(parent, &g.Work))
-	g.useOver.Store(ctx.Done())
+	g.useDone.Store(ctx.Done())
 	g.set.group = g
 }
 
@@ -64,7 +65,8 @@ func (g *Group) Enter() bool {
 		if state&ended != 0 {
 			return false
 		}
-		if g.state.CompareAndSwap(state, state+oneTask) {
+		counted := g.state.CompareAndSwap(state, state+oneTask)
+		if counted {
 			return true
 		}
 	}
@@ -72,7 +74,8 @@ func (g *Group) Enter() bool {
 
 // Leave counts a task as finished.
 func (g *Group) Leave() {
-	if g.state.Add(-oneTask)/oneTask <= g.floor.Load() {
+	left := g.state.Add(-oneTask) / oneTask
+	if left <= g.unawaited.Load() {
 		g.Announce()
 	}
 }
@@ -93,10 +96,12 @@ func (g *Group) Changes() <-chan struct{} {
 
 // Announce wakes those who wait on Changes.
 func (g *Group) Announce() {
-	if g.changed.Load() != nil {
-		if changed := g.changed.Swap(nil); changed != nil {
-			close(*changed)
-		}
+	if g.changed.Load() == nil {
+		return
+	}
+	changed := g.changed.Swap(nil)
+	if changed != nil {
+		close(*changed)
 	}
 }
 
@@ -113,9 +118,9 @@ func (g *Group) Failure(ctx context.Context, err error) error {
 // GaveUp takes note of a task that ended because its context, ctx, did. If that is because the
 // use was cancelled, Drain will report the work as undone.
 func (g *Group) GaveUp(ctx context.Context) {
-	select {
+	select { // a task that only its own submitter cancelled is no concern of the use
 	case <-g.Ctx.Done():
-	case <-g.useOver.Load().(<-chan struct{}):
+	case <-g.useDone.Load().(<-chan struct{}):
 	default:
 		return
 	}

@@ -31,7 +31,8 @@ func (g *Group) Enrol() (leave func()) {
 		if g.runners == nil {
 			g.runners = map[Runner]int{}
 		}
-		if g.runners[me] += delta; g.runners[me] == 0 {
+		g.runners[me] += delta
+		if g.runners[me] == 0 {
 			delete(g.runners, me)
 		}
 	}

@@ -14,11 +14,11 @@ type Set struct {
 	left, right *Set
 	shared      bool // others hold the groups in left too
 
-	limited       bool // one of the groups makes its holder wait for room
+	limited       bool // one of the groups makes its holder wait for a free slot
 	sharedLimited bool // one of the shared ones does
 }
 
-// Set returns the Set of g alone. limited says whether g makes its holder wait for room.
+// Set returns the Set of g alone. limited says whether g makes its holder wait for a free slot.
 func (g *Group) Set(limited bool) *Set {
 	g.set.limited = limited
 	return &g.set
@@ -81,14 +81,14 @@ func (s *Set) WaitsFor(other Runner) bool {
 	return false
 }
 
-// A holder is one that has been told to stop.
-type holder struct{ cause error }
+// A stopRequest is why the holder of a Set has been told to stop.
+type stopRequest struct{ cause error }
 
-// Limited reports whether the holder of s can be made to wait for room.
+// Limited reports whether the holder of s can be made to wait for a free slot.
 func (s *Set) Limited() bool { return s != nil && s.limited }
 
 // Unblock is called by the holder of s, and its result when it is done. If ctx ends or stop
-// fires in between, the holder is not left waiting for room; see [Group.HolderStopped].
+// fires in between, the holder is not left waiting for a free slot; see [Group.HolderStopped].
 //
 // Such a wait has no context to say whose it is. If the group has one holder, every wait is
 // given up. If it is shared, only that of the goroutine which called Unblock is.
@@ -100,41 +100,43 @@ func (s *Set) Unblock(ctx context.Context, stop *signal.Signal) (end func()) {
 	if s.sharedLimited {
 		me = CurrentRunner()
 	}
-	h := new(holder)
+	request := new(stopRequest)
 	prevent := whenStopped(ctx, stop, func(cause error) {
-		h.cause = cause
+		request.cause = cause
 		for g, shared := range s.groups() {
 			g.mu.Lock()
 			if g.stopped == nil {
-				g.stopped = map[*holder]Runner{}
+				g.stopped = map[*stopRequest]Runner{}
 			}
-			if g.stopped[h] = 0; shared {
-				g.stopped[h] = me
+			g.stopped[request] = 0
+			if shared {
+				g.stopped[request] = me
 			}
 			g.mu.Unlock()
 			g.Announce()
 		}
 	})
 	return func() {
-		if prevent(); h.cause == nil {
+		prevent()
+		if request.cause == nil {
 			return
 		}
 		for g := range s.groups() {
 			g.mu.Lock()
-			delete(g.stopped, h)
+			delete(g.stopped, request)
 			g.mu.Unlock()
 		}
 	}
 }
 
-// HolderStopped returns why the calling goroutine must not wait for room in g, or nil.
+// HolderStopped returns why the calling goroutine must not wait for a free slot in g, or nil.
 // A change is announced.
 func (g *Group) HolderStopped() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for h, runner := range g.stopped {
+	for request, runner := range g.stopped {
 		if runner == 0 || runner == CurrentRunner() {
-			return h.cause
+			return request.cause
 		}
 	}
 	return nil

@@ -12,12 +12,12 @@ import (
 // it sets on mocks, for Advance. Real clocks never come here.
 var mocks struct {
 	sync.Mutex
-	pending map[*clock.Mock]map[*pending]struct{}
+	pending map[*clock.Mock]map[*mockTimer]struct{}
 }
 
-// pending is a timer on a mock whose function has not finished. The nil
-// pending is a timer on another clock.
-type pending struct {
+// A mockTimer is a timer on a mock whose function has not finished. The nil
+// mockTimer is a timer on another clock.
+type mockTimer struct {
 	mock *clock.Mock
 	done chan struct{}
 
@@ -26,17 +26,17 @@ type pending struct {
 	finished bool
 }
 
-func track(c clock.Clock) *pending {
+func newMockTimer(c clock.Clock) *mockTimer {
 	mock, ok := c.(*clock.Mock)
 	if !ok {
 		return nil
 	}
-	return &pending{mock: mock, done: make(chan struct{})}
+	return &mockTimer{mock: mock, done: make(chan struct{})}
 }
 
 // register comes after the timer is set, so that due is never earlier than the
 // mock's own idea of it, and Advance never waits for a timer that is not due.
-func (p *pending) register(d time.Duration) {
+func (p *mockTimer) register(d time.Duration) {
 	if p == nil {
 		return
 	}
@@ -47,16 +47,16 @@ func (p *pending) register(d time.Duration) {
 		return
 	}
 	if mocks.pending == nil {
-		mocks.pending = map[*clock.Mock]map[*pending]struct{}{}
+		mocks.pending = map[*clock.Mock]map[*mockTimer]struct{}{}
 	}
 	if mocks.pending[p.mock] == nil {
-		mocks.pending[p.mock] = map[*pending]struct{}{}
+		mocks.pending[p.mock] = map[*mockTimer]struct{}{}
 	}
 	p.due = due
 	mocks.pending[p.mock][p] = struct{}{}
 }
 
-func (p *pending) finish() {
+func (p *mockTimer) finish() {
 	if p == nil {
 		return
 	}
@@ -85,14 +85,17 @@ func Advance(mock *clock.Mock, d time.Duration) {
 		mock.Set(stop)
 		if p != nil {
 			<-p.done
-		} else if p, _ = earliest(mock, end); p == nil {
+			continue
+		}
+		// Moving the mock may have woken code that has set another timer.
+		if next, _ := earliest(mock, end); next == nil {
 			return
 		}
 	}
 }
 
 // earliest returns the first timer that is due by end and when, or nil and end.
-func earliest(mock *clock.Mock, end time.Time) (first *pending, due time.Time) {
+func earliest(mock *clock.Mock, end time.Time) (first *mockTimer, due time.Time) {
 	mocks.Lock()
 	defer mocks.Unlock()
 	due = end

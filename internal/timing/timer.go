@@ -19,14 +19,14 @@ import (
 type Timer struct {
 	mu      sync.Mutex
 	timer   *clock.Timer
-	pending *pending // on a mock clock
+	pending *mockTimer // on a mock clock
 	stopped bool
 }
 
 // Start has f called on a goroutine of its own after d. If d is not positive,
 // the clock need not move.
 func (t *Timer) Start(c clock.Clock, d time.Duration, f func()) {
-	p := track(c)
+	p := newMockTimer(c)
 	if p != nil {
 		call := f
 		f = func() {
@@ -38,7 +38,8 @@ func (t *Timer) Start(c clock.Clock, d time.Duration, f func()) {
 		var fired atomic.Bool
 		call := f
 		f = func() {
-			if !fired.Swap(true) {
+			again := fired.Swap(true)
+			if !again {
 				call()
 			}
 		}
@@ -69,7 +70,11 @@ func (t *Timer) Stop() {
 	timer, p := t.timer, t.pending
 	t.timer, t.stopped = nil, true
 	t.mu.Unlock()
-	if timer != nil && timer.Stop() {
-		p.finish()
+	if timer == nil {
+		return
+	}
+	prevented := timer.Stop()
+	if prevented {
+		p.finish() // its function never will, and Advance would wait for ever
 	}
 }
