@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"reflect"
+	"strings"
 	"time"
 
 	pb "go.etcd.io/etcd/api/v3/etcdserverpb"
@@ -17,7 +19,7 @@ import (
 // The client's KeepAliveOnce would not do. If the answer is Unavailable or Internal, as from a proxy
 // without a backend, it tries again at once for as long as ctx lives, and never shows that error.
 func (l *lease) renewOnce(ctx context.Context) (time.Duration, error) {
-	if l.client.ActiveConnection() == nil { // an in-process client has nothing but its Lease
+	if !mayBypassLease(l.client) {
 		response, err := l.client.KeepAliveOnce(ctx, l.id)
 		if err != nil {
 			return 0, err
@@ -32,6 +34,15 @@ func (l *lease) renewOnce(ctx context.Context) (time.Duration, error) {
 		return 0, rpctypes.ErrLeaseNotFound
 	}
 	return time.Duration(response.TTL) * time.Second, nil
+}
+
+// mayBypassLease reports whether a renewal on the client's connection does all that one through
+// client.Lease would. A program that has put a Lease of its own there expects to see each renewal,
+// and an in-process client has no connection.
+func mayBypassLease(client *clientv3.Client) bool {
+	t := reflect.TypeOf(client.Lease)
+	etcdsOwn := t.Kind() == reflect.Pointer && strings.HasPrefix(t.Elem().PkgPath(), "go.etcd.io/etcd/client/v3")
+	return etcdsOwn && client.ActiveConnection() != nil
 }
 
 func (l *lease) renewOnStream(ctx context.Context) (*pb.LeaseKeepAliveResponse, error) {

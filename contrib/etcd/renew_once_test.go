@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	pb "go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/client/v3/namespace"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -77,6 +78,9 @@ func TestRenewalsThatAProxyRefusesBackOffAndTheLossSaysWhy(t *testing.T) {
 	for _, code := range []codes.Code{codes.Unavailable, codes.Internal} {
 		server := &leaseServer{answer: func(int64) (int64, error) { return 0, status.Error(code, "no healthy upstream") }}
 		withLeaseServer(t, server, func(r *rig) {
+			if code == codes.Internal {
+				r.client.Lease = namespace.NewLease(r.client.Lease, "app/")
+			}
 			h := r.hold("m")
 			defer h.Close()
 			assert.Equal(r, ttl*4/5, r.loses(h))
@@ -105,5 +109,27 @@ func TestARenewalWithoutATimeToLiveIsALostLease(t *testing.T) {
 		defer h.Close()
 		assert.Equal(r, ttl/3, r.loses(h))
 		assert.ErrorContains(r, h.Err(), "expired or was revoked")
+	})
+}
+
+// countingLease is a program's own wrapper of the client's Lease.
+type countingLease struct {
+	clientv3.Lease
+	renewals atomic.Int64
+}
+
+func (l *countingLease) KeepAliveOnce(ctx context.Context, id clientv3.LeaseID) (*clientv3.LeaseKeepAliveResponse, error) {
+	l.renewals.Add(1)
+	return l.Lease.KeepAliveOnce(ctx, id)
+}
+
+func TestALeaseOfTheProgramsOwnSeesEachRenewal(t *testing.T) {
+	withLeaseServer(t, &leaseServer{answer: func(int64) (int64, error) { return int64(ttl.Seconds()), nil }}, func(r *rig) {
+		own := &countingLease{Lease: r.client.Lease}
+		r.client.Lease = own
+		h := r.hold("m")
+		defer h.Close()
+		r.keeps(h, ttl)
+		assert.EqualValues(r, 3, own.renewals.Load())
 	})
 }
