@@ -68,6 +68,7 @@ bench:
 	go -C bench run ./ratios
 	go -C contrib/etcd/integration test -run '^$$' -bench Uncontended -benchtime 3000x .
 	go -C contrib/etcd/integration test -run '^$$' -bench HandOver -benchtime 1x .
+	go -C contrib/tenurevet test -run '^$$' -bench AgainstGoVet -benchtime 20x .
 
 # The stress test for SOAK with GOMAXPROCS 2 and with 8, and then the property tests, with new seeds, for as long.
 soak:

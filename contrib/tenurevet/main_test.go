@@ -4,6 +4,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -20,14 +21,19 @@ func inTestdata(args ...string) ([]byte, error) {
 	return command.CombinedOutput()
 }
 
+func build(t testing.TB) (tool string) {
+	tool = filepath.Join(t.TempDir(), "tenurevet.exe") // Windows needs the extension
+	out, err := exec.Command("go", "build", "-o", tool, ".").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	return tool
+}
+
 func TestTheCommandRunsAloneAndUnderGoVet(t *testing.T) {
-	tool := filepath.Join(t.TempDir(), "tenurevet.exe") // Windows needs the extension
-	built, err := exec.Command("go", "build", "-o", tool, ".").CombinedOutput()
-	require.NoError(t, err, "%s", built)
+	tool := build(t)
 	listed, err := inTestdata("go", "list", "-deps", "./...") // so that no case prints its downloads
 	require.NoError(t, err, "%s", listed)
 
-	const finding = "silence.go:10:2: this Resource is built and dropped"
+	const finding = "silence.go:12:2: this Resource is built and dropped"
 	for name, c := range map[string]struct {
 		command []string
 		fails   bool
@@ -51,4 +57,28 @@ func TestTheCommandRunsAloneAndUnderGoVet(t *testing.T) {
 			assert.Equal(t, c.prints == "", len(out) == 0, "%s", out)
 		})
 	}
+}
+
+// Both tools have their results cached here. That is the worst case for tenurevet, which
+// lists the packages before it runs go vet.
+func BenchmarkAgainstGoVet(b *testing.B) {
+	tool := build(b)
+	timed := func(args ...string) time.Duration {
+		start := time.Now()
+		for dir, packages := range map[string]string{"../..": "./examples/...", "../../bench": "./recipes"} {
+			command := exec.Command(args[0], append(args[1:], packages)...)
+			command.Dir = dir
+			out, err := command.CombinedOutput()
+			require.NoError(b, err, "%s", out)
+		}
+		return time.Since(start)
+	}
+	timed(tool)
+	timed("go", "vet")
+	var ours, theirs time.Duration
+	for b.Loop() {
+		ours += timed(tool)
+		theirs += timed("go", "vet")
+	}
+	b.ReportMetric(float64(ours)/float64(theirs), "x-go-vet")
 }

@@ -68,15 +68,16 @@ func (c *checker) acquires(e *ast.CallExpr) bool {
 }
 
 // givesHandle reports whether e returns a Handle that nobody but its caller can close. A function
-// of another package may keep the Handle that it returns, so only tenure's are known to.
+// of another package may keep the Handle that it returns, so it does not count.
 func (c *checker) givesHandle(e ast.Expr, depth int) bool {
 	const limit = 4 // of helpers that call helpers, which may be recursive
 	call, ok := ast.Unparen(e).(*ast.CallExpr)
 	if !ok || depth > limit || c.firstResult(call) != "resource.Handle" {
 		return false
 	}
-	if c.nameOf(call) != "" {
-		return true
+	if name := c.nameOf(call); name != "" {
+		// Deferred.Wait can return a Handle too, but gives the same one to every caller.
+		return name == "tenure.Open" || name == "resource.NewHandle"
 	}
 	if helper, ok := c.functions[c.callee(call)]; ok {
 		return c.returnsNewHandles(helper, depth+1)

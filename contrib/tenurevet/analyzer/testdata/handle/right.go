@@ -188,7 +188,8 @@ func keeper(ctx context.Context) handle {
 	return h
 }
 
-func borrowed(ctx context.Context) {
+func borrowed(ctx context.Context, opening tenure.Deferred[handle]) {
+	_, _ = opening.Wait()
 	a, b := db.Current(), keeper(ctx)
 	a.Value().Query(ctx)
 	b.Value().Query(ctx)

@@ -1,6 +1,8 @@
 package silence
 
 import (
+	"context"
+
 	"example.com/misuse/db"
 	"github.com/tenure/tenure"
 )
@@ -19,4 +21,10 @@ func _() {
 
 	//tenurevet:ignored is another word
 	tenure.Shared(db.R) // want `dropped`
+}
+
+func _(ctx context.Context, lock db.Resource) error {
+	//tenurevet:ignore the process exits with the lock held
+	_, err := tenure.Open(ctx, lock)
+	return err
 }
