@@ -6,6 +6,8 @@ require (
 	github.com/aperturerobotics/util v1.34.5
 	github.com/benbjohnson/clock v1.3.5
 	github.com/cenkalti/backoff/v5 v5.0.3
+	github.com/coder/websocket v1.8.15
+	github.com/coreos/go-systemd/v22 v22.7.0
 	github.com/tenure/tenure v0.1.0
 	github.com/gin-gonic/gin v1.12.0
 	github.com/jackc/puddle/v2 v2.2.4

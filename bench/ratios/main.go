@@ -90,6 +90,7 @@ var works = []struct {
 	{"Map chain", mapChain},
 	{"scope spawn and join", spawnAndJoin},
 	{"pool submit", poolSubmit},
+	{"HTTP request", httpRequest},
 	{"held key", heldKeys},
 	{"delayed releases", delayedReleases},
 	{"ten times the items", scaling},
