@@ -102,3 +102,21 @@ func TestMisuseNamesItsCause(t *testing.T) {
 		assert.PanicsWithValue(t, message, misuse)
 	}
 }
+
+func TestAServiceThatStartsItsSuccessorKeepsNoChainOfContexts(t *testing.T) {
+	contexts := make(chan context.Context)
+	r := service.New(func(ctx context.Context) error { contexts <- ctx; return untilCancelled(ctx) }, nil)
+	current, err := tenure.Open(t.Context(), r)
+	require.NoError(t, err)
+	before := testkit.Heap()
+	for range 2000 {
+		next, err := tenure.Open(<-contexts, r)
+		require.NoError(t, err)
+		require.NoError(t, current.Close())
+		current = next
+	}
+	last := <-contexts
+	assert.Less(t, testkit.Heap()-before, int64(100_000))
+	require.NoError(t, current.Close())
+	assert.Error(t, last.Err())
+}
