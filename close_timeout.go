@@ -14,8 +14,8 @@ import (
 //
 // If they have not finished by then, the release stops waiting for them. It reports an error
 // that matches context.DeadlineExceeded and names the closes that are still running, and
-// goes on to release what lies below r, with that error as the exit. If the closes later
-// fail, that goes to the error handler. Inside [Shared], this frees the key for a new open.
+// goes on to release what lies below r, with that error as the exit. It also reports what has failed
+// so far; only later failures go to the error handler. Inside [Shared], this frees the key for a new open.
 //
 // If r fails to open, each step that closes what it had got is given d of its own.
 //
@@ -25,7 +25,8 @@ func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) R
 	inner, s := operand(where, r), surroundingsOf(where, opts)
 	limit := deadline.Limit{Clock: s.clock, Duration: d, Who: where}
 	bound := func(held core.Held) core.Held {
-		if unlimited := held; held.Releaser != nil {
+		if held.Releaser != nil {
+			unlimited := held
 			held.Releaser = core.ReleaseFunc(func(ctx context.Context, exit core.Exit) error {
 				return unlimited.ReleaseWithin(ctx, exit, limit, s.handler)
 			})

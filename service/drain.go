@@ -33,7 +33,9 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	<-h.served
 	t.endStreams()
 
-	if t.hasUnused() {
+	// If the user has replaced the Handler since the open, connections in use look unused too.
+	_, counted := h.server.Handler.(*countingHandler)
+	if counted && t.hasUnused() {
 		poll(ctx, firstRequestWait, func() bool { return !t.hasUnused() })
 		t.catchUp(ctx) // an HTTP/2 client may have sent more requests than its first
 		// Shutdown would wait five seconds for these, or for ever for one that then turns out to be HTTP/2.

@@ -14,6 +14,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure/service"
 )
 
 func TestTheHooksOfTheServerStillWork(t *testing.T) {
@@ -105,6 +107,24 @@ func TestAProtocolOfTheUsersOwnIsNotTakenForASilentConnection(t *testing.T) {
 		config.NextProtos = []string{"own"}
 		c := tls.Client(r.start().connect(), config)
 		require.NoError(t, c.Handshake())
+		r.stop()
+		said, err := io.ReadAll(c)
+		require.NoError(t, err)
+		assert.Equal(t, "done", string(said))
+		r.endsCleanly(10*time.Second + moment)
+	})
+}
+
+func TestAHandlerThatIsSetAfterTheOpenIsNotCutOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, newPipes(), http1, nil).start()
+		r.server.Handler = service.UntilStop(hijacking(t, 10*time.Second, func(_ context.Context, c net.Conn) {
+			defer c.Close()
+			fmt.Fprint(c, "done")
+		}))
+		c := r.connect()
+		send(t, c)
+		synctest.Wait()
 		r.stop()
 		said, err := io.ReadAll(c)
 		require.NoError(t, err)

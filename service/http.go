@@ -34,7 +34,7 @@ var (
 // one behind http.TimeoutHandler whose time has run out.
 //
 // The open replaces the server's Handler, BaseContext, ConnContext, ConnState and TLSNextProto with
-// wrappers that call yours. Handlers get the ResponseWriter of net/http as it is.
+// wrappers that call yours, so set them before. Handlers get the ResponseWriter of net/http as it is.
 //
 // An http.Server cannot serve again after it has stopped, so a second open of the same one is refused.
 // HTTP panics if server is nil.
@@ -91,7 +91,8 @@ func claim(server *http.Server) (*httpServer, error) {
 
 // unclaimIfUnused lets a server that never got as far as serving be tried again.
 func unclaimIfUnused(_ context.Context, h *httpServer) error {
-	if key := weak.Make(h.server); h.traffic == nil {
+	key := weak.Make(h.server)
+	if h.traffic == nil {
 		claims.Delete(key)
 	} else {
 		runtime.AddCleanup(h.server, claims.Delete, any(key))

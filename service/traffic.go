@@ -96,7 +96,8 @@ func (t *traffic) left(raw net.Conn, hijacked bool) {
 	delete(t.conns, raw)
 	delete(t.unused, c)
 	// An unmarked hijacker is not waited for. What ends it may be held below the server.
-	if !hijacked || c.streams.Load() == 0 {
+	// If it is not used, the request has bypassed countingHandler, and nobody would call handled.
+	if !hijacked || c.streams.Load() == 0 || !c.used.Load() {
 		t.busy.Leave()
 		return
 	}

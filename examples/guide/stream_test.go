@@ -74,7 +74,7 @@ func TestCloseTimeoutKeepsTimeForTheClosesBelowAServer(t *testing.T) {
 		return ctx.Err()
 	})
 	visited := tenure.Map(service.HTTP(server), func(addr net.Addr) net.Addr {
-		go http.Get("http://" + addr.String()) //nolint:errcheck,bodyclose // it is cut off
+		go http.Get("http://" + addr.String()) //nolint:errcheck // it is cut off
 		return addr
 	})
 

@@ -105,7 +105,7 @@ func TestAWebSocketIsToldGoodbyeAndItsHandlerIsWaitedFor(t *testing.T) {
 	_, _, err := polite.Read(t.Context())
 	assert.Equal(t, websocket.StatusGoingAway, websocket.CloseStatus(err))
 	require.NoError(t, p.ended())
-	assert.True(t, <-waitedFor && <-waitedFor)
+	assert.Equal(t, []bool{true, true}, []bool{<-waitedFor, <-waitedFor})
 }
 
 func TestAServerThatIsStoppedAtOnceStopsCleanly(t *testing.T) {

@@ -159,7 +159,7 @@ func TestSIGTERMUnderLoadAnswersEveryRequestAndGivesBackEveryLease(t *testing.T)
 		})
 	}
 	begin := func(client *http.Client, url string) io.ReadCloser {
-		response, err := client.Get(url) //nolint:bodyclose // it is returned
+		response, err := client.Get(url)
 		require.NoError(t, err)
 		return response.Body
 	}
