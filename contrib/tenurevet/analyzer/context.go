@@ -108,6 +108,9 @@ func (c *checker) isOuter(e ast.Expr, b *body) bool {
 	if root == nil || within(root.Pos(), b) {
 		return false
 	}
+	if call, ok := e.(*ast.CallExpr); ok && c.calleeIn(call, "testing") {
+		return false // a test uses t.Context() to play another caller
+	}
 	for _, v := range []*types.Var{root, c.variableOf(e)} {
 		if slices.ContainsFunc(c.mentionsOf(v).writes, func(w write) bool { return within(w.at.Node().Pos(), b) }) {
 			return false // it may have been set to b.own

@@ -110,6 +110,8 @@ func (s *leakSearch) hidesStatus(n ast.Node) bool {
 	case *ast.AssignStmt:
 		discards := len(n.Lhs) == 1 && isBlank(n.Lhs[0])
 		return !discards && slices.ContainsFunc(n.Rhs, func(value ast.Expr) bool { return s.mentions(value, s.status) })
+	case *ast.ReturnStmt: // a helper of a test, whose caller may demand the error
+		return s.handle == nil && s.inTest(n) && s.mentions(n, s.status)
 	case *ast.ValueSpec:
 		return s.mentions(n, s.status)
 	case *ast.ExprStmt:

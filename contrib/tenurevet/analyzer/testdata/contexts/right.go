@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"testing"
 	"time"
 
 	"example.com/misuse/db"
@@ -60,6 +61,10 @@ func assigned(ctx context.Context) error {
 		ctx = own
 		return c.Query(ctx)
 	})
+}
+
+func secondCaller(t *testing.T) error {
+	return tenure.Use(t.Context(), db.R, func(context.Context, *db.Conn) error { return tenure.Use(t.Context(), db.R, db.Work) })
 }
 
 func forTheProgram(program context.Context) []any {

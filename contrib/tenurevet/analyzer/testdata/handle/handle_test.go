@@ -29,3 +29,8 @@ func TestFailureIsExpected(t *testing.T) {
 		t.Fatal("it opened")
 	}
 }
+
+func whyItFails(ctx context.Context) error {
+	_, err := tenure.Open(ctx, db.R)
+	return err
+}
