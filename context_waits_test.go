@@ -131,7 +131,7 @@ func TestAValueThatArrivesAfterAnUnrulyCallerLeftIsClosed(t *testing.T) {
 		"Acquire": func(ctx context.Context, r res) error { _, err := r.Acquire(ctx).Await(ctx); return err },
 		"Shared":  func(ctx context.Context, r res) error { _, err := tenure.Open(ctx, tenure.Shared(r)); return err },
 	} {
-		endsWait(t, name, func(t *testing.T, ctx context.Context) error {
+		endsWait(t, name, func(_ *testing.T, ctx context.Context) error {
 			gate, closed := make(chan struct{}), make(chan struct{})
 			err := acquire(ctx, tenure.New(
 				func(context.Context) (int, error) { <-gate; return 1, nil },
