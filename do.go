@@ -67,7 +67,7 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), sort func(*outcome
 				if abnormal != nil {
 					held, fail = core.Conclude[E](ctx, env, held, nil, abnormal)
 				} else if err != nil {
-					fail = sort(&frame.relay, err)
+					fail = outcome.RestorePause(&frame.relay, sort(&frame.relay, err))
 				}
 			})
 			return a, held, fail
@@ -105,6 +105,7 @@ func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *ou
 		_, fail = core.Conclude(ctx, f.env, held, outcome.Faulted[E](errFrameEnded), nil)
 	}
 	err = fail.Fold()
+	outcome.NotePause(&f.relay, fail)
 	if !fail.OnlyRefused() {
 		outcome.Relayed(&f.relay, fail, err)
 	}

@@ -205,3 +205,61 @@ func ExampleTable_Keys() {
 	// db is held by 1
 	// close db
 }
+
+func ExampleValidUntil() {
+	mock := clock.NewMock()
+	token := tenure.ValidUntil(loud("token"), func(string) time.Time { return mock.Now().Add(10 * time.Minute) })
+	// The connection knows nothing of the expiry, but it rests on the token.
+	conn := tenure.Shared(tenure.Bind(token, func(string) tenure.Resource[string, error] { return loud("connection") }),
+		tenure.WithLinger(time.Hour), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), conn, show)
+	tenuretest.Advance(mock, 10*time.Minute)
+	// Output:
+	// open token
+	// open connection
+	// use connection
+	// close connection
+	// close token
+}
+
+func ExampleRetryAfter() {
+	mock := clock.NewMock()
+	token := tenure.Shared(tenure.New(func(context.Context) (string, error) {
+		fmt.Println("ask the issuer")
+		return "", tenure.RetryAfter(errors.New("too many requests"), 10*time.Minute)
+	}, func(context.Context, string) error { return nil }), tenure.WithClock(mock))
+	for range 3 {
+		err := tenure.Use(context.Background(), token, show)
+		var asked interface{ PauseBeforeRetry() time.Duration }
+		if errors.As(err, &asked) {
+			fmt.Println(err, "for", asked.PauseBeforeRetry())
+		}
+		tenuretest.Advance(mock, 5*time.Minute)
+	}
+	// Output:
+	// ask the issuer
+	// too many requests for 10m0s
+	// too many requests for 5m0s
+	// ask the issuer
+	// too many requests for 10m0s
+}
+
+func ExampleTable_Peek() {
+	mock := clock.NewMock()
+	conns := tenure.NewTable(loud, tenure.WithLinger(time.Minute), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), conns.Get("east"), show)
+	for range 2 {
+		tenuretest.Advance(mock, 40*time.Second)
+		for key := range conns.Keys() {
+			_ = tenure.Use(context.Background(), conns.Peek(key), func(_ context.Context, conn string) error {
+				fmt.Println("ping", conn)
+				return nil
+			})
+		}
+	}
+	// Output:
+	// open east
+	// use east
+	// ping east
+	// close east
+}

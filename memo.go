@@ -16,10 +16,10 @@ import (
 func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {
 	outcome.Require(f != nil, "tenure.Memo", "nil function")
 	table := newTable(f, configure("tenure.Memo", opts))
-	return func(key K) Resource[A, E] { return fromNode(table.Get(key)) }
+	return func(key K) Resource[A, E] { return fromNode(share.Get[A, E](table, key)) }
 }
 
-func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Typed[K, A, E] {
+func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Keyed[K] {
 	open := func(ctx context.Context, env core.Env, key any, order share.Order) (A, core.Held, *outcome.Failure[E]) {
 		if order.Recipe != nil {
 			return core.Acquire(ctx, env, order.Recipe.(core.Node[A, E]))
@@ -34,6 +34,6 @@ func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share
 		unobserved := func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
 			return open(ctx, env, key, order)
 		}
-		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, order.Activation, order.Refresh}).Acquire(ctx, env)
+		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, order.Value, order.Refresh}).Acquire(ctx, env)
 	}, c.Config)
 }

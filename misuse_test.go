@@ -41,6 +41,7 @@ func TestMisuseInBuildingPanicsAndNamesItsCause(t *testing.T) {
 		"Table.GetWith: zero Resource":                  func() { tenure.NewTable(byKey).GetWith(1, zero) },
 		"WithBaseContext: nil context":                  func() { tenure.WithBaseContext(nil) }, //nolint:staticcheck // the misuse
 		"WithFailureBackoff: need 0 < first <= limit":   func() { tenure.WithFailureBackoff(0, 1) },
+		"ValidUntil: nil function":                      func() { tenure.ValidUntil(one, nil) },
 		"Memo: WithRefreshAhead needs a WithMaxAge":     func() { tenure.Memo(byKey, tenure.WithRefreshAhead(1), tenure.WithMaxAge(1)) },
 		"Race: no resources":                            func() { tenure.Race[int, error]() },
 		"Bind: zero Resource":                           func() { tenure.Bind(zero, byKey) },

@@ -32,7 +32,7 @@ type observing struct {
 // A subject is what a table knows of an activation.
 type subject struct {
 	key     any
-	counter share.Counter
+	value   share.Value
 	refresh bool
 }
 
@@ -95,6 +95,7 @@ func (o *observation) start() {
 	a := o.activation
 	o.opened = a.Age()
 	a.inner.Store(o.held.Trail())
+	a.expiry.Store(o.held.Expiry())
 	a.open.Store(true)
 	o.emit(Event{Kind: Opened, Duration: o.opened})
 	if o.held.Loss == nil {

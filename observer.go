@@ -10,6 +10,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -67,6 +68,7 @@ type Activation struct {
 	begun   time.Time
 	within  atomic.Pointer[signal.Trail] // held by whoever acquired it
 	inner   atomic.Pointer[signal.Trail] // held by it
+	expiry  atomic.Pointer[core.Expiry]
 	open    atomic.Bool
 	onClose *[]func(context.Context) context.Context // of its observation
 }
@@ -99,12 +101,24 @@ func (a *Activation) Age() time.Duration { return a.clock.Since(a.begun) }
 // answer is one while it is open.
 func (a *Activation) Holders() int {
 	switch {
-	case a.counter != nil:
-		return a.counter.Holders()
+	case a.value != nil:
+		return a.value.Holders()
 	case a.open.Load():
 		return 1
 	}
 	return 0
+}
+
+// Expiry returns when the value expires, or zero if it does not or has not opened. That is the time from
+// [ValidUntil]. If it is observed through [WithObserver], it is the end of [WithMaxAge] if that comes first.
+func (a *Activation) Expiry() (at time.Time) {
+	if a.value != nil {
+		at = a.value.Expiry()
+	}
+	if own := a.expiry.Load(); at.IsZero() && own != nil {
+		return own.At
+	}
+	return at
 }
 
 // Inside yields the nearest observed activations that were acquired before this

@@ -53,7 +53,8 @@ func orElse[A, E, F any](
 			return core.Fail[A](passOn(fail))
 		}
 		return core.Handling(env, fail, func() (A, core.Held, *outcome.Failure[F]) {
-			return core.Acquire(ctx, env, nodeOf(instead(fail)))
+			a, held, second := core.Acquire(ctx, env, nodeOf(instead(fail)))
+			return a, held, second.WithPauseOf(fail.PauseNote())
 		})
 	})
 }

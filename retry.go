@@ -1,6 +1,7 @@
 package tenure
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -51,6 +52,9 @@ type RetryPolicy struct {
 // Whatever a try had acquired is released before the pause. If Retry gives up, it
 // reports the last failure; if it is cancelled, that too.
 //
+// A pause is longer than the policy's if the failure asks for that, by [RetryAfter], or if it comes from
+// a key that is in a pause: Retry then waits for that to end.
+//
 // It can retry a refusal, a timeout, a loss during the acquisition, a full table and
 // the error of [NewTyped] or [Create]. It never retries after a cancellation, a panic,
 // misuse or a failed release, and never repeats a use.
@@ -89,19 +93,24 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 				return core.Fail[A](fail)
 			}
 			last = fail
-			sleep(ctx, env, c, pause)
+			stopped := sleep(ctx, env, c, max(pause, fail.Pause().For, fail.Paused.Left))
+			if stopped != nil {
+				return core.Fail[A](last.With(&outcome.Failure[E]{Canceled: stopped}))
+			}
 		}
 	})
 }
 
-// sleep returns after d, or when the acquisition is told to stop.
-func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) {
+// sleep returns nil after d, or else why the acquisition was told to stop.
+func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) (stopped error) {
 	elapsed, timer := make(chan struct{}), new(timing.Timer)
 	timer.Start(c, d, func() { close(elapsed) })
 	defer timer.Stop()
 	select {
 	case <-elapsed:
+		return nil
 	case <-ctx.Done():
 	case <-env.Abort.Done():
 	}
+	return cmp.Or(env.Stopped(ctx), outcome.Ended(ctx))
 }

@@ -34,7 +34,7 @@ func configure(where string, opts []Option) (c config) {
 	}
 	c.Clock, c.Handler, c.Owner, c.Base = c.clock, c.handler, c.owner, c.base
 	outcome.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
-	outcome.Require(c.RefreshAhead == 0 || c.RefreshAhead < c.MaxAge, where, "WithRefreshAhead needs a WithMaxAge that is longer")
+	outcome.Require(c.MaxAge == 0 || c.RefreshAhead < c.MaxAge, where, "WithRefreshAhead needs a WithMaxAge that is longer, or none")
 	outcome.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
 	return c
 }
@@ -44,6 +44,9 @@ func configure(where string, opts []Option) (c config) {
 // failure goes to the error handler. An open that all its callers have left gets
 // d to finish before it is cancelled, and then lingers too.
 //
+// A value that is retired or lost does not linger. Its last holder closes it, and waits for that.
+// If one lingering value rests on another, their lingers add up.
+//
 // Zero turns it off. It panics if d is negative.
 func WithLinger(d time.Duration) Option {
 	return newSharingOption("WithLinger", d >= 0, "negative duration", func(c *config) { c.Linger = d })
@@ -51,7 +54,10 @@ func WithLinger(d time.Duration) Option {
 
 // WithMaxAge retires an activation d after its open has finished, as
 // [Table.Invalidate] does, so that a value in constant use is still acquired
-// afresh. Each acquisition then reads the clock.
+// afresh. Each acquisition then reads the clock. For a value that says when it expires, see [ValidUntil].
+//
+// It keeps nothing open: without [WithLinger], a value still closes with its last holder. It does not
+// retire the values of other tables that rest on this one. Time for which the machine sleeps is not counted.
 //
 // Zero turns it off. It panics if d is negative.
 func WithMaxAge(d time.Duration) Option {
@@ -65,12 +71,25 @@ func WithMaxAgeJitter(d time.Duration) Option {
 	return newSharingOption("WithMaxAgeJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
 }
 
-// WithRefreshAhead starts a [Table.Refresh] in the background when a value is used within d of
-// its maximum age, so that a busy key never waits for an open. A key that is not used is not
-// refreshed. A failure goes to the error handler, and the next refresh starts no sooner than a
-// quarter of d after the last, nor during a pause of [WithFailureBackoff].
+// WithRefreshAhead starts a [Table.Refresh] in the background when a value is used within d of its expiry,
+// by [WithMaxAge] or [ValidUntil], so that a busy key never waits for an open. A key that is not used is not
+// refreshed. That last d is the value's window. With ValidUntil it is at most the second half of the value's life.
 //
-// It needs a [WithMaxAge] that is longer than d. Zero turns it off.
+// A refresh may take the whole window, or a minute if that is longer. If the value expires first, callers
+// wait for the refresh if it began under a minute ago, and otherwise cancel it and open for themselves.
+//
+// A failure goes to the error handler. It turns no caller away, unless it is a [RetryAfter]. The next refresh
+// starts no sooner than a quarter of the window after the last, nor before a pause of [WithFailureBackoff] has
+// passed. Refreshes that bring hardly a later expiry are spaced in the same way.
+//
+// If the expiry comes from a value of another table that refreshes ahead, this table does not refresh before
+// that one's window, and then builds on its new value. If that cannot be had, this refresh fails too, and is
+// tried again with that one's next. Give both a window that is long enough for both opens.
+//
+// Under [WithCapacity], the new value needs room beside the old one. A refresh evicts only a value that has been
+// idle for a whole window, and otherwise fails with limit.ErrFull.
+//
+// With a WithMaxAge, d must be shorter than that. Zero turns it off.
 func WithRefreshAhead(d time.Duration) Option {
 	return newSharingOption("WithRefreshAhead", d >= 0, "negative duration", func(c *config) { c.RefreshAhead = d })
 }
@@ -81,8 +100,11 @@ func WithRefreshAhead(d time.Duration) Option {
 // to a half. A success starts them afresh.
 //
 // A value that is lost before it has been open for limit counts as a failure. A cancellation does
-// not. [Table.Invalidate] and [Table.Refresh] end the pause. A failure takes no room and no
-// goroutine, and is forgotten after twice the limit.
+// not, and a failure can choose its own pause with [RetryAfter]. If the failure is that of another table's
+// key, this pause ends no later than that key's. [Table.Invalidate] and [Table.Refresh] end the pause.
+//
+// A failure takes no room and no goroutine, and is forgotten after twice the limit. A table with [WithCapacity]
+// remembers at most 1,000 keys, or ten times its capacity if that is more.
 //
 // It panics unless 0 < first <= limit.
 func WithFailureBackoff(first, limit time.Duration) Option {
@@ -93,8 +115,12 @@ func WithFailureBackoff(first, limit time.Duration) Option {
 
 // WithCapacity bounds the number of activations, counting those that are opening,
 // closing or retired. When there is no room, the one that has been idle longest is
-// closed. If none is idle, callers wait their turn until their context ends; an
-// open that needs another key of its own full table waits like any other.
+// closed. If none is idle, callers wait their turn until their context ends.
+//
+// So an open or a body that holds one key of a full table, and asks for another, can wait for ever. So can
+// one that asks for its own key again after that has been retired. Use [WithFailFast] or a deadline there.
+//
+// An open that is going to fail still evicts first. If users choose the keys, check them before the table.
 //
 // A key that always has a holder keeps its room, however long others wait. [WithMaxAge]
 // makes it queue again.

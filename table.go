@@ -19,7 +19,7 @@ var ErrNotOpen = share.ErrNotOpen
 //
 // The zero Table is like NewTable(nil): it has no options, and opens only through GetWith.
 type Table[K comparable, A, E any] struct {
-	table     atomic.Pointer[share.Typed[K, A, E]]
+	table     atomic.Pointer[share.Keyed[K]]
 	hasRecipe bool
 }
 
@@ -42,12 +42,12 @@ func (t *Table[K, A, E]) shared() *share.Table {
 // always stands for whichever activation of k is current. Get panics if the table has no function.
 func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
 	outcome.Require(t.hasRecipe, "tenure.Table", "not made by NewTable with a function, so use GetWith")
-	return fromNode(t.table.Load().Get(k))
+	return fromNode(share.Get[A, E](t.table.Load(), k))
 }
 
 // GetWith is like Get, but if k has to be opened, r opens it in place of the table's function.
-// As with singleflight, a caller who finds k open or opening shares that, and its r is not used.
-// The table keeps r for as long as the value, to refresh it.
+// As with singleflight, a caller who finds k open or opening shares that. The table keeps r for as long as
+// the value, for [Table.Refresh]. A refresh by [WithRefreshAhead] uses the r of the caller who sets it off.
 func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Recipe: operand("tenure.Table.GetWith", r)}))
 }
@@ -56,6 +56,13 @@ func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
 // out when the result is acquired, that fails with [ErrNotOpen].
 func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.IfOpen}))
+}
+
+// Peek is [Table.GetIfOpen] for a health check or a sweep. It holds the value, but does not count as a use:
+// the linger and the order of eviction stay as they were. If the linger ends meanwhile, the value closes
+// when the Peek lets go. A real use meanwhile still counts. Unlike a warm Get, it takes the table's lock.
+func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
+	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.Peek}))
 }
 
 // Refresh replaces the value of k without making anyone wait. It opens a new value while the
@@ -67,19 +74,22 @@ func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] {
 // meanwhile, the new value is discarded. So after a nil result, whoever acquires k gets a value
 // whose open began after the call.
 //
-// If k is neither open nor opening, Refresh opens nothing and returns nil. It ends a pause of
-// [WithFailureBackoff], and if its open fails starts a new one, which callers notice only once the old
-// value has gone. Under [WithCapacity] the new value needs room beside the old one.
+// If k is neither open nor opening, or has expired, Refresh opens nothing and returns nil. It ends a pause, and
+// if its open fails may start a new one, which callers notice only once the old value has gone. A new value
+// that has already expired is an error. Under [WithCapacity] the new value needs room beside the old one.
 // If no other value is idle, Refresh fails with limit.ErrFull.
 //
-// A refresh is not a use. The new value lingers for as long as the old one would have, or without
-// [WithLinger] for as long as the old one has holders.
+// A refresh is not a use. The new value lasts for as long as the old one would have: while that has
+// holders, and for the linger after its last use.
+//
+// Neither Refresh nor [Table.Invalidate] tells the holders of the old value, so a shared value that rests
+// on it stays as it is. To end that too, make it a loss; see [Watch] and [RetryAfter].
 func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
 
 // Invalidate retires the current activation of k, or the attempt at one, and returns at once.
 // Those who hold it or wait for it keep it, and it closes when they are done. Newcomers get a
 // fresh one without waiting for them, so for a while k has more than one activation.
-// Invalidate also ends a pause of [WithFailureBackoff].
+// Invalidate also ends a pause of [WithFailureBackoff] or [RetryAfter].
 func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 
 // InvalidateIf is like Invalidate, but only if k has a value for which broken returns true, and
@@ -113,6 +123,8 @@ type KeyInfo struct {
 	// attempt or the pause began.
 	Age        time.Duration
 	Refreshing bool
+	// Expiry is when the table will retire the value, because of [WithMaxAge] or [ValidUntil], or else zero.
+	Expiry time.Time
 }
 
 // Stats returns the table's figures. It takes time in the number of keys, and does
@@ -133,7 +145,7 @@ type Stats struct {
 	Evictions uint64        // activations and abandoned opens that were ended to make room
 	Waited    time.Duration // the sum of all finished waits
 
-	BackingOff int    // keys that are in a pause of WithFailureBackoff now
+	BackingOff int    // keys that are in a pause now
 	Backoffs   uint64 // pauses that began
 	Rejections uint64 // callers who got a key's last failure, during a pause
 	Refreshes  uint64 // refreshes that opened a value and put it in service

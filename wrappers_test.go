@@ -40,11 +40,12 @@ var wrappers = map[string]func(res) res{
 	"CloseTimeout": func(r res) res {
 		return tenure.CloseTimeout(r, 1000*time.Hour, tenure.WithErrorHandler(func(error) {}))
 	},
-	"Timeout": func(r res) res { return tenure.Timeout(r, time.Hour) },
-	"Watch":   func(r res) res { return tenure.Watch(r, untilCancelled) },
-	"On":      func(r res) res { return executor.On(executor.Inline(), r) },
-	"Retry":   func(r res) res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
-	"Observe": func(r res) res { return tenure.Observe(r, "name", tenure.Observers()) },
+	"ValidUntil": func(r res) res { return validFor(1000*time.Hour, r) },
+	"Timeout":    func(r res) res { return tenure.Timeout(r, time.Hour) },
+	"Watch":      func(r res) res { return tenure.Watch(r, untilCancelled) },
+	"On":         func(r res) res { return executor.On(executor.Inline(), r) },
+	"Retry":      func(r res) res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
+	"Observe":    func(r res) res { return tenure.Observe(r, "name", tenure.Observers()) },
 	"Table": func(r res) res {
 		return tenure.NewTable(func(int) res { return r }, tenure.WithCapacity(1), tenure.WithMaxAge(time.Hour)).Get(1)
 	},

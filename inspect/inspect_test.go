@@ -262,3 +262,24 @@ func TestWaitsAndBackoffsShowInThePageAndTheSnapshot(t *testing.T) {
 		assert.Empty(t, rows())
 	})
 }
+
+func TestTheInventorySaysWhenAValueExpires(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		inv, now := inspect.NewInventory(), time.Now()
+		until := func(at time.Time) text { return tenure.ValidUntil(secret, func(string) time.Time { return at }) }
+		want := []time.Time{now.Add(time.Hour), now.Add(time.Minute), {}, now.AddDate(9000, 0, 0)}
+		hold(t, tenure.Shared(until(want[0]), tenure.WithObserver("own", inv)))
+		hold(t, tenure.Shared(until(want[0]), tenure.WithMaxAge(time.Minute), tenure.WithObserver("max age", inv)))
+		hold(t, tenure.Shared(secret, tenure.WithObserver("never", inv)))
+		hold(t, tenure.Observe(until(want[3]), "unshared", inv))
+
+		entries := inv.Snapshot()
+		require.Len(t, entries, len(want))
+		for i, e := range entries {
+			assert.True(t, want[i].Equal(e.Expiry), e.Name)
+		}
+		assert.Contains(t, get(t, inv, ""), "2000-01-01 01:00:00")
+		assert.Contains(t, get(t, inv, "format=json"), `"expiry":"2000-01-01T00:01:00Z"`)
+		assert.Equal(t, 2, strings.Count(get(t, inv, "format=json"), `"expiry"`))
+	})
+}

@@ -11,7 +11,7 @@ import (
 )
 
 // An Inventory is an observer that keeps track of what is open, and an
-// http.Handler that shows it: for how long, with how many holders, and inside
+// http.Handler that shows it: for how long, with how many holders, until when, and inside
 // what. It also shows callers who wait for room or for a predecessor, and keys in a backoff.
 // It registers no route and checks no credentials: mount it where only
 // operators can reach it. The zero Inventory is ready to use, and shows no keys.
@@ -20,7 +20,7 @@ import (
 // header. Both have totals for each name and a list of activations, the oldest
 // first. The query parameters name, state and id filter the list, and offset and
 // limit (100 by default, at most 1,000) page through it. In JSON an activation has the
-// fields id, name, key, state, waitingFor, ageSeconds, holders and inside, as an [Entry] does.
+// fields id, name, key, state, waitingFor, ageSeconds, holders, expiry and inside, as an [Entry] does.
 // At most five are listed as inside, and insideMore is true if there are more.
 type Inventory struct {
 	keys bool

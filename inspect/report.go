@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tenure/tenure"
 )
@@ -50,6 +51,7 @@ type row struct {
 	WaitingFor string      `json:"waitingFor,omitempty"`
 	AgeSeconds float64     `json:"ageSeconds"`
 	Holders    int         `json:"holders"`
+	Expiry     time.Time   `json:"expiry,omitzero"`
 	Inside     []reference `json:"inside"`
 	InsideMore bool        `json:"insideMore,omitempty"`
 }
@@ -102,8 +104,13 @@ func (inv *Inventory) report(f filter) *report {
 func (inv *Inventory) row(it *item, state string, holders int) row {
 	a := it.activation
 	r := row{reference: inv.refer(a, it.id), State: state, WaitingFor: it.waitingFor(), AgeSeconds: a.Age().Seconds(), Holders: holders, Inside: []reference{}}
+	// JSON has no years beyond 9999, and one such value would keep the whole report from being sent.
+	if expiry := a.Expiry().UTC(); expiry.Year() >= 0 && expiry.Year() <= 9999 {
+		r.Expiry = expiry
+	}
 	for outer := range a.Inside() {
-		if r.InsideMore = len(r.Inside) == maxInside; r.InsideMore {
+		if len(r.Inside) == maxInside {
+			r.InsideMore = true
 			break
 		}
 		r.Inside = append(r.Inside, inv.refer(outer, inv.idOf(outer)))

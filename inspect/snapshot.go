@@ -13,6 +13,7 @@ type Entry struct {
 	WaitingFor string
 	Age        time.Duration // since the open or the wait began
 	Holders    int
+	Expiry     time.Time // zero unless the value expires
 	// Inside has the IDs of the nearest activations that this one rests on, and that close after it.
 	Inside []uint64
 }
@@ -22,8 +23,9 @@ func (inv *Inventory) Snapshot() []Entry {
 	var entries []Entry
 	for _, it := range inv.all() {
 		a := it.activation
-		e := Entry{ID: it.id, Name: a.Name(), WaitingFor: it.waitingFor(), Age: a.Age(), Holders: a.Holders()}
-		if e.State = it.state(e.Holders); inv.keys {
+		e := Entry{ID: it.id, Name: a.Name(), WaitingFor: it.waitingFor(), Age: a.Age(), Holders: a.Holders(), Expiry: a.Expiry()}
+		e.State = it.state(e.Holders)
+		if inv.keys {
 			e.Key = a.Key()
 		}
 		for outer := range a.Inside() {

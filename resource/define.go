@@ -32,13 +32,13 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 			h, ok := result.Right()
 			switch {
 			case err != nil:
-				fail := outcome.Unfold[E](&d.relay, err)
+				fail := outcome.RestorePause(&d.relay, outcome.Unfold[E](&d.relay, err))
 				if h != nil {
 					return h.Value(), h.held(), fail // for Open to release
 				}
 				return core.Fail[A](fail)
 			case !ok:
-				return core.Fail[A](outcome.Refused(result.MustLeft()))
+				return core.Fail[A](outcome.RestorePause(&d.relay, outcome.Refused(result.MustLeft())))
 			case h == nil:
 				return core.Fail[A](outcome.Faulted[E](errNilHandle))
 			}
@@ -73,6 +73,7 @@ func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handl
 	if fail != nil {
 		result, err := core.Typed[*Handle[A]](fail)
 		outcome.Relayed(relay, fail, err)
+		outcome.NotePause(relay, fail)
 		return result, err
 	}
 	return mo.Right[E]((*Handle[A])(h)), nil

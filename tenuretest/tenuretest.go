@@ -33,7 +33,8 @@ type TB interface {
 //
 // The library must have been given mock itself, not a wrapper. Advance blocks
 // while such a release does: to test one that hangs, or that waits for mock, use
-// mock.Add and synctest.Wait.
+// mock.Add and synctest.Wait. It does not wait for a goroutine of yours that the mock
+// wakes, such as a monitor, nor for a refresh that a use has started. synctest.Wait does.
 func Advance(mock *clock.Mock, d time.Duration) {
 	outcome.Require(mock != nil, "tenuretest.Advance", "nil clock")
 	outcome.Require(d >= 0, "tenuretest.Advance", "negative duration")

@@ -76,6 +76,7 @@ var works = []struct {
 }{
 	{"Memo with linger", lingeringKeys},
 	{"Memo with linger, 8 goroutines", contendedLingeringKeys},
+	{"Memo with linger and ValidUntil", ownExpiry},
 	{"bounded table, 8 goroutines", boundedTable},
 	{"DelayedRelease per request", delayedPerRequest},
 	{"the main example's stack", mainExample},

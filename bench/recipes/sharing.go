@@ -37,12 +37,12 @@ func sharedFeed(subscribe tenure.Resource[upstream, error]) tenure.Resource[*fee
 				}
 			}
 		}
-	}), tenure.WithFailureBackoff(time.Second, time.Minute))
+	}), tenure.WithFailureBackoff(100*time.Millisecond, 2*time.Second))
 }
 
 func stream(ctx context.Context, shared tenure.Resource[*feed, error], send func(string) error) error {
 	inbox := make(chan string, 64)
-	shared = tenure.Retry(shared, tenure.RetryPolicy{Backoff: tenure.Exponential(10, time.Second, time.Minute)})
+	shared = tenure.Retry(shared, tenure.RetryPolicy{Backoff: tenure.Exponential(200, 0, 0)})
 	listen := service.New(func(ctx context.Context) (err error) {
 		for err = tenure.ErrLost; errors.Is(err, tenure.ErrLost); {
 			err = tenure.Use(ctx, shared, func(ctx context.Context, f *feed) error {

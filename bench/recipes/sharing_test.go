@@ -93,3 +93,31 @@ func TestACombinatorPassesOnFailuresAndLosses(t *testing.T) {
 	dying := tenure.Watch(tx, func(context.Context, int) error { return errBody })
 	assert.ErrorIs(t, tenure.Use(t.Context(), flushed(dying, nop), func(ctx context.Context, _ int) error { <-ctx.Done(); return nil }), tenure.ErrLost)
 }
+
+func TestASubscriptionIsBackWithinOnePauseOfItsUpstream(t *testing.T) {
+	for _, outage := range []time.Duration{2 * time.Second, time.Minute} {
+		synctest.Test(t, func(t *testing.T) {
+			w, back := make(wire), time.Now().Add(time.Minute+outage)
+			var dials atomic.Int64
+			shared := sharedFeed(tenure.FromCloser(func(context.Context) (upstream, error) {
+				if dials.Add(1) > 1 && time.Now().Before(back) {
+					return nil, errBody
+				}
+				return w, nil
+			}))
+			ctx, cancel := context.WithCancel(t.Context())
+			var clients sync.WaitGroup
+			for range 10 {
+				clients.Go(func() { assert.Same(t, context.Canceled, stream(ctx, shared, func(string) error { return nil })) })
+			}
+			<-time.After(time.Minute)
+			w <- ""
+			w <- "after"
+			assert.LessOrEqual(t, time.Since(back), 2*time.Second)
+			assert.LessOrEqual(t, dials.Load(), 8+int64(outage/time.Second))
+			synctest.Wait()
+			cancel()
+			clients.Wait()
+		})
+	}
+}

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"time"
 )
 
 var (
 	errRevoked      = errors.New("the licence server revoked the seat")
+	errExpired      = errors.New("the licence server refused work on an expired seat")
 	errDisconnected = errors.New("the connection to the licence server broke")
 )
 
@@ -26,8 +28,11 @@ type client struct {
 	revoked map[int]chan struct{} // by seat
 }
 
-func dial(ctx context.Context, addr, user string) (*client, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+// A dialer connects to the licence server.
+type dialer func(context.Context) (net.Conn, error)
+
+func dial(ctx context.Context, server dialer, user string) (*client, error) {
+	conn, err := server(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -107,19 +112,30 @@ func (c *client) Close() error {
 type seat struct {
 	client  *client
 	number  int
+	expiry  time.Time
 	revoked <-chan struct{}
 }
 
 // take returns a seat, or the server's reason for refusing one, or an error if the
 // server did not answer.
 func (c *client) take(feature string) (*seat, refusal, error) {
+	asked := time.Now() // the server's count starts later, so this is on the safe side
 	m, err := c.call(message{Op: "take", Name: feature})
-	if err != nil || m.Refusal != "" {
+	if err != nil || m.Refusal.Reason != "" {
 		return nil, m.Refusal, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return &seat{c, m.Seat, c.revoked[m.Seat]}, "", nil
+	return &seat{c, m.Seat, asked.Add(m.For), c.revoked[m.Seat]}, refusal{}, nil
+}
+
+// work asks the server to do something under the seat.
+func (s *seat) work() error {
+	m, err := s.client.call(message{Op: "work", Seat: s.number})
+	if m.Refusal.Reason == expired {
+		return errExpired
+	}
+	return err
 }
 
 func (s *seat) awaitRevocation(ctx context.Context) error {

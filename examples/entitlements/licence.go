@@ -10,23 +10,38 @@ import (
 
 const checkTime = time.Millisecond // to check a user or a licence
 
-type counts struct{ connections, grants, refusals, peakSeats, stillHeld, dialsWhileDown int }
+type counts struct {
+	connections, grants, refusals, peakSeats, stillHeld, dialsWhileDown int
+	expired, pauses, brokenPauses                                       int
+}
 
-// A licenceServer knows nothing of its clients' tenure. It frees a seat only when
-// it is told to or goes down, so a client's leak shows in its counts.
+// A licenceServer knows nothing of its clients' tenure. It frees a seat only when it is told to
+// or goes down, and not when it expires, so a client's leak shows in its counts.
 type licenceServer struct {
-	addr  string
+	dial  dialer // how clients reach it
 	limit int
 
 	mu       sync.Mutex
 	counts   counts
 	down     bool
 	sessions map[*session]bool // those that have said hello, and not yet bye
-	seats    map[int]*session
+	seats    map[int]grantedSeat
+	terms    terms
+	callers  map[request]caller
+}
+
+func newLicenceServer(limit int) *licenceServer {
+	return &licenceServer{limit: limit, terms: usualTerms, sessions: map[*session]bool{}, seats: map[int]grantedSeat{}, callers: map[request]caller{}}
+}
+
+type grantedSeat struct {
+	holder *session
+	expiry time.Time
 }
 
 type session struct {
 	conn net.Conn
+	user string // guarded by the server's mutex
 
 	mu  sync.Mutex
 	out *json.Encoder
@@ -68,7 +83,7 @@ func (l *licenceServer) answer(s *session, m message) (message, bool) {
 		l.counts.dialsWhileDown++
 		return reply, false
 	case m.Op == "hello":
-		l.sessions[s] = true
+		l.sessions[s], s.user = true, m.Name
 		l.counts.connections++
 	case !l.sessions[s]: // it was forgotten when the server went down
 		return reply, false
@@ -76,20 +91,34 @@ func (l *licenceServer) answer(s *session, m message) (message, bool) {
 		delete(l.sessions, s)
 	case m.Op == "free":
 		delete(l.seats, m.Seat)
-	case m.Name == "admin":
-		reply.Refusal = notLicensed
-	case len(l.seats) == l.limit:
-		reply.Refusal = noSeat
-	default:
-		l.counts.grants++
-		reply.Seat = l.counts.grants
-		l.seats[reply.Seat] = s
-		l.counts.peakSeats = max(l.counts.peakSeats, len(l.seats))
-	}
-	if reply.Refusal != "" {
-		l.counts.refusals++
+	case m.Op == "take":
+		reply = l.takeLocked(s, m)
+	case !time.Now().Before(l.seats[m.Seat].expiry): // for work
+		reply.Refusal.Reason = expired
+		l.counts.expired++
 	}
 	return reply, true
+}
+
+func (l *licenceServer) takeLocked(s *session, m message) message {
+	reply := message{ID: m.ID}
+	isBusy := l.busyLocked(request{s.user, m.Name})
+	switch {
+	case isBusy:
+		reply.Refusal = refusal{busy, busyFor}
+	case m.Name == "admin":
+		reply.Refusal.Reason = notLicensed
+	case len(l.seats) == l.limit:
+		reply.Refusal.Reason = noSeat
+	default:
+		l.counts.grants++
+		reply.Seat, reply.For = l.counts.grants, l.terms.duration()
+		l.seats[reply.Seat] = grantedSeat{s, time.Now().Add(reply.For)}
+		l.counts.peakSeats = max(l.counts.peakSeats, len(l.seats))
+		return reply
+	}
+	l.counts.refusals++
+	return reply
 }
 
 // goDown drops every connection and forgets every seat, as a crash would. Until comeBack
@@ -114,7 +143,7 @@ func (l *licenceServer) comeBack() {
 // revoke tells the holder of a seat to give it up.
 func (l *licenceServer) revoke(seat int) {
 	l.mu.Lock()
-	holder := l.seats[seat]
+	holder := l.seats[seat].holder
 	l.mu.Unlock()
 	if holder != nil {
 		holder.send(message{Op: "revoked", Seat: seat})

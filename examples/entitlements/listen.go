@@ -20,7 +20,10 @@ func startLicenceServer(limit int) tenure.Resource[*licenceServer, error] {
 		if err != nil {
 			return nil, err
 		}
-		l := &licenceServer{addr: listener.Addr().String(), limit: limit, sessions: map[*session]bool{}, seats: map[int]*session{}}
+		l := newLicenceServer(limit)
+		l.dial = func(ctx context.Context) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
+		}
 		_, err = tenure.Hold(ctx, f, service.New(func(ctx context.Context) error { return l.accept(ctx, listener) }, nil))
 		return l, err
 	})

@@ -1,7 +1,8 @@
 // Entitlements runs a licence server and an HTTP service in front of it, sends the
 // service a few thousand requests without sharing and then with it, and prints
 // what the licence server counted. It also takes the licence server down for half a
-// second, and counts the dials. It fails if anything is still held at the end.
+// second, and counts the dials. Last, it has the server grant seats for a second at a time,
+// and shows that requests do not notice. It fails if anything is still held at the end.
 //
 // The part to copy is entitlements.go.
 //
@@ -55,7 +56,7 @@ type outcome struct {
 // run starts both servers, calls drive, and stops the service before it counts.
 func run(ctx context.Context, s setup, drive func(context.Context, *traffic, *licenceServer) error) (o outcome, _ error) {
 	err := tenure.Use(ctx, startLicenceServer(seatLimit), func(ctx context.Context, server *licenceServer) error {
-		err := tenure.Use(ctx, startService(server.addr, s), func(ctx context.Context, url string) error {
+		err := tenure.Use(ctx, startService(server.dial, s), func(ctx context.Context, url string) error {
 			o.traffic = newTraffic(url)
 			defer o.client.CloseIdleConnections()
 			return drive(ctx, o.traffic, server)
@@ -104,6 +105,15 @@ func compare(ctx context.Context, out io.Writer) error {
 		}
 	}
 
+	var renewed renewal
+	err := tenure.Use(ctx, startLicenceServer(seatLimit), func(ctx context.Context, server *licenceServer) (err error) {
+		renewed, err = renew(ctx, server, 3*time.Second)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+
 	fmt.Fprintf(out, "%d users, %d features, %d seats, %d requests at a time\n\n", len(users), len(features), seatLimit, concurrency)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\tunshared\tshared")
@@ -127,7 +137,7 @@ func compare(ctx context.Context, out io.Writer) error {
 	row("  failed requests", func(o outcome) any { return o.outage.failed })
 	row("  dials", func(o outcome) any { return o.outage.dials })
 	row("  all served again in", func(o outcome) any { return o.outage.recovery.Round(time.Millisecond) })
-	fmt.Fprintf(table, "\n%s\n", story)
+	fmt.Fprintf(table, "\n%s\n\n%v\n", story, renewed)
 	return table.Flush()
 }
 
@@ -138,7 +148,7 @@ func serve(stop context.Context, out io.Writer, port int) error {
 		if server, err = tenure.Hold(ctx, f, startLicenceServer(seatLimit)); err != nil {
 			return "", err
 		}
-		if url, err = tenure.Hold(ctx, f, startService(server.addr, setup{fmt.Sprint("127.0.0.1:", port), true, time.Minute})); err != nil {
+		if url, err = tenure.Hold(ctx, f, startService(server.dial, setup{fmt.Sprint("127.0.0.1:", port), true, time.Minute})); err != nil {
 			return "", err
 		}
 		t := newTraffic(url)

@@ -50,6 +50,7 @@ func TestSharingSavesConnectionsAndSeatsAndNothingLeaks(t *testing.T) {
 	story := regexp.MustCompile(`Seat (\d+) was revoked: its 5 holders were cancelled, and the next request got seat (\d+)`).FindStringSubmatch(out.String())
 	require.NotNil(t, story)
 	assert.NotEqual(t, story[1], story[2])
+	assert.Regexp(t, `pauses that were broken +0\n`, out.String())
 }
 
 func TestAnOutageGetsADialForEachPauseAndServiceResumes(t *testing.T) {
@@ -73,7 +74,7 @@ func TestAnOutageGetsADialForEachPauseAndServiceResumes(t *testing.T) {
 
 func TestARefusalAndADeadServerAreToldApart(t *testing.T) {
 	err := tenure.Use(t.Context(), startLicenceServer(1), func(ctx context.Context, server *licenceServer) error {
-		entitle := unshared(server.addr)
+		entitle := unshared(server.dial)
 		mux := http.NewServeMux()
 		mux.Handle("/{user}/{feature}", handler(entitle))
 		status := func(path string) int {
@@ -98,7 +99,7 @@ func TestARefusalAndADeadServerAreToldApart(t *testing.T) {
 
 func TestALeakFailsTheRun(t *testing.T) {
 	_, err := run(t.Context(), setup{addr: "127.0.0.1:0"}, func(ctx context.Context, _ *traffic, server *licenceServer) error {
-		c, err := dial(ctx, server.addr, "careless")
+		c, err := dial(ctx, server.dial, "careless")
 		require.NoError(t, err)
 		_, _, err = c.take("search")
 		require.NoError(t, err)
@@ -121,7 +122,7 @@ func TestServeShowsThePageUntilItIsStopped(t *testing.T) {
 
 	client := newTraffic(strings.TrimSuffix(page, "/debug/tenure"))
 	for path, want := range map[string]string{
-		"/debug/tenure": "{legal export}", "/use/legal/admin": string(notLicensed), "/use/legal/sign?work=soon": "must be a duration",
+		"/debug/tenure": "{legal export}", "/use/legal/admin": notLicensed, "/use/legal/sign?work=soon": "must be a duration",
 	} {
 		response, err := client.get(t.Context(), path)
 		require.NoError(t, err)

@@ -20,16 +20,16 @@ type setup struct {
 }
 
 // startService starts the HTTP service, and gives its URL.
-func startService(licenceAddr string, s setup) tenure.Resource[string, error] {
+func startService(licences dialer, s setup) tenure.Resource[string, error] {
 	return tenure.Do(func(ctx context.Context, f *tenure.Frame) (string, error) {
 		owner, err := tenure.Hold(ctx, f, scope.New())
 		if err != nil {
 			return "", err
 		}
 		inventory := inspect.NewInventory(inspect.WithKeys())
-		entitle := unshared(licenceAddr)
+		entitle := unshared(licences)
 		if s.sharing {
-			entitle = shared(licenceAddr, s.warm, owner, inventory)
+			entitle = shared(licences, s.warm, owner, inventory).Get
 		}
 		mux := http.NewServeMux()
 		mux.Handle("GET /debug/tenure", inventory)
@@ -55,6 +55,9 @@ func handler(entitle func(request) entitlement) http.HandlerFunc {
 		seated := false
 		wanted := entitle(request{r.PathValue("user"), r.PathValue("feature")})
 		result, err := tenure.UseTyped(r.Context(), wanted, func(ctx context.Context, s *seat) (string, error) {
+			if err := s.work(); err != nil {
+				return "", err
+			}
 			seated = true
 			fmt.Fprintln(w, "seat", s.number)
 			_ = http.NewResponseController(w).Flush() // a client that has gone cancels ctx
@@ -71,10 +74,10 @@ func handler(entitle func(request) entitlement) http.HandlerFunc {
 			fmt.Fprintln(w, err)
 		case err != nil:
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-		case refused == noSeat:
-			http.Error(w, string(refused), http.StatusTooManyRequests)
+		case refused.Reason == noSeat, refused.Reason == busy:
+			http.Error(w, refused.Reason, http.StatusTooManyRequests)
 		case isRefused:
-			http.Error(w, string(refused), http.StatusForbidden)
+			http.Error(w, refused.Reason, http.StatusForbidden)
 		default:
 			fmt.Fprintln(w, result.MustRight())
 		}

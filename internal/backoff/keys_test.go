@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 type cause struct{ forgotten int }
@@ -22,7 +23,7 @@ func newKeys(capacity int) *backoff.Keys {
 // fail starts a pause of the given length.
 func fail(k *backoff.Keys, key any, now, length time.Duration) *cause {
 	c := new(cause)
-	h, _ := k.AfterFailure(k.History(key))
+	h, _ := k.AfterFailure(k.History(key), outcome.Pause{})
 	k.StartPause(key, h, backoff.Pause{Since: now, Until: now + length, Cause: c})
 	return c
 }

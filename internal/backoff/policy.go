@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -56,9 +57,22 @@ func (p Policy) AfterSlowRefresh(h History, d time.Duration) History {
 }
 
 // AfterFailure returns h after a failure, and the pause that this starts, which is zero for none.
-func (p Policy) AfterFailure(h History) (History, time.Duration) {
+// advice is what the failure itself says.
+func (p Policy) AfterFailure(h History, advice outcome.Pause) (History, time.Duration) {
+	if advice.Asked {
+		if advice.For == 0 { // nothing is wrong with the backend
+			h.pause = 0
+		}
+		return h, advice.For
+	}
 	h.pause = max(timing.Doubled(h.pause, p.PauseLimit), p.FirstPause)
-	return h, timing.Jittered(h.pause)
+	pause := timing.Jittered(h.pause)
+	if advice.For > 0 {
+		// The failure is that of a table below, which will try again by then. Pausing for longer
+		// would stack one backoff on the other.
+		pause = min(pause, advice.For)
+	}
+	return h, pause
 }
 
 // LossIsFailure reports whether a value that is lost at the given age counts as a failure. A server

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
 var healthy backoff.History
@@ -17,14 +18,14 @@ func TestPausesDoubleUpToTheLimit(t *testing.T) {
 	p, h := backoff.Policy{FirstPause: time.Second, PauseLimit: 5 * time.Second}, healthy
 	for _, longest := range []time.Duration{1, 2, 4, 5, 5} {
 		var pause time.Duration
-		h, pause = p.AfterFailure(h)
+		h, pause = p.AfterFailure(h, outcome.Pause{})
 		require.LessOrEqual(t, pause, longest*time.Second)
 		require.GreaterOrEqual(t, pause, longest*time.Second/2)
 	}
 }
 
 func TestWithoutALimitNothingIsAFailureToPauseFor(t *testing.T) {
-	h, pause := backoff.Policy{}.AfterFailure(healthy)
+	h, pause := backoff.Policy{}.AfterFailure(healthy, outcome.Pause{})
 	assert.Zero(t, h)
 	assert.Zero(t, pause)
 	assert.False(t, backoff.Policy{}.LossIsFailure(-1))
@@ -50,4 +51,19 @@ func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
 	assert.Equal(t, 2*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Minute)))
 	assert.Equal(t, 10*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Hour)))
 	assert.Equal(t, 10*time.Minute, long.Patience(long.AfterSlowRefresh(healthy, time.Minute)))
+}
+
+func TestAFailureCanSayHowLongToPause(t *testing.T) {
+	p := backoff.Policy{FirstPause: time.Minute, PauseLimit: time.Hour}
+	failing, _ := p.AfterFailure(healthy, outcome.Pause{})
+
+	h, pause := p.AfterFailure(failing, outcome.Pause{For: 5 * time.Hour, Asked: true})
+	assert.Equal(t, []any{failing, 5 * time.Hour}, []any{h, pause})
+	h, pause = p.AfterFailure(failing, outcome.Pause{Asked: true})
+	assert.Equal(t, []any{healthy, time.Duration(0)}, []any{h, pause})
+
+	_, pause = p.AfterFailure(failing, outcome.Pause{For: time.Second})
+	assert.Equal(t, time.Second, pause, "a pause below ends this one")
+	_, pause = backoff.Policy{}.AfterFailure(healthy, outcome.Pause{For: time.Second})
+	assert.Zero(t, pause, "and starts none")
 }

@@ -32,10 +32,11 @@ type Held struct {
 	inside   *inside
 }
 
-// inside lists what a Held is made of. It is never changed.
+// inside is what few Helds have, and what travels up from any of their parts. It is never changed.
 type inside struct {
-	trail *signal.Trail
-	tasks *tasks.Set
+	trail  *signal.Trail
+	tasks  *tasks.Set
+	expiry *Expiry
 }
 
 // Trail returns what in h is observed.
@@ -57,7 +58,7 @@ func (h Held) Tasks() *tasks.Set {
 // With returns h with another Trail and other Tasks.
 func (h Held) With(trail *signal.Trail, set *tasks.Set) Held {
 	if trail != h.Trail() || set != h.Tasks() {
-		h.inside = &inside{trail, set}
+		h.inside = &inside{trail, set, h.Expiry()}
 	}
 	return h
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/tenure/tenure/internal/signal"
 )
 
-// And returns a Held that releases top and then h, and is lost with either.
+// And returns a Held that releases top and then h, and is lost or expires with either.
 func (h Held) And(top Held) Held {
 	loss, union := signal.AnyOf(h.Loss, top.Loss)
 	both := Held{h.Releaser, loss, cmp.Or(h.inside, top.inside)}
 	if h.inside != nil && top.inside != nil {
-		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks()))
+		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks())).Expiring(top.Expiry())
 	}
 	switch {
 	case union != nil, top.Releaser != nil && (h.Releaser != nil || h.Loss != nil):

@@ -20,6 +20,8 @@ type Failure[E any] struct {
 	Fault error
 	// WrappedExits come from closes that were told of this failure and returned it with text added.
 	WrappedExits error
+	// Paused is set if the failure is that of a key in a pause.
+	Paused Paused
 }
 
 // errUnexplained keeps an empty Failure, which would be a bug, from reading as success.
@@ -64,7 +66,7 @@ func (f *Failure[E]) Exit() error {
 }
 
 // Fold returns all of f as one error. It is never nil.
-func (f *Failure[E]) Fold() error { return Join(f.Exit(), f.WrappedExits) }
+func (f *Failure[E]) Fold() error { return f.Paused.update(Join(f.Exit(), f.WrappedExits)) }
 
 // Unasked returns what f holds besides a cancellation, as one error, or nil.
 func (f *Failure[E]) Unasked() error {
@@ -76,7 +78,7 @@ func (f *Failure[E]) Unasked() error {
 
 // Uncanceled returns a copy of f without its cancellation. The wrapped exits quote that, so they go too.
 func (f *Failure[E]) Uncanceled() *Failure[E] {
-	out := &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault}
+	out := &Failure[E]{Refusals: f.Refusals, Err: f.Err, Fault: f.Fault, Paused: f.Paused}
 	if f.Canceled == nil {
 		out.WrappedExits = f.WrappedExits
 	}
@@ -85,6 +87,7 @@ func (f *Failure[E]) Uncanceled() *Failure[E] {
 
 // Add adds other to f, which must not have been returned yet.
 func (f *Failure[E]) Add(other *Failure[E]) {
+	f.addPaused(other)
 	f.Refusals = append(f.Refusals, other.Refusals...)
 	f.Err = Join(f.Err, other.Err)
 	f.Fault = Join(f.Fault, other.Fault)
@@ -119,7 +122,7 @@ func (f *Failure[E]) Distinct() *Failure[E] {
 
 // MapRefusals returns f with convert applied to each refusal.
 func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
-	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, WrappedExits: f.WrappedExits}
+	out := &Failure[F]{Canceled: f.Canceled, Err: f.Err, Fault: f.Fault, WrappedExits: f.WrappedExits, Paused: f.Paused}
 	for _, e := range f.Refusals {
 		out.Refusals = append(out.Refusals, new(convert(*e)))
 	}
@@ -128,5 +131,5 @@ func MapRefusals[E, F any](f *Failure[E], convert func(E) F) *Failure[F] {
 
 // Retype returns f for another refusal type, its refusals folded into Err.
 func Retype[F, E any](f *Failure[E]) *Failure[F] {
-	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, WrappedExits: f.WrappedExits}
+	return &Failure[F]{Canceled: f.Canceled, Err: Join(f.refusals(), f.Err), Fault: f.Fault, WrappedExits: f.WrappedExits, Paused: f.Paused}
 }

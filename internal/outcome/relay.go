@@ -11,8 +11,9 @@ import (
 // returns such an error, it is sorted as it was before. Otherwise a timeout or a
 // panic would come back as a refusal, and Recover would swallow it.
 type Relay struct {
-	mu    sync.Mutex
-	notes []relayed
+	mu     sync.Mutex
+	notes  []relayed
+	paused []PauseNote
 }
 
 type relayed struct {
@@ -79,6 +80,9 @@ func Unfold[E any](r *Relay, err error) *Failure[E] {
 	var sum Failure[E]
 	for _, fail := range carried {
 		sum.Add(fail)
+	}
+	if carried != nil {
+		sum.keepPauseOf(err)
 	}
 	if rest == nil {
 		return sum.Distinct()

@@ -16,14 +16,18 @@ const (
 
 // lossError is compared by pointer, so that a loss is listed once however many
 // releases report it.
-type lossError struct{ cause error }
+type lossError struct {
+	cause error
+	pause Pause // that cause asks for
+}
 
 func (e *lossError) Error() string                 { return ErrLost.Error() + ": " + e.cause.Error() }
 func (e *lossError) Unwrap() []error               { return []error{ErrLost, e.cause} }
 func (e *lossError) Format(f fmt.State, verb rune) { format(f, verb, e) }
 
-// Lost returns a new loss that matches ErrLost and cause.
-func Lost(cause error) error { return &lossError{cause} }
+// Lost returns a new loss that matches ErrLost and cause. It calls user code, to ask for the pause
+// now: a table may first see the loss under its lock.
+func Lost(cause error) error { return &lossError{cause, askedPause(cause)} }
 
 // classified is an error whose kind has been decided, because its type does not show it.
 type classified struct {

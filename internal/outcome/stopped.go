@@ -25,7 +25,7 @@ func (f *Failure[E]) AfterStop(ctx context.Context, stopped error) *Failure[E] {
 	if stopped == nil {
 		return f.BecauseOf(f.Canceled)
 	}
-	out := &Failure[E]{Canceled: stopped, Fault: f.Fault, WrappedExits: f.WrappedExits}
+	out := &Failure[E]{Canceled: stopped, Fault: f.Fault, WrappedExits: f.WrappedExits, Paused: f.Paused}
 	if errors.Is(f.Canceled, stopped) {
 		out.Canceled = f.Canceled
 	}

@@ -2,6 +2,7 @@ package proptest
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -15,7 +16,11 @@ type tableModel struct {
 	now, linger, maxAge, ahead time.Duration
 	capacity                   int
 	backoff                    bool // with pauses of one tick, which leaves no room for jitter
-	failing                    bool // every open
+
+	// What the next opens do.
+	failure error          // or nil for success
+	asks    *time.Duration // the pause that the failure asks for, or nil
+	grants  *time.Duration // how long a value is valid, or nil for ever
 
 	open   []*modelled
 	uses   int
@@ -24,16 +29,20 @@ type tableModel struct {
 }
 
 type modelled struct {
-	key, id, holders int
-	end, refreshAt   time.Duration
-	retired          bool
-	lastUse          *modelledUse // shared by a value and its refreshes
+	key, id         int
+	users, peeks    int
+	end, refreshAt  time.Duration
+	window, spacing time.Duration // of its refreshes
+	retired         bool
+	lastUse         *modelledUse // shared by a value and its refreshes
 }
 
 type modelledUse struct {
 	at     time.Duration
 	number int
 }
+
+func (a *modelled) held() bool { return a.users+a.peeks > 0 }
 
 func (m *tableModel) use() modelledUse {
 	m.uses++
@@ -46,11 +55,11 @@ func (m *tableModel) expired(a *modelled) bool { return m.now >= a.end }
 func (m *tableModel) sweep() {
 	held := map[*modelledUse]bool{}
 	for _, a := range m.open {
-		held[a.lastUse] = held[a.lastUse] || a.holders > 0
+		held[a.lastUse] = held[a.lastUse] || a.held()
 	}
 	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool {
 		kept := m.now-a.lastUse.at < m.linger || held[a.lastUse]
-		return a.holders == 0 && (a.retired || m.expired(a) || !kept)
+		return !a.held() && (a.retired || m.expired(a) || !kept)
 	})
 	maps.DeleteFunc(m.paused, func(_ int, until time.Duration) bool { return m.now >= until })
 }
@@ -63,17 +72,30 @@ func (m *tableModel) current(key int) *modelled {
 	return m.open[i]
 }
 
-func (m *tableModel) acquire(key int, mayOpen bool) (*modelled, error) {
+// An access is a way to ask for a key.
+type access string
+
+const (
+	get       access = "Get"
+	getIfOpen access = "GetIfOpen"
+	peek      access = "Peek"
+)
+
+func (m *tableModel) acquire(key int, how access) (*modelled, error) {
 	a := m.current(key)
 	switch {
 	case a != nil:
-		a.holders++
 		m.stats.Joins++
-		if mayOpen {
+		if how == peek {
+			a.peeks++
+			return a, nil
+		}
+		a.users++
+		if how == get {
 			m.refreshAhead(a)
 		}
 		return a, nil
-	case !mayOpen:
+	case how != get:
 		return nil, tenure.ErrNotOpen
 	case m.paused[key] > m.now:
 		m.stats.Rejections++
@@ -81,9 +103,20 @@ func (m *tableModel) acquire(key int, mayOpen bool) (*modelled, error) {
 	}
 	a, err := m.attempt(key, nil, false)
 	if err == nil {
-		a.holders, a.lastUse = 1, new(modelledUse)
+		a.users = 1
 	}
 	return a, err
+}
+
+func (m *tableModel) release(a *modelled, how access) {
+	if how == peek {
+		a.peeks--
+		return
+	}
+	a.users--
+	if a.users == 0 {
+		*a.lastUse = m.use()
+	}
 }
 
 func (m *tableModel) refreshAhead(a *modelled) {
@@ -92,7 +125,7 @@ func (m *tableModel) refreshAhead(a *modelled) {
 	case m.paused[a.key] > m.now:
 		a.refreshAt = m.paused[a.key]
 	default:
-		a.refreshAt = m.now + max(m.ahead/4, 1)
+		a.refreshAt = m.now + a.spacing
 		_ = m.replace(a, true)
 	}
 }
@@ -103,7 +136,7 @@ func (m *tableModel) makeRoom(old *modelled, background bool) bool {
 		return true
 	}
 	idle := slices.DeleteFunc(slices.Clone(m.open), func(a *modelled) bool {
-		return a.holders > 0 || a == old || background && m.now-a.lastUse.at < m.ahead
+		return a.held() || a == old || background && m.now-a.lastUse.at < old.window
 	})
 	if len(idle) == 0 {
 		return false
@@ -121,19 +154,59 @@ func (m *tableModel) attempt(key int, old *modelled, background bool) (*modelled
 		m.stats.Failures++
 		return nil, limit.ErrFull
 	}
-	if m.failing {
-		m.stats.Failures++
-		if m.backoff && !background {
-			m.paused[key] = m.now + 1
-			m.stats.Backoffs++
-		}
+	if m.failure != nil {
+		m.fail(key, background)
 		return nil, errInjected
 	}
 	m.stats.Opens++
-	a := &modelled{key: key, id: int(m.stats.Opens), end: m.now + cmp.Or(m.maxAge, time.Hour)}
-	a.refreshAt = a.end - m.ahead
+	a := &modelled{key: key, id: int(m.stats.Opens), lastUse: new(modelledUse)}
+	m.setLifetime(a, old)
 	m.open = append(m.open, a)
 	return a, nil
+}
+
+func (m *tableModel) fail(key int, background bool) {
+	m.stats.Failures++
+	var pause time.Duration
+	if m.asks != nil {
+		pause = *m.asks
+	} else if m.backoff && !background {
+		pause = 1
+	}
+	if pause > 0 {
+		m.paused[key] = m.now + pause
+		m.stats.Backoffs++
+	}
+}
+
+func (m *tableModel) setLifetime(a, old *modelled) {
+	length := cmp.Or(m.maxAge, time.Hour)
+	a.window = m.ahead
+	if m.grants != nil {
+		length = min(length, max(*m.grants, 0))
+		a.window = min(m.ahead, length/2)
+	}
+	a.end, a.spacing = m.now+length, max(a.window/4, 1)
+	a.refreshAt = a.end - a.window
+	if m.grants != nil && old != nil && (a.end-old.end).Abs() < old.spacing {
+		a.spacing, a.refreshAt = old.spacing, max(a.refreshAt, old.refreshAt)
+	}
+}
+
+func (m *tableModel) replace(old *modelled, background bool) error {
+	a, err := m.attempt(old.key, old, background)
+	if err != nil {
+		return err
+	}
+	if m.expired(a) {
+		return errors.New("already expired")
+	}
+	m.stats.Refreshes++
+	a.lastUse, old.retired = old.lastUse, true
+	if old.users > 0 {
+		*a.lastUse = m.use()
+	}
+	return nil
 }
 
 func (m *tableModel) refresh(key int) error {
@@ -144,29 +217,9 @@ func (m *tableModel) refresh(key int) error {
 	return nil
 }
 
-func (m *tableModel) replace(old *modelled, background bool) error {
-	a, err := m.attempt(old.key, old, background)
-	if err != nil {
-		return err
-	}
-	m.stats.Refreshes++
-	a.lastUse, old.retired = old.lastUse, true
-	if old.holders > 0 {
-		*a.lastUse = m.use()
-	}
-	return nil
-}
-
 func (m *tableModel) invalidate(key int) {
 	delete(m.paused, key)
 	if a := m.current(key); a != nil {
 		a.retired = true
-	}
-}
-
-func (m *tableModel) release(a *modelled) {
-	a.holders--
-	if a.holders == 0 {
-		*a.lastUse = m.use()
 	}
 }

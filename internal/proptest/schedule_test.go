@@ -25,6 +25,7 @@ type user struct {
 
 	// Guarded by world.mu.
 	stale      []*activation // lost before it started
+	expired    []*activation // before it started; forgotten at the end of that step, after which it has waited for an open
 	value      value
 	noticed    func() bool // whether it has been told of a loss or cancellation
 	holding    bool
@@ -42,6 +43,7 @@ func (r *run) start(t *rapid.T) {
 	u := &user{parent: drawParent(t), end: make(chan mode, 1)}
 	r.locked(func() {
 		u.stale = slices.DeleteFunc(slices.Clone(r.activations), func(a *activation) bool { return !a.lost })
+		u.expired = r.expiredLocked()
 	})
 	r.users = append(r.users, u)
 	body := func(v value, noticed func() bool) error {
@@ -184,11 +186,14 @@ func (r *run) busyLocked() bool {
 // check compares the world, once nothing more can happen, with the contract.
 func (r *run) check(t *rapid.T) {
 	synctest.Wait()
+	require.NoError(t, r.invariants())
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	needed := map[*activation]bool{}
 	for i, u := range r.users {
 		cancelled := u.cancelled
+		expired := u.expired
+		u.expired = nil
 		if !u.holding {
 			r.checkLocked(u.done || !cancelled || !u.keepsDone || r.unheeding > 0, "user %d is stranded after its cancellation", i)
 			continue
@@ -199,6 +204,7 @@ func (r *run) check(t *rapid.T) {
 			r.checkLocked(!a.closing, "%d is closed under user %d", a.id, i)
 			r.checkLocked(a.ctx.Err() == nil || cancelled, "the context of %d is cancelled under user %d", a.id, i)
 			r.checkLocked(!slices.Contains(u.stale, a), "%d was handed to user %d after its loss", a.id, i)
+			r.checkLocked(!slices.Contains(expired, a), "%d was handed to user %d after its expiry", a.id, i)
 		}
 		noticed, mayMiss := u.noticed(), cancelled && !lost && !u.keepsErr
 		r.checkLocked(noticed == (lost || cancelled) || mayMiss, "user %d: lost %v, cancelled %v, but noticed %v", i, lost, cancelled, noticed)

@@ -2,6 +2,7 @@ package proptest
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -26,7 +27,10 @@ func checkTable(t *rapid.T) {
 	m.paused, m.backoff = map[int]time.Duration{}, rapid.Bool().Draw(t, "backoff")
 	refreshes := rapid.Bool().Draw(t, "refreshes")
 	if refreshes {
-		m.ahead = max(min(ticks("ahead"), m.maxAge-1), 0)
+		m.ahead = ticks("ahead")
+	}
+	if m.maxAge > 0 {
+		m.ahead = min(m.ahead, m.maxAge-1)
 	}
 	mock, opens, invariants := clock.NewMock(), 0, watchTables(t)
 	var open sync.Map
@@ -38,21 +42,28 @@ func checkTable(t *rapid.T) {
 		opts = append(opts, tenure.WithFailureBackoff(1, 1))
 	}
 	table := tenure.NewTable(func(int) tenure.Resource[int, error] {
-		return tenure.New(
+		return tenure.ValidUntil(tenure.New(
 			func(context.Context) (int, error) {
-				if m.failing {
-					return 0, errInjected
+				if m.failure != nil {
+					return 0, m.failure
 				}
 				opens++
 				open.Store(opens, true)
 				return opens, nil
 			},
-			func(_ context.Context, id int) error { open.Delete(id); return nil })
+			func(_ context.Context, id int) error { open.Delete(id); return nil }),
+			func(int) time.Time {
+				if m.grants == nil {
+					return time.Time{}
+				}
+				return mock.Now().Add(*m.grants)
+			})
 	}, opts...)
 
 	// A delayed release is a hold that ends by itself.
 	type hold struct {
 		*modelled
+		how        access
 		handle     *tenure.Handle[int]
 		delay, due time.Duration
 	}
@@ -62,10 +73,8 @@ func checkTable(t *rapid.T) {
 	t.Repeat(map[string]func(*rapid.T){
 		"acquire": func(t *rapid.T) {
 			key, h := keys.Draw(t, "key"), new(hold)
-			r, mayOpen := table.Get(key), rapid.IntRange(0, 4).Draw(t, "only joins") < 4
-			if !mayOpen {
-				r = table.GetIfOpen(key)
-			}
+			h.how = choose(t, "access", []access{get, get, get, getIfOpen, peek})
+			r := map[access]func(int) tenure.Resource[int, error]{get: table.Get, getIfOpen: table.GetIfOpen, peek: table.Peek}[h.how](key)
 			// With room for every key, the order of releases that fall due together cannot matter.
 			if m.capacity == 4 && m.linger == 0 && !refreshes {
 				h.delay = ticks("delay")
@@ -73,8 +82,9 @@ func checkTable(t *rapid.T) {
 			}
 			var err, want error
 			h.handle, err = tenure.Open(context.Background(), r)
-			h.modelled, want = m.acquire(key, mayOpen)
-			if require.ErrorIs(t, err, want); err != nil {
+			h.modelled, want = m.acquire(key, h.how)
+			require.ErrorIs(t, err, want)
+			if err != nil {
 				return
 			}
 			require.Equal(t, h.id, h.handle.Value())
@@ -96,9 +106,17 @@ func checkTable(t *rapid.T) {
 				t.Skip("no refreshes")
 			}
 			key := keys.Draw(t, "key")
-			require.ErrorIs(t, table.Refresh(context.Background(), key), m.refresh(key))
+			err, want := table.Refresh(context.Background(), key), m.refresh(key)
+			require.Contains(t, fmt.Sprint(err), fmt.Sprint(want))
 		},
-		"outage": func(t *rapid.T) { m.failing = rapid.IntRange(0, 2).Draw(t, "failing") == 2 },
+		"outage": func(t *rapid.T) {
+			m.failure, m.asks = choose(t, "failure", []error{nil, nil, errInjected}), nil
+			if m.failure != nil && rapid.Bool().Draw(t, "asks for a pause") {
+				m.asks = new(ticks("pause"))
+				m.failure = tenure.RetryAfter(errInjected, *m.asks)
+			}
+		},
+		"change the terms": func(t *rapid.T) { m.grants = choose(t, "validity", []*time.Duration{nil, new(2*ticks("ticks") - 2)}) },
 		"advance": func(*rapid.T) {
 			d := ticks("time")
 			tenuretest.Advance(mock, d)
@@ -108,7 +126,7 @@ func checkTable(t *rapid.T) {
 			synctest.Wait()
 			delayed = slices.DeleteFunc(delayed, func(h *hold) bool {
 				if h.due <= m.now {
-					m.release(h.modelled)
+					m.release(h.modelled, h.how)
 				}
 				return h.due <= m.now
 			})
@@ -119,7 +137,8 @@ func checkTable(t *rapid.T) {
 			stats := m.stats
 			stats.BackingOff = len(m.paused)
 			for _, a := range m.open {
-				if want = append(want, a.id); a.holders > 0 {
+				want = append(want, a.id)
+				if a.held() {
 					stats.Active++
 				} else {
 					stats.Idle++

@@ -1,6 +1,7 @@
 package proptest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,8 +22,9 @@ import (
 // ones, so a shared node can have several parents.
 type builder struct {
 	*world
-	t     *rapid.T
-	nodes []res
+	t          *rapid.T
+	nodes      []res
+	invariants func() error // of its tables
 }
 
 func (b *builder) pick() res {
@@ -66,19 +68,32 @@ func (b *builder) leaf() res {
 			return b.close(context.WithoutCancel(ctx), l, v)
 		})
 	}
+	if b.flip("expiring") {
+		validity := b.seconds("validity")
+		r, b.expiring = tenure.ValidUntil(r, func(v value) time.Time { return b.expire(v.all[0], validity) }), true
+	}
 	if b.flip("watched") {
 		r = tenure.Watch(r, b.monitor)
 	}
 	return r
 }
 
+// atATime returns how many activations a shared value may have, if nothing else retires it.
+func (b *builder) atATime() int {
+	if b.expiring {
+		return 1000
+	}
+	return 1
+}
+
 func (b *builder) table() res {
 	x, opts := b.pick(), b.options(tenure.WithLinger(b.warm("linger")))
-	perKey, capacity, retiring := 1, 1000, b.flip("retiring")
+	perKey, capacity, retiring := b.atATime(), 1000, b.flip("retiring")
 	if retiring {
 		age := b.seconds("max age")
-		if perKey, opts = 1000, append(opts, tenure.WithMaxAge(age)); b.flip("refreshed ahead") {
-			opts, b.refreshing = append(opts, tenure.WithRefreshAhead(age*2/3)), true
+		perKey, opts = 1000, append(opts, tenure.WithMaxAge(age))
+		if b.flip("refreshed ahead") {
+			opts, b.refreshing = append(opts, tenure.WithRefreshAhead(cmp.Or(age, time.Minute)*2/3)), true
 		}
 	}
 	if b.flip("backoff") {
@@ -89,7 +104,8 @@ func (b *builder) table() res {
 	}
 	if b.flip("bounded") {
 		capacity = rapid.IntRange(1, 2).Draw(b.t, "capacity")
-		if opts = append(opts, tenure.WithCapacity(capacity)); b.flip("fail fast") {
+		opts = append(opts, tenure.WithCapacity(capacity))
+		if b.flip("fail fast") {
 			opts = append(opts, tenure.WithFailFast())
 		}
 	}
@@ -97,7 +113,7 @@ func (b *builder) table() res {
 	var each [3]int
 	recipe := func(key int) res { return b.bounded(b.bounded(x, &each[key], perKey), &all, capacity) }
 	table := tenure.NewTable(recipe, opts...)
-	b.nodes = append(b.nodes, disown(table.GetIfOpen(0)), disown(table.GetWith(0, recipe(0))))
+	b.nodes = append(b.nodes, disown(table.GetIfOpen(0)), disown(table.Peek(0)), disown(table.GetWith(0, recipe(0))))
 	for key := range each {
 		b.nodes = append(b.nodes, disown(table.Get(key)))
 		if retiring {
@@ -176,8 +192,12 @@ var combinators = map[string]func(*builder) res{
 		})
 	},
 	"MapError": func(b *builder) res { return tenure.MapError(b.pick(), func(err error) error { return err }) },
+	"RetryAfter": func(b *builder) res {
+		pause := b.seconds("pause")
+		return tenure.MapError(b.pick(), func(err error) error { return tenure.RetryAfter(err, pause) })
+	},
 	"Shared": func(b *builder) res {
-		return disown(tenure.Shared(b.bounded(b.pick(), new(int), 1), b.options(tenure.WithLinger(b.warm("linger")))...))
+		return disown(tenure.Shared(b.bounded(b.pick(), new(int), b.atATime()), b.options(tenure.WithLinger(b.warm("linger")))...))
 	},
 	"DelayedRelease": func(b *builder) res { return disown(tenure.DelayedRelease(b.pick(), b.warm("delay"), b.options()...)) },
 	"Par2": func(b *builder) res {
@@ -207,7 +227,7 @@ var combinators = map[string]func(*builder) res{
 }
 
 func build(t *rapid.T, w *world) *builder {
-	b := &builder{world: w, t: t}
+	b := &builder{world: w, t: t, invariants: watchTables(t)}
 	b.nodes = []res{b.leaf()}
 	names := rapid.SampledFrom(slices.Sorted(maps.Keys(combinators)))
 	for range rapid.IntRange(1, 8).Draw(t, "nodes") {

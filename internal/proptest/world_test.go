@@ -28,6 +28,7 @@ type world struct {
 	forgiving  bool     // it has a Race, a Retry or a Fallback, which may make up for a loss
 	retires    []func() // each invalidates a key
 	refreshes  []func(context.Context) error
+	expiring   bool          // it has a leaf whose values expire
 	refreshing bool          // a new value may be kept for the holders of the old
 	warmth     time.Duration // the longest that anything unused can stay open
 
@@ -51,6 +52,7 @@ type activation struct {
 	id      int
 	ctx     context.Context
 	die     chan struct{} // nil unless it is watched
+	expiry  time.Time     // or zero
 	lost    bool
 	closing bool
 	closed  bool
@@ -164,6 +166,17 @@ func (w *world) close(ctx context.Context, l *leaf, v value) error {
 	})
 	defer w.locked(func() { a.closed = true })
 	return w.behave(ctx, &l.close, func() error { return w.owe("a failed close") })
+}
+
+func (w *world) expire(a *activation, after time.Duration) time.Time {
+	at := w.mock.Now().Add(after)
+	w.locked(func() { a.expiry = at })
+	return at
+}
+
+func (w *world) expiredLocked() []*activation {
+	now := w.mock.Now()
+	return slices.DeleteFunc(slices.Clone(w.activations), func(a *activation) bool { return a.expiry.IsZero() || a.expiry.After(now) })
 }
 
 // monitor lets the schedule kill the activation of a leaf.

@@ -25,21 +25,28 @@ type Mode uint8
 const (
 	MayOpen Mode = iota // it opens the key if it must, and may start a refresh
 	IfOpen              // it only joins a value that is there
+	Peek                // it only joins, and that does not count as a use
 )
 
 // tryJoin adds a holder without the table's mutex, if there is nothing to decide.
-func (e *entry) tryJoin() bool {
+func (e *entry) tryJoin(ctx context.Context) bool {
 	if !e.has(joinable) {
 		return false
 	}
-	now := e.readClockForExpiry()
-	return e.conditionAt(now) == usable && !e.life.refreshDue(now) && e.join(0)
+	var now instant
+	if e.life != nil {
+		now = e.table.readClock(e.life.own != nil)
+	}
+	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.mayBeRenewing(now) && renewalOf(ctx) != nil {
+		return false
+	}
+	return e.join(0)
 }
 
 // acquire returns an entry of which the caller has become a holder.
 func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *failure) {
-	if e := t.index.load(r.Key); e != nil {
-		joined := e.tryJoin()
+	if e := t.index.load(r.Key); e != nil && r.Mode != Peek {
+		joined := e.tryJoin(ctx)
 		if joined {
 			return e, nil
 		}
@@ -48,6 +55,9 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 		return nil, faulted(err)
 	}
 	w := waiter{ctx: ctx, env: env, work: signal.WorkOf(ctx), takes: true}
+	if t.config.RefreshAhead > 0 {
+		w.renews = renewalOf(ctx)
+	}
 	for {
 		t.lock()
 		e, fail := t.chooseLocked(&w, r)
@@ -56,7 +66,10 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 			return e, fail
 		}
 		again, fail := t.unlockAndWait(&w, e)
-		if !again {
+		if w.renews != nil && w.edge.OnCycle() {
+			// A renewal may need its own key, say for a refresh token. It must then do with the old value.
+			w.renews = nil
+		} else if !again {
 			return e, fail
 		}
 	}
@@ -66,12 +79,7 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *failure) {
 	e := t.currentLocked(r.Key)
 	if e != nil && e.state == open && e.conditionAt(t.now) == usable {
-		e.add(1)
-		t.joins.Add(1 + e.takeJoins())
-		if r.Mode == MayOpen {
-			t.refreshAheadLocked(w, e, r.Recipe)
-		}
-		return e, nil
+		return t.joinLocked(w, r, e)
 	}
 	if r.Mode != MayOpen {
 		return nil, failedWith(ErrNotOpen)
@@ -93,4 +101,22 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *failure) {
 		return nil, fail
 	}
 	return t.newEntryLocked(w, r.Key, r.Recipe, current, e), nil
+}
+
+// joinLocked adds a holder to e, which is usable, and returns it. For a renewal, it may return a
+// refresh to wait for, or fail.
+func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *failure) {
+	if r.Mode == MayOpen {
+		t.refreshAheadLocked(w, e, r.Recipe)
+		if refresh, fail := t.renewalLocked(w, e); refresh != nil || fail != nil {
+			return refresh, fail
+		}
+	}
+	if r.Mode == Peek {
+		e.peeks.Add(1)
+	} else {
+		e.add(1)
+	}
+	t.joins.Add(1 + e.takeJoins())
+	return e, nil
 }

@@ -24,18 +24,21 @@ type attempt struct {
 	cause     cause // written by the goroutine: why the open failed
 
 	// done is closed when the waiters have their answer, which is written before that.
-	done  chan struct{}
-	fail  *failure
-	again bool // they are to ask the table again
+	done    chan struct{}
+	fail    *failure
+	again   bool // they are to ask the table again
+	expired bool // the value had expired when it arrived, so it is for the takers alone
 
 	// The rest is guarded by the table's mutex.
-	answered   bool // done is closed
-	cancelled  bool
-	background bool // it is a refresh that no call of Refresh waits for
-	waiters    int32
-	takers     int32 // the waiters who become holders; the others called Refresh
-	patience   patience
-	window     time.Duration // of a background refresh: that of the value which it replaces
+	answered     bool // done is closed
+	cancelled    bool
+	background   bool // it is a refresh that no call of Refresh waits for
+	waiters      int32
+	waitersSince time.Duration // the sum of the times at which they came
+	takers       int32         // the waiters who become holders; the others called Refresh
+	patience     patience
+	window       time.Duration // of a background refresh: that of the value which it replaces
+	renews       *core.Expiry  // of a renewal; see renew.go
 
 	// While it is queued.
 	predecessor *entry
@@ -47,7 +50,7 @@ type attempt struct {
 func (t *Table) newEntryLocked(w *waiter, key, recipe any, as role, predecessor *entry) *entry {
 	e := t.types.newEntry()
 	a := &attempt{entry: e, depth: w.env.Depth(), done: make(chan struct{})}
-	e.table, e.key, e.recipe, e.since = t, key, recipe, t.now
+	e.table, e.key, e.recipe, e.since = t, key, recipe, t.now.elapsed
 	e.attempt, e.operation = a, a.operation.init(t.valuesOf(w.ctx))
 	t.inState[queued]++
 	if predecessor != nil {
@@ -63,7 +66,7 @@ func (t *Table) startLocked(e *entry) {
 	a := e.attempt
 	t.setStateLocked(e, opening)
 	e.history = t.backoff.History(e.key)
-	a.order = Order{Recipe: e.recipe, Activation: e, Refresh: e.role == refresh}
+	a.order = Order{Recipe: e.recipe, Value: e, Refresh: e.role == refresh}
 	a.announceMoveLocked()
 	if a.background {
 		t.limitRefreshLocked(e)
@@ -76,8 +79,12 @@ func (t *Table) startLocked(e *entry) {
 
 func (a *attempt) run() {
 	growStack(0)
-	signal.Label(&a.operation.ctx)
-	core.AttemptWith(&a.operation.ctx, a.depth.Apart(&a.abort), &a.sink, a, a.finish)
+	var ctx context.Context = &a.operation.ctx
+	if a.renews != nil {
+		ctx = renewalKey.With(ctx, a.renews)
+	}
+	signal.Label(ctx)
+	core.AttemptWith(ctx, a.depth.Apart(&a.abort), &a.sink, a, a.finish)
 }
 
 // growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
@@ -101,57 +108,6 @@ func (a *attempt) Acquire(ctx context.Context, env core.Env) (none, core.Held, *
 	return none{}, held, nil
 }
 
-// finish is called when the open has ended. crash is set if it did not return.
-func (a *attempt) finish(_ none, held core.Held, crash *plainFailure) {
-	e, t := a.entry, a.entry.table
-	if crash != nil {
-		a.cause = crash
-	}
-	if a.cause != nil {
-		t.openFailed(e, a.cause)
-		return
-	}
-	t.lock()
-	defer t.unlock()
-	t.openedLocked(e, held)
-}
-
-// openedLocked makes the takers holders of the value, and puts it in service if it is still wanted.
-func (t *Table) openedLocked(e *entry, held core.Held) {
-	a := e.attempt
-	t.totals.Opens++
-	t.stopTimerLocked(&a.patience.timer)
-	t.wantedLocked(e)
-	t.setStateLocked(e, open)
-	e.held, e.life = held.With(held.Trail(), held.Tasks().Shared()), t.newLifetimeLocked()
-	e.since, e.attempt, e.operation = t.now, nil, nil
-	e.lineage.add()
-	if e.life != nil || held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {
-		e.set(guarded)
-	}
-	e.add(int(a.takers))
-	if a.takers > 1 {
-		t.joins.Add(uint64(a.takers - 1))
-	}
-	if a.takers == 0 {
-		t.recordOpenLocked(e, a)
-	}
-
-	if e.role == refresh {
-		t.replaceLocked(e)
-	}
-	if e.role == current && !a.cancelled {
-		e.served = true
-		e.set(joinable)
-		t.backoff.Forget(e.key)
-		t.watchLossLocked(e)
-	}
-	t.answerLocked(a, nil)
-	if a.takers == 0 {
-		t.closeAfterUnlockIfDueLocked(e, errAbandoned)
-	}
-}
-
 // endAttemptLocked ends an entry that has no value. Its waiters get fail, which may be nil only if
 // none of them takes a value. unheard is for the error handler.
 func (t *Table) endAttemptLocked(e *entry, fail *failure, unheard error) {
@@ -164,6 +120,7 @@ func (t *Table) endAttemptLocked(e *entry, fail *failure, unheard error) {
 func (t *Table) answerLocked(a *attempt, fail *failure) {
 	if !a.answered {
 		t.totals.Waiting -= int(a.waiters)
+		t.totals.Waited += max(time.Duration(a.waiters)*t.now.elapsed-a.waitersSince, 0)
 		a.answered, a.fail, a.waiters = true, fail, 0
 		close(a.done)
 	}

@@ -60,8 +60,8 @@ func (c *count) shut() bool {
 	}
 }
 
-// Holders returns the number of holders.
-func (c *count) Holders() int { return int(c.word.Load() & holderMask) }
+// users returns the number of holders, without those who only peek.
+func (c *count) users() int { return int(c.word.Load() & holderMask) }
 
 func (c *count) add(holders int) int  { return int(c.word.Add(uint64(holders)) & holderMask) }
 func (c *count) set(flags uint64)     { c.word.Or(flags) }

@@ -30,5 +30,5 @@ func TestJoinsAreCollectedBeforeTheyOverflow(t *testing.T) {
 	require.False(t, c.join(0))
 	require.EqualValues(t, uint64(1)<<31, c.takeJoins())
 	require.True(t, c.join(0))
-	assert.Equal(t, 2, c.Holders())
+	assert.Equal(t, 2, c.users())
 }

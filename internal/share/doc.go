@@ -37,11 +37,16 @@
 // An entry is retired when it is invalidated or replaced, or has expired. [Table.Check] has the rest
 // of the invariants.
 //
+// The files follow an entry's life: acquire.go, attempt.go, wait.go, opened.go, idle.go, release.go. The
+// others have one feature each. room.go connects the table to package capacity, and pause.go and
+// patience.go to package backoff.
+//
 // # Time
 //
 // Only entry.conditionAt says whether a value may still be handed out. A value that is held has no
 // timer for its expiry, so the index can have one that has expired. Code that holds the mutex therefore
-// gets a key's entry from currentLocked, which retires it first.
+// gets a key's entry from currentLocked, which retires it first. A lifetime has the expiry and the
+// times of refreshes, whether they come from a maximum age or from the value itself.
 //
 // # Locks
 //

@@ -3,6 +3,7 @@ package share
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
@@ -29,6 +30,7 @@ func (s state) String() string { return [...]string{"queued", "opening", "open",
 // An entry is one attempt to open a key, and then its value. The package comment has its transitions.
 type entry struct {
 	count
+	peeks   atomic.Int32 // written under the table's mutex
 	table   *Table
 	key     any
 	node    any // the *node[A, E] that has the value
@@ -91,10 +93,13 @@ func (e *entry) unwanted() bool {
 	return e.state == open && e.Holders() == 0 || e.trying() && e.attempt.waiters == 0
 }
 
-// grant returns one holder's share.
-func (e *entry) grant() core.Held {
+// grant returns the share of one holder, who has joined with the given mode.
+func (e *entry) grant(mode Mode) core.Held {
 	held := e.held
 	held.Releaser = e
+	if mode == Peek {
+		held.Releaser = (*peek)(e)
+	}
 	return held
 }
 

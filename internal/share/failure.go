@@ -1,6 +1,10 @@
 package share
 
-import "github.com/tenure/tenure/internal/outcome"
+import (
+	"time"
+
+	"github.com/tenure/tenure/internal/outcome"
+)
 
 type (
 	// none is the value and the refusal of what the table does by itself.
@@ -14,11 +18,13 @@ type cause interface {
 	OnlyCanceled() bool
 	Unasked() error
 	Fold() error
+	Pause() outcome.Pause
 }
 
 // A failure is why a caller gets no value. typedFailure turns it into an outcome.Failure.
 type failure struct {
 	cause       cause         // nil if the caller was only interrupted
+	pause       time.Duration // what is left of the pause that the cause began, or zero
 	remembered  bool          // the cause is that of an earlier attempt, and the key is in a pause
 	interrupted *plainFailure // the caller's own cancellation or cycle, or nil
 }
@@ -39,14 +45,14 @@ func (f *failure) fold() (err error) {
 
 // openFailed ends an entry whose open has failed or has heeded its cancellation.
 func (t *Table) openFailed(e *entry, cause cause) {
-	err := cause.Unasked()
+	fail, err, advice := &failure{cause: cause}, cause.Unasked(), cause.Pause()
 	t.lock()
 	defer t.unlock()
 	if !cause.OnlyCanceled() {
 		t.totals.Failures++
-		t.backOffLocked(e, cause)
+		fail.pause = t.backOffLocked(e, cause, advice)
 	}
-	t.failLocked(e, &failure{cause: cause}, err)
+	t.failLocked(e, fail, err)
 }
 
 // failLocked ends the attempt of e with fail. If no caller gets that, err goes to the error handler.

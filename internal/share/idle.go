@@ -23,11 +23,11 @@ func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
 		return false
 	}
 	t, last := e.table, e.last
-	now := t.readClock()
+	now := t.readClock(false) // the next caller would notice a sleep
 	if e.conditionAt(now) != usable {
 		return false
 	}
-	use := use{t.valuesOf(ctx), exit, t.rankOf(now)}
+	use := use{t.valuesOf(ctx), exit, t.rankOf(now.elapsed)}
 	last.mu.Lock() // so that whoever finds the entry idle finds this use too
 	left := e.leave(warm)
 	if left {
@@ -55,7 +55,7 @@ func (t *Table) lingerLocked(e *entry) bool {
 		}
 		until = min(until, timing.Later(lastUse.At, t.config.Linger))
 	}
-	if t.now >= until {
+	if t.now.elapsed >= until {
 		return false
 	}
 	mayWait := t.adoptLocked(e)
@@ -74,10 +74,10 @@ func (t *Table) lingerLocked(e *entry) bool {
 func (t *Table) reviewAtLocked(e *entry, at time.Duration) {
 	t.setTimerLocked(&e.timer, at, func() {
 		t.closeAfterUnlockIfDueLocked(e, nil)
-		if e.state == open && !e.has(warm) {
+		if e.users() > 0 {
 			e.last.forgetRequest() // or a long hold would keep an earlier request alive
-			t.holdUpSuccessorLocked(e)
 		}
+		t.holdUpSuccessorLocked(e)
 	})
 }
 
@@ -110,7 +110,7 @@ func (t *Table) lastWaiterLeftLocked(e *entry) {
 		t.cancelLocked(e, errAbandoned)
 	case lingers:
 		t.setTimerLocked(&e.timer, t.afterLocked(t.config.Linger), func() { t.cancelLocked(e, errAbandoned) })
-		e.room.Idle(t.rankOf(t.now))
+		e.room.Idle(t.rankOf(t.now.elapsed))
 	default:
 		// If a caller needs room, a refresh must go before a busy key, which would then have to wait.
 		// It goes after the values that it could have evicted itself.

@@ -15,6 +15,20 @@ type index interface {
 	all(yield func(*entry) bool)
 }
 
+// Keyed is a Table that can find a key without allocating.
+type Keyed[K comparable] struct {
+	Table *Table
+	keys  *manyKeys[K] // nil if K has only one value
+}
+
+func newKeyed[K comparable](config Config, types types) *Keyed[K] {
+	if _, single := any((*K)(nil)).(*struct{}); single {
+		return &Keyed[K]{Table: newTable(config, types, new(oneKey))}
+	}
+	keys := &manyKeys[K]{xsync.NewMap[K, *entry](), holdsInterface(reflect.TypeFor[K]())}
+	return &Keyed[K]{newTable(config, types, keys), keys}
+}
+
 // oneKey is the index of Shared.
 type oneKey struct{ atomic.Pointer[entry] }
 
@@ -31,10 +45,6 @@ func (x *oneKey) all(yield func(*entry) bool) {
 type manyKeys[K comparable] struct {
 	entries *xsync.Map[K, *entry]
 	risky   bool // a key may hold an interface, and so something that cannot be hashed
-}
-
-func newManyKeys[K comparable]() *manyKeys[K] {
-	return &manyKeys[K]{xsync.NewMap[K, *entry](), holdsInterface(reflect.TypeFor[K]())}
 }
 
 func holdsInterface(t reflect.Type) bool {

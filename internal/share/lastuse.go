@@ -50,7 +50,7 @@ func (e *entry) recordUseLocked(u use) {
 func (t *Table) recordOpenLocked(e *entry, a *attempt) {
 	u := use{values: &a.operation.ctx, ended: neverUsed}
 	if !a.order.Refresh {
-		u.ended = t.rankOf(t.now)
+		u.ended = t.rankOf(t.now.elapsed)
 	}
 	e.recordUseLocked(u)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -18,9 +19,9 @@ const (
 )
 
 // conditionAt is the one place that decides the condition of e, which has opened.
-func (e *entry) conditionAt(now time.Duration) condition {
+func (e *entry) conditionAt(now instant) condition {
 	switch {
-	case e.life != nil && now >= e.life.end:
+	case e.life != nil && e.life.timeAt(now) >= e.life.end:
 		return expired
 	case e.held.Loss.Fired():
 		return lost
@@ -28,28 +29,72 @@ func (e *entry) conditionAt(now time.Duration) condition {
 	return usable
 }
 
-// refreshesPerWindow is how many refreshes may start between the first that is due and the expiry.
-const refreshesPerWindow = 4
-
-// A lifetime says when a value expires, and when it is to be refreshed.
+// A lifetime says when a value expires, and when it is to be refreshed. Its times are those of timeAt.
 type lifetime struct {
-	end    time.Duration
-	window time.Duration // how long before the end the first refresh is due; zero for never
+	end     time.Duration
+	endTime time.Time     // the end, as it is shown to users
+	window  time.Duration // how long before the end the first refresh is due; zero for never
+	spacing time.Duration // the least time from the start of one refresh to that of the next
+
+	own        *core.Expiry  // what the value says, or nil if it has only a maximum age
+	wallOffset time.Duration // with own: the elapsed time less the wall time, when it opened
 
 	// nextRefresh is written under the table's mutex, and is never after the end.
 	nextRefresh atomic.Int64
-	// failedRefreshes is guarded by the table's mutex.
+
+	// Guarded by the table's mutex.
+	refreshStarted  bool // in the background. If it is no longer running, it has failed.
 	failedRefreshes backoff.History
 }
 
+// timeAt returns the elapsed time of now. For a value with its own expiry, that includes any time
+// for which the machine has slept since it opened, because the issuer's clock did not stop.
+func (l *lifetime) timeAt(now instant) time.Duration {
+	if l.own == nil || now.wall == unread {
+		return now.elapsed
+	}
+	return max(now.elapsed, now.wall+l.wallOffset)
+}
+
 // newLifetimeLocked returns the lifetime of a value that has just opened, or nil if it does not expire.
-func (t *Table) newLifetimeLocked() *lifetime {
-	if t.config.MaxAge == 0 {
+// opened is the time of day. old is the lifetime of the value that it is to replace, or nil.
+func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, old *lifetime) *lifetime {
+	if own == nil && t.config.MaxAge == 0 {
 		return nil
 	}
-	l := &lifetime{end: t.afterLocked(t.config.MaxAge - timing.UpTo(t.config.Jitter)), window: t.config.RefreshAhead}
+	length := never
+	if t.config.MaxAge > 0 {
+		length = t.config.MaxAge - timing.UpTo(t.config.Jitter)
+	}
+	l := &lifetime{own: own, endTime: opened.Add(length), window: t.config.RefreshAhead}
+	if own != nil {
+		l.wallOffset = t.now.elapsed - t.wallOf(opened)
+		if left := timeUntil(own.At, opened); left <= length {
+			length, l.endTime = left, own.At
+			l.window = min(l.window, left-min(timeUntil(own.RefreshAt, opened), left))
+		}
+		// A short-lived value would otherwise be due as soon as it had opened, and so would the next.
+		l.window = min(l.window, length/2)
+	}
+	l.end, l.spacing = t.afterLocked(length), max(l.window/refreshesPerWindow, 1)
 	l.nextRefresh.Store(int64(l.end - l.window))
+
+	// An issuer may hand out the same token until it is nearly over. A window of its own for each copy
+	// would be half as long as the last, and refreshes would come ever faster.
+	if own != nil && old != nil && l.endTime.Sub(old.endTime).Abs() < old.spacing {
+		l.spacing = old.spacing
+		l.putOffRefresh(t.now, old.untilRefresh(t.now))
+	}
 	return l
+}
+
+// refreshesPerWindow is how many refreshes may start between the first that is due and the expiry.
+const refreshesPerWindow = 4
+
+// timeUntil returns how long it is from now to then, by the monotonic or the wall reading, whichever
+// is sooner. It is never negative.
+func timeUntil(then, now time.Time) time.Duration {
+	return max(min(then.Sub(now), then.Round(0).Sub(now)), 0)
 }
 
 // ends returns the time of the expiry. l may be nil.
@@ -60,20 +105,45 @@ func (l *lifetime) ends() time.Duration {
 	return l.end
 }
 
-// refreshDue reports whether a use at the given time is to start a refresh. l may be nil.
-func (l *lifetime) refreshDue(now time.Duration) bool {
-	return l != nil && int64(now) >= l.nextRefresh.Load()
-}
-
-// putOffRefresh keeps the next refresh from starting before the given time.
-func (l *lifetime) putOffRefresh(until time.Duration) {
-	l.nextRefresh.Store(max(l.nextRefresh.Load(), int64(min(until, l.end))))
-}
-
-// readClockForExpiry returns the time for conditionAt, without the cost of a clock if e does not expire.
-func (e *entry) readClockForExpiry() time.Duration {
-	if e.life == nil {
-		return 0
+// upward returns the expiry that the value's holders get: its own, and when this table will refresh it.
+// A maximum age is this table's business alone. l may be nil.
+func (l *lifetime) upward() *core.Expiry {
+	if l == nil || l.own == nil || l.window == 0 {
+		return nil
 	}
-	return e.table.readClock()
+	return l.own.RefreshedAt(l.endTime.Add(time.Duration(l.nextRefresh.Load()) - l.end))
+}
+
+func (l *lifetime) untilRefresh(now instant) time.Duration {
+	return max(time.Duration(l.nextRefresh.Load())-l.timeAt(now), 0)
+}
+
+// refreshDue reports whether a use is now to start a refresh. l may be nil.
+func (l *lifetime) refreshDue(now instant) bool {
+	return l != nil && int64(l.timeAt(now)) >= l.nextRefresh.Load()
+}
+
+// putOffRefresh keeps the next refresh from starting within d of now.
+func (l *lifetime) putOffRefresh(now instant, d time.Duration) {
+	l.scheduleRefresh(now, max(d, l.untilRefresh(now)))
+}
+
+// scheduleRefresh makes the next refresh due d from now.
+func (l *lifetime) scheduleRefresh(now instant, d time.Duration) {
+	l.nextRefresh.Store(int64(min(timing.Later(l.timeAt(now), d), l.end)))
+}
+
+// Expiry implements Value.
+func (e *entry) Expiry() time.Time {
+	e.table.mu.Lock()
+	defer e.table.mu.Unlock()
+	return e.life.endsAt()
+}
+
+// endsAt returns the time of day of the expiry, or zero if l is nil.
+func (l *lifetime) endsAt() time.Time {
+	if l == nil {
+		return time.Time{}
+	}
+	return l.endTime
 }

@@ -56,7 +56,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	if e == nil || !e.trying() {
 		return
 	}
-	a, age := e.attempt, t.now-e.since
+	a, age := e.attempt, t.now.elapsed-e.since
 	switch {
 	case a.background && age >= youngRefresh:
 		t.cancelRefreshLocked(e, age)

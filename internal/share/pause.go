@@ -2,49 +2,60 @@ package share
 
 import (
 	"sync"
+	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/outcome"
 )
 
-// backOffLocked is called when the attempt of e has failed, or its value has been lost too soon.
-// It starts the pause that the options ask for, if any.
-func (t *Table) backOffLocked(e *entry, cause cause) {
-	switch {
-	case e.role == unlisted: // its failure says nothing about the key's present state
-	case e.attempt != nil && e.attempt.background:
-		t.putOffNextRefreshLocked(e.key)
-	default:
-		t.startPauseLocked(e, cause)
+// backOffLocked is called when the attempt of e has failed, or its value has been lost. It returns the
+// length of the pause that this starts, which is zero for none.
+func (t *Table) backOffLocked(e *entry, cause cause, advice outcome.Pause) time.Duration {
+	if e.role == unlisted { // its failure says nothing about the key's present state
+		return 0
 	}
+	if e.attempt != nil && e.attempt.background && !advice.Asked {
+		t.putOffNextRefreshLocked(e, advice)
+		return 0
+	}
+	history, length := t.config.AfterFailure(e.history, advice)
+	e.history = history
+	if length > 0 {
+		t.startPauseLocked(e, cause, length)
+	} else if advice.Asked {
+		t.backoff.ForgetFailures(e.key)
+	}
+	return length
 }
 
 // putOffNextRefreshLocked is the backoff for a background refresh. It must not turn callers away,
 // since none of them has tried yet.
-func (t *Table) putOffNextRefreshLocked(key any) {
-	old := t.currentLocked(key)
+func (t *Table) putOffNextRefreshLocked(refresh *entry, advice outcome.Pause) {
+	old := t.currentLocked(refresh.key)
 	if old == nil || old.life == nil {
 		return
 	}
-	history, pause := t.config.AfterFailure(old.life.failedRefreshes)
-	old.life.failedRefreshes = history
-	old.life.putOffRefresh(t.afterLocked(pause))
-}
-
-func (t *Table) startPauseLocked(e *entry, cause cause) {
-	history, length := t.config.AfterFailure(e.history)
-	if length == 0 {
+	if refresh.attempt.renews != nil && advice.For > 0 {
+		// The table below will try again then. On a schedule of its own, this one could miss every chance.
+		old.life.scheduleRefresh(t.now, advice.For)
 		return
 	}
+	history, pause := t.config.AfterFailure(old.life.failedRefreshes, advice)
+	old.life.failedRefreshes = history
+	old.life.putOffRefresh(t.now, pause)
+}
+
+func (t *Table) startPauseLocked(e *entry, cause cause, length time.Duration) {
 	p := &pause{table: t, cause: cause}
 	t.totals.Backoffs++
-	t.backoff.StartPause(e.key, history, backoff.Pause{Since: t.now, Until: t.afterLocked(length), Cause: p})
+	t.backoff.StartPause(e.key, e.history, backoff.Pause{Since: t.now.elapsed, Until: t.afterLocked(length), Cause: p})
 	if t.config.OnWait != nil {
 		t.afterUnlockLocked(func() { p.observe(t.config.OnWait(e.key, Wait{ForBackoff, length, cause.Unasked()})) })
 	}
 	// Those who are queued behind e would otherwise open during the pause. Calls of Refresh may.
 	if next := e.successor; next != nil && e.role == current {
 		t.totals.Rejections += uint64(next.attempt.waiters)
-		t.endAttemptLocked(next, t.rememberedFailureLocked(e.key), nil)
+		t.endAttemptLocked(next, &failure{cause: cause, pause: length, remembered: true}, nil)
 	}
 }
 
@@ -54,18 +65,19 @@ func (t *Table) noteLossLocked(e *entry) {
 		return
 	}
 	e.blamed = true
-	if t.config.LossIsFailure(t.now - e.since) {
-		t.backOffLocked(e, &plainFailure{Err: e.held.Loss.Err()})
+	loss := e.held.Loss.Err()
+	if advice := outcome.PauseOfLoss(loss); advice.Asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
+		t.backOffLocked(e, &plainFailure{Err: loss}, advice)
 	}
 }
 
 // rememberedFailureLocked returns what a caller gets during a pause of key, or nil if it is in none.
 func (t *Table) rememberedFailureLocked(key any) *failure {
-	p, ok := t.backoff.Pause(key, t.now)
+	p, ok := t.backoff.Pause(key, t.now.elapsed)
 	if !ok {
 		return nil
 	}
-	return &failure{cause: p.Cause.(*pause).cause, remembered: true}
+	return &failure{cause: p.Cause.(*pause).cause, pause: p.Until - t.now.elapsed, remembered: true}
 }
 
 // scheduleSweepLocked keeps one timer running while any key is remembered.
@@ -78,7 +90,7 @@ func (t *Table) scheduleSweepLocked() {
 	t.setTimerLocked(&t.sweeper, at, t.sweepLocked)
 }
 
-func (t *Table) sweepLocked() { t.backoff.Sweep(t.now) }
+func (t *Table) sweepLocked() { t.backoff.Sweep(t.now.elapsed) }
 
 // A pause is what the table gives package backoff to keep for it.
 type pause struct {

@@ -25,10 +25,16 @@ func (t *Table) Refresh(ctx context.Context, key any) error {
 			t.unlock()
 			return nil
 		}
-		e.attempt.background = false
+		a := e.attempt
+		a.background = false
 		again, fail := t.unlockAndWait(&w, e)
-		if !again {
+		switch {
+		case fail != nil:
 			return fail.fold()
+		case a.expired:
+			return errArrivedExpired
+		case !again:
+			return nil
 		}
 	}
 }
@@ -53,27 +59,28 @@ func (t *Table) chooseRefreshLocked(w *waiter, key any) *entry {
 	return nil
 }
 
-// refreshAheadLocked starts a background refresh if one is due. w has just joined old, and may have
+// refreshAheadLocked starts a background refresh if one is due. w is about to join old, and may have
 // supplied a recipe.
 func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 	life := old.life
 	if !life.refreshDue(t.now) {
 		return
 	}
-	if pause, ok := t.backoff.Pause(old.key, t.now); ok {
-		life.putOffRefresh(pause.Until)
+	if pause, ok := t.backoff.Pause(old.key, t.now.elapsed); ok {
+		life.putOffRefresh(t.now, pause.Until-t.now.elapsed)
 		return
 	}
 	// If this refresh fails, the next must not follow at once.
-	life.putOffRefresh(t.afterLocked(max(life.window/refreshesPerWindow, 1)))
+	life.putOffRefresh(t.now, life.spacing)
 	if t.refreshes[old.key] != nil || t.config.Owner.Flushing() {
 		return
 	}
 	if recipe == nil {
 		recipe = old.recipe
 	}
+	life.refreshStarted = true
 	e := t.newRefreshLocked(w, old, recipe, nil)
-	e.attempt.background, e.attempt.window = true, life.window
+	e.attempt.background, e.attempt.window, e.attempt.renews = true, life.window, life.renews()
 	t.adoptLocked(e)
 }
 
@@ -84,7 +91,7 @@ func (t *Table) newRefreshLocked(w *waiter, old *entry, recipe any, predecessor 
 		if old.state == open {
 			old.lineage.add()
 		} else {
-			old.lineage.lastUse = t.rankOf(t.now) // an open that is running counts as a use
+			old.lineage.lastUse = t.rankOf(t.now.elapsed) // an open that is running counts as a use
 		}
 	}
 	e := t.newEntryLocked(w, old.key, recipe, refresh, predecessor)
@@ -101,8 +108,9 @@ func (t *Table) replaceLocked(e *entry) {
 		// If old still had its role, retiring it would clear the index, and Keys could miss the key.
 		old.role = unlisted
 		t.retireLocked(old)
-		if old.state == open && old.Holders() > 0 || old.trying() {
-			e.lineage.lastUse = t.rankOf(t.now)
+		e.lineage.lastUse = old.lastUsedLocked()
+		if old.users() > 0 || old.trying() {
+			e.lineage.lastUse = t.rankOf(t.now.elapsed)
 		}
 		t.endIfUnwantedLocked(old)
 	}

@@ -14,7 +14,11 @@ func (e *entry) Release(ctx context.Context, exit core.Exit) error {
 	if left {
 		return nil
 	}
-	closing := e.drop(ctx, exit.Err)
+	return e.closeAsLastHolder(ctx, exit, e.drop(ctx, exit.Err))
+}
+
+// closeAsLastHolder runs the close on the holder's goroutine, unless closing is nil.
+func (e *entry) closeAsLastHolder(ctx context.Context, exit core.Exit, closing *operation) error {
 	if closing == nil {
 		return nil
 	}
@@ -30,16 +34,21 @@ func (e *entry) drop(ctx context.Context, exit error) *operation {
 	return t.dropLocked(e, t.valuesOf(ctx), exit)
 }
 
-// dropLocked removes what may be the last holder. If e is to be closed now, it returns the
-// operation, and the caller must run the close.
+// dropLocked removes what may be the last holder. Its result is that of closeIfDueLocked.
 func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operation {
 	holders := e.add(-1)
 	if holders > 0 {
 		return nil
 	}
 	if t.config.Linger > 0 || e.lineage != nil {
-		e.recordUseLocked(use{values, exit, t.rankOf(t.now)})
+		e.recordUseLocked(use{values, exit, t.rankOf(t.now.elapsed)})
 	}
+	return t.closeIfDueLocked(e, values)
+}
+
+// closeIfDueLocked starts to close e, if that is due. It then returns the operation, and the caller
+// must run the close.
+func (t *Table) closeIfDueLocked(e *entry, values context.Context) *operation {
 	due := t.shutIfDueLocked(e)
 	if !due {
 		return nil
@@ -59,7 +68,7 @@ func (t *Table) shutIfDueLocked(e *entry) (due bool) {
 		return false
 	}
 	lingers := t.lingerLocked(e)
-	return !lingers && e.shut()
+	return !lingers && e.shutLocked()
 }
 
 // closeAfterUnlockIfDueLocked is for a goroutine of the table's own, such as a timer's. It runs the close
@@ -75,7 +84,7 @@ func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
 func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 	if e.state == open {
 		t.coolLocked(e)
-		ending = e.shut()
+		ending = e.shutLocked()
 		if ending {
 			go t.backgroundCloseLocked(e, nil)()
 		}

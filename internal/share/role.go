@@ -56,7 +56,7 @@ func (t *Table) unlistLocked(e *entry) {
 		e.attempt.leavePredecessorLocked()
 	case current, refresh:
 		if !e.served {
-			t.backoff.EndAttempt(e.key, e.history, t.now)
+			t.backoff.EndAttempt(e.key, e.history, t.now.elapsed)
 		}
 		t.vacateLocked(e)
 	}

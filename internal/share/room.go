@@ -13,7 +13,7 @@ import (
 func (t *Table) admitLocked(e *entry) { t.admitted = append(t.admitted, e) }
 
 // startAdmittedLocked starts the entries that there is room for, evicts for the others or refuses them.
-// Each of these can admit more.
+// Refusing or evicting a refresh admits its successor, hence the loop.
 func (t *Table) startAdmittedLocked() {
 	for {
 		for i := 0; i < len(t.admitted); i++ {
@@ -37,7 +37,7 @@ func (t *Table) askForRoomLocked(e *entry) {
 		t.startLocked(e)
 	case e.attempt.background:
 		// Evicting a busy key would only move the wait to that key.
-		e.room = t.limit.Ask((*member)(e), capacity.Request{UnusedSince: t.now - e.attempt.window})
+		e.room = t.limit.Ask((*member)(e), capacity.Request{UnusedSince: t.now.elapsed - e.attempt.window})
 	default:
 		// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
 		e.room = t.limit.Ask((*member)(e), capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never})

@@ -30,7 +30,7 @@ func (t *Table) Stats() Stats {
 	defer t.mu.Unlock()
 	s := t.totals
 	s.Opening, s.Idle, s.Closing = t.inState[opening], min(idle, t.inState[open]), t.inState[closing]
-	s.Active, s.Joins, s.Waited = t.inState[open]-s.Idle, t.joins.Load(), time.Duration(t.waited.Load())
+	s.Active, s.Joins = t.inState[open]-s.Idle, t.joins.Load()
 	s.BackingOff = pausing
 	return s
 }
@@ -45,7 +45,7 @@ func (t *Table) countPausing() int {
 	}
 	t.lock()
 	defer t.unlock()
-	_, n := t.backoff.Pausing(t.now)
+	_, n := t.backoff.Pausing(t.now.elapsed)
 	return n
 }
 
@@ -55,6 +55,7 @@ type KeyInfo struct {
 	Holders, Waiters int
 	Age              time.Duration
 	Refreshing       bool
+	Expiry           time.Time
 }
 
 // Keys yields each key that has a listed entry or is in a pause. It holds no lock while it yields.
@@ -75,7 +76,7 @@ func (t *Table) allKeys() map[any]struct{} {
 		keys[e.key] = struct{}{}
 	}
 	t.lock()
-	pausing, _ := t.backoff.Pausing(t.now)
+	pausing, _ := t.backoff.Pausing(t.now.elapsed)
 	others := slices.AppendSeq(slices.Collect(pausing), maps.Keys(t.refreshes))
 	t.unlock()
 	for _, key := range others {
@@ -94,10 +95,10 @@ func (t *Table) describe(key any) (info KeyInfo, ok bool) {
 		e = refresh
 	}
 	if e == nil {
-		pause, ok := t.backoff.Pause(key, t.now)
-		return KeyInfo{State: "backoff", Age: t.now - pause.Since}, ok
+		pause, ok := t.backoff.Pause(key, t.now.elapsed)
+		return KeyInfo{State: "backoff", Age: t.now.elapsed - pause.Since}, ok
 	}
-	info.Holders, info.Age = e.Holders(), max(t.now-e.since, 0)
+	info.Holders, info.Age, info.Expiry = e.Holders(), max(t.now.elapsed-e.since, 0), e.life.endsAt()
 	switch {
 	case e.state == queued:
 		info.State = "waiting"

@@ -44,16 +44,16 @@ type Table struct {
 	// Keeps what follows off the cache line of the above, which every use reads.
 	_ [64]byte
 
-	joins  atomic.Uint64 // besides those that are still counted in entries
-	waited atomic.Int64
-	uses   atomic.Int64 // only if countsUses
+	needsWall atomic.Bool   // some value has had its own expiry
+	joins     atomic.Uint64 // besides those that are still counted in entries
+	uses      atomic.Int64  // only if countsUses
 
 	mu        sync.Mutex
-	now       time.Duration // as lock read it
-	effects   []func()      // decided under mu, for unlock to do
+	now       instant  // as lock read it
+	effects   []func() // decided under mu, for unlock to do
 	refreshes map[any]*entry
 	inState   [gone]int       // the number of entries in each state
-	totals    Stats           // Waiting, and the totals that are not atomic
+	totals    Stats           // Waiting, and the totals but for Joins
 	limit     *capacity.Limit // nil without a capacity
 	admitted  []*entry        // queued, and yet to ask for room
 	backoff   backoff.Keys
@@ -73,8 +73,6 @@ func newTable(config Config, types types, index index) *Table {
 	return t
 }
 
-func (t *Table) readClock() time.Duration { return t.config.Clock.Since(t.epoch) }
-
 // valuesOf returns the context whose values an open or close gets, if ctx causes it.
 func (t *Table) valuesOf(ctx context.Context) context.Context {
 	if t.config.Base != nil {
@@ -85,7 +83,7 @@ func (t *Table) valuesOf(ctx context.Context) context.Context {
 
 // lock takes the mutex, and sets t.now for the code that runs under it.
 func (t *Table) lock() {
-	now := t.readClock()
+	now := t.readClock(t.needsWall.Load())
 	t.mu.Lock()
 	t.now = now
 }

@@ -2,40 +2,47 @@ package share
 
 import (
 	"context"
+	"time"
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/postpone"
 )
 
-// A Counter tells how many hold a value now.
-type Counter interface{ Holders() int }
+// A Value tells an observer about a value of a table.
+type Value interface {
+	Holders() int
+	// Expiry returns when the table will retire the value, or zero.
+	Expiry() time.Time
+}
 
 // An Order is what a table knows of an open that it is about to start.
 type Order struct {
-	Recipe     any // the core.Node of the Request, or nil
-	Activation Counter
-	Refresh    bool
+	Recipe  any // the core.Node of the Request, or nil
+	Value   Value
+	Refresh bool
 }
 
 // An Opener opens a key. It is called once for each attempt.
 type Opener[A, E any] func(ctx context.Context, env core.Env, key any, order Order) (A, core.Held, *outcome.Failure[E])
 
-// types does for a Table what needs the types of its values and refusals. An Opener implements it.
+// types does for a Table what needs the types of its values and refusals.
 type types interface {
 	newEntry() *entry
 	open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause)
 	clearValue(e *entry)
 }
 
-func (Opener[A, E]) newEntry() *entry {
+type typesOf[A, E any] struct{ opener Opener[A, E] }
+
+func (*typesOf[A, E]) newEntry() *entry {
 	n := new(node[A, E])
 	n.entry.node = n
 	return &n.entry
 }
 
-func (open Opener[A, E]) open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause) {
-	value, held, fail := open(ctx, env, e.key, order)
+func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause) {
+	value, held, fail := t.opener(ctx, env, e.key, order)
 	if fail != nil {
 		return held, fail.Distinct()
 	}
@@ -43,25 +50,15 @@ func (open Opener[A, E]) open(ctx context.Context, env core.Env, e *entry, order
 	return held, nil
 }
 
-func (Opener[A, E]) clearValue(e *entry) { e.node.(*node[A, E]).value = *new(A) }
-
-// Typed is a Table that can find a key without allocating.
-type Typed[K comparable, A, E any] struct {
-	Table *Table
-	keys  *manyKeys[K] // nil if K has only one value
-}
+func (*typesOf[A, E]) clearValue(e *entry) { e.node.(*node[A, E]).value = *new(A) }
 
 // New returns a table whose keys are opened by open.
-func New[K comparable, A, E any](open Opener[A, E], config Config) *Typed[K, A, E] {
-	if _, single := any((*K)(nil)).(*struct{}); single {
-		return &Typed[K, A, E]{Table: newTable(config, open, new(oneKey))}
-	}
-	keys := newManyKeys[K]()
-	return &Typed[K, A, E]{newTable(config, open, keys), keys}
+func New[K comparable, A, E any](open Opener[A, E], config Config) *Keyed[K] {
+	return newKeyed[K](config, &typesOf[A, E]{open})
 }
 
-// Get returns the node for a plain Request of key.
-func (t *Typed[K, A, E]) Get(key K) core.Node[A, E] {
+// Get returns the node for a plain Request of key. A and E are the types of t.
+func Get[A, E any, K comparable](t *Keyed[K], key K) core.Node[A, E] {
 	if t.keys != nil {
 		if e := t.keys.get(key); e != nil {
 			return e.node.(*node[A, E])
@@ -83,7 +80,7 @@ func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held
 	if fail != nil {
 		return core.Fail[A](typedFailure[E](fail))
 	}
-	return e.node.(*node[A, E]).value, e.grant(), nil
+	return e.node.(*node[A, E]).value, e.grant(r.request.Mode), nil
 }
 
 // A node is an entry with its value. It also stands for a plain Request of its key, even after the
@@ -94,9 +91,9 @@ type node[A, E any] struct {
 }
 
 func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-	joined := n.entry.tryJoin()
+	joined := n.entry.tryJoin(ctx)
 	if joined {
-		return n.value, n.entry.grant(), nil
+		return n.value, n.entry.grant(MayOpen), nil
 	}
 	r := request[A, E]{n.entry.table, Request{Key: n.entry.key}}
 	return r.Acquire(ctx, env)
@@ -116,7 +113,9 @@ func typedFailure[E any](f *failure) *outcome.Failure[E] {
 		typed = cause
 	}
 	if f.remembered {
-		typed = typed.Uncanceled()
+		typed = typed.Remembered(f.pause)
+	} else if f.pause > 0 {
+		typed = typed.StartingPause(f.pause)
 	}
 	if f.interrupted != nil {
 		typed = typed.With(outcome.Retype[E](f.interrupted))

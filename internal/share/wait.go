@@ -11,21 +11,23 @@ import (
 
 // A waiter is a caller who may have to wait for an attempt.
 type waiter struct {
-	ctx   context.Context
-	env   core.Env
-	work  *waitgraph.Work // that the caller belongs to, or nil
-	takes bool            // it becomes a holder; otherwise it called Refresh
+	ctx    context.Context
+	env    core.Env
+	work   *waitgraph.Work // that the caller belongs to, or nil
+	takes  bool            // it becomes a holder; otherwise it called Refresh
+	renews *core.Expiry    // if it is a renewal; see renew.go
 
 	// Of the wait in progress.
 	edge  *waitgraph.Wait
+	since time.Duration
 	early bool // it came before anyone gave up on the attempt
 }
 
 // unlockAndWait waits for the attempt of e. If it returns neither again nor a failure, the attempt
 // has succeeded, and a waiter that takes is a holder of e.
 func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
-	a, since := e.attempt, t.now
-	w.early = !a.patience.running
+	a := e.attempt
+	w.since, w.early = t.now.elapsed, !a.patience.running
 	a.countLocked(w, 1)
 	t.wantedLocked(e)
 	w.edge = w.work.MayWaitFor(&a.operation.work)
@@ -42,7 +44,6 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
 		a.showWaits(w)
 	}
 	_, interrupted := a.block(w, nil)
-	t.waited.Add(int64(t.readClock() - since))
 	returned = true
 
 	if interrupted == nil {
@@ -51,7 +52,7 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
 	fail = &failure{interrupted: interrupted}
 	shared := a.quit(w, interrupted.Exit())
 	if shared != nil {
-		fail.cause = shared.cause
+		fail.cause, fail.pause, fail.remembered = shared.cause, shared.pause, shared.remembered
 	}
 	return false, fail
 }
@@ -84,6 +85,7 @@ func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interr
 func (a *attempt) countLocked(w *waiter, n int32) {
 	a.entry.table.totals.Waiting += int(n)
 	a.waiters += n
+	a.waitersSince += time.Duration(n) * w.since
 	if w.takes {
 		a.takers += n
 	}
@@ -115,6 +117,7 @@ func (a *attempt) quit(w *waiter, why error) *failure {
 func (t *Table) withdrawLocked(w *waiter, e *entry) {
 	a := e.attempt
 	a.countLocked(w, -1)
+	t.totals.Waited += t.now.elapsed - w.since
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	} else {

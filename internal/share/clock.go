@@ -10,6 +10,30 @@ import (
 // never is a time that does not come.
 const never = time.Duration(math.MaxInt64)
 
+// An instant is one reading of the table's clock. Its times are durations since the table's epoch.
+type instant struct {
+	elapsed time.Duration // monotonic, so it stands still while the machine sleeps
+	wall    time.Duration // by the time of day, or unread
+}
+
+// unread is the wall time of an instant that was read without it, which takes half as long.
+const unread = time.Duration(math.MinInt64)
+
+func (t *Table) readClock(withWall bool) instant {
+	if !withWall {
+		return instant{t.config.Clock.Since(t.epoch), unread}
+	}
+	now := t.config.Clock.Now()
+	if t.config.Clock == timing.Real { // whose Now has both readings
+		return instant{now.Sub(t.epoch), t.wallOf(now)}
+	}
+	return instant{t.config.Clock.Since(t.epoch), t.wallOf(now)}
+}
+
+func (t *Table) wallOf(at time.Time) time.Duration {
+	return time.Duration(at.UnixNano() - t.epoch.UnixNano())
+}
+
 // A timer calls a function under the table's mutex, which also guards it. The zero timer is stopped.
 type timer struct {
 	running *timing.Timer
@@ -24,7 +48,7 @@ func (t *Table) setTimerLocked(timer *timer, at time.Duration, fireLocked func()
 		return
 	}
 	t.stopTimerLocked(timer)
-	running, after := new(timing.Timer), at-t.now
+	running, after := new(timing.Timer), at-t.now.elapsed
 	timer.running, timer.at = running, at
 	t.afterUnlockLocked(func() {
 		running.Start(t.config.Clock, after, func() {
@@ -39,7 +63,7 @@ func (t *Table) setTimerLocked(timer *timer, at time.Duration, fireLocked func()
 }
 
 // afterLocked returns the time that is d from now, or never if that is too far off.
-func (t *Table) afterLocked(d time.Duration) time.Duration { return timing.Later(t.now, d) }
+func (t *Table) afterLocked(d time.Duration) time.Duration { return timing.Later(t.now.elapsed, d) }
 
 func (t *Table) stopTimerLocked(timer *timer) {
 	if timer.running != nil {

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/scope"
+)
+
+// A renewal is what happened while busy keys outlived their seats.
+type renewal struct {
+	counts
+	lasted   time.Duration
+	requests int64
+	renewed  uint64
+	waited   time.Duration // by all requests together, after the first of each key
+}
+
+// renew keeps one key of each user busy for the given time, on harsh terms.
+func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renewal, _ error) {
+	server.setTerms(harshTerms)
+	err := tenure.Use(ctx, scope.New(), func(ctx context.Context, owner *scope.Scope) error {
+		seats := shared(server.dial, time.Minute, owner, tenure.Observers())
+		var requests atomic.Int64
+		keepBusy := func(d time.Duration) error {
+			var g errgroup.Group
+			for _, user := range users {
+				g.Go(func() error { return keepAsking(ctx, seats.Get(request{user, "search"}), d, &requests) })
+			}
+			return g.Wait()
+		}
+		if err := keepBusy(0); err != nil {
+			return err
+		}
+		before := seats.Stats()
+		err := keepBusy(d)
+		after := seats.Stats()
+		r = renewal{lasted: d, requests: requests.Load(), renewed: after.Refreshes, waited: after.Waited - before.Waited}
+		return err
+	})
+	r.counts = server.report()
+	return r, errors.Join(err, r.leak())
+}
+
+// keepAsking does some work on a seat every 10ms, at least once. The server counts what it refuses.
+func keepAsking(ctx context.Context, wanted entitlement, d time.Duration, requests *atomic.Int64) error {
+	tick := time.NewTicker(10 * time.Millisecond)
+	defer tick.Stop()
+	for end := time.Now().Add(d); ; <-tick.C {
+		requests.Add(1)
+		_, err := tenure.UseTyped(ctx, wanted, func(_ context.Context, s *seat) (tenure.Unit, error) { return tenure.Unit{}, s.work() })
+		if err != nil && !errors.Is(err, errExpired) {
+			return err
+		}
+		if !time.Now().Before(end) {
+			return nil
+		}
+	}
+}
+
+func (r renewal) String() string {
+	return fmt.Sprintf(`With seats that last about a second, %d busy keys made %d requests in %v.
+Their seats were renewed %d times, and the server said "retry after" %d times.
+  requests that met an expired seat  %d
+  time spent waiting for a renewal   %v
+  pauses that were broken            %d`,
+		len(users), r.requests, r.lasted, r.renewed, r.pauses, r.expired, r.waited, r.brokenPauses)
+}
