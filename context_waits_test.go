@@ -121,6 +121,9 @@ func TestAnUnrulyContextCancelsEveryOtherWait(t *testing.T) {
 			defer manual.Close()
 			return neverOpens(ctx, t, executor.On(manual.Value(), one))
 		},
+		"a pause of Retry": func(_ *testing.T, ctx context.Context) error {
+			return tenure.Use(ctx, tenure.Retry(tenure.Fail[int](errOpen), tenure.RetryPolicy{Backoff: tenure.Exponential(2, time.Hour, time.Hour)}), nop)
+		},
 	} {
 		endsWait(t, name, wait)
 	}

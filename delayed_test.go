@@ -150,6 +150,7 @@ func TestNoDelayNeedsNoTickAndIsNotWaitedFor(t *testing.T) {
 func TestDelayingInsideSharedKeepsNothingWarm(t *testing.T) {
 	a, _, _ := probes(t)
 	mock := clock.NewMock()
+	//tenurevet:ignore this mistake is what is tested
 	r := tenure.Shared(tenure.DelayedRelease(a.Resource(), time.Second, tenure.WithClock(mock)))
 	assert.Equal(t, []int{1, 2}, []int{once(t, r), once(t, r)})
 	tenuretest.Advance(mock, time.Second)

@@ -125,7 +125,10 @@ func ExampleAsRefusal() {
 		fmt.Println(tenure.AsRefusal[int](err))
 		return tenure.Return[int]("a guest's seat")
 	})
-	_, _ = tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (int, error) { return fmt.Println(s) })
+	result, err := tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (string, error) { return s, nil })
+	if s, ok := result.Right(); ok && err == nil {
+		fmt.Println(s)
+	}
 	// Output:
 	// 403 true
 	// a guest's seat

@@ -173,6 +173,7 @@ func TestMemoCallsItsFunctionOncePerAttemptAndKeysAreIndependent(t *testing.T) {
 		})
 		block, unblock := tenuretest.Block()
 		a.OnOpen(block)
+		//tenurevet:ignore a key that is never acquired must not be opened
 		memo("unused")
 		slow, joiner := call(t.Context(), memo("a")), call(t.Context(), memo("a"))
 		once(t, memo("b"))

@@ -26,6 +26,11 @@ var wrappers = map[string]func(res) res{
 	"Do": func(r res) res {
 		return tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) { return tenure.Hold(ctx, f, r) })
 	},
+	"DoTyped": func(r res) res {
+		return tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[error]) (int, error) {
+			return tenure.HoldTyped(ctx, f, r)
+		})
+	},
 	"Define":         func(r res) res { return definedWith(r, func(ctx context.Context) context.Context { return ctx }) },
 	"Shared":         func(r res) res { return tenure.Shared(r) },
 	"Memo":           func(r res) res { return tenure.Memo(func(string) res { return r })("key") },

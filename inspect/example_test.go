@@ -19,7 +19,8 @@ func ExampleLogger() {
 	logger := slog.New(slog.NewTextHandler(os.Stdout, &slog.HandlerOptions{ReplaceAttr: withoutTime}))
 	db := tenure.Fail[string](errors.New("no route to host"))
 
-	_, _ = tenure.Open(context.Background(), tenure.Observe(db, "db", inspect.Logger(logger), tenure.WithClock(clock.NewMock())))
+	logged := tenure.Observe(db, "db", inspect.Logger(logger), tenure.WithClock(clock.NewMock()))
+	_ = tenure.Use(context.Background(), logged, func(context.Context, string) error { return nil })
 	// Output: level=WARN msg="resource failed" resource=db took=0s error="no route to host"
 }
 

@@ -56,7 +56,9 @@ func ExampleReportLeaks() {
 	stop := resource.ReportLeaks(func(at runtime.Frame) { leaks <- at })
 	defer stop()
 
-	_, _ = tenure.Open(context.Background(), tenure.Return[error]("forgotten"))
+	sessions := map[string]*tenure.Handle[string]{}
+	sessions["ada"], _ = tenure.Open(context.Background(), tenure.Return[error]("a session"))
+	delete(sessions, "ada") // without a Close
 	for len(leaks) == 0 {
 		runtime.GC()
 	}

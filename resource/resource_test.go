@@ -157,8 +157,11 @@ func TestALeakIsReportedWithItsPlace(t *testing.T) {
 	defer stop()
 	r := tenure.Return[error](1)
 	for _, leak := range []func() int{
+		//tenurevet:ignore the leak is what is tested
 		func() int { _, _ = tenure.Open(t.Context(), r); return line() },
+		//tenurevet:ignore the leak is what is tested
 		func() int { _, _ = r.Acquire(t.Context()).Wait(); return line() },
+		//tenurevet:ignore the leak is what is tested
 		func() int { _, _ = resource.AcquireSync(t.Context(), r); return line() },
 	} {
 		released, err := tenure.Open(t.Context(), r)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: require-root.sh [VERSION]
-# Makes the contrib modules require the root module at VERSION, or by default at the
+# Makes contrib/otel and contrib/etcd require the root module at VERSION, or by default at the
 # pseudo-version of the current commit. That commit must reach main unchanged.
 set -euo pipefail
 cd "$(dirname "$0")/.."

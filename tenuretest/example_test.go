@@ -40,7 +40,8 @@ func ExampleProbe() {
 func ExampleTrack() {
 	t := new(fakeT)
 	conn := tenuretest.Track(t, "conn", tenure.Return[error]("a real connection"))
-	_, _ = tenure.Open(context.Background(), conn)
+	var server struct{ conn *tenure.Handle[string] } // whose shutdown forgets to close it
+	server.conn, _ = tenure.Open(context.Background(), conn)
 	fmt.Println(t.end())
 	// Output: [tenuretest: "conn" is still held at the end of the test (activations: 1)]
 }

@@ -47,6 +47,7 @@ func TestWhatIsStillHeldFailsTheTest(t *testing.T) {
 	require.NoError(t, tenure.Use(t.Context(), db.Sibling("released").Resource(), nop))
 	require.NoError(t, tenure.Use(t.Context(), tracked, nop))
 	require.Error(t, tenure.Use(t.Context(), refusing, nop))
+	//tenurevet:ignore the leak is what is tested
 	_, err := tenure.Open(t.Context(), tenure.All(db.Resource(), db.Resource(), tracked))
 	require.NoError(t, err)
 

@@ -38,6 +38,7 @@ func TestARevokedLeaseOrADeletedKeyIsALoss(t *testing.T) {
 
 	// The lost permits are still held, and the session has not yet heard about its lease.
 	assert.ErrorIs(t, tenure.Use(r.ctx, sem.Permit(2), func(context.Context, etcd.Grant) error {
+		//tenurevet:ignore the loss that this causes must not cancel it
 		_, err := r.admin.Delete(r.ctx, "/tenure", clientv3.WithPrefix())
 		require.NoError(t, err)
 		return nil
