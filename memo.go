@@ -20,9 +20,9 @@ func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func
 }
 
 func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Keyed[K] {
-	open := func(ctx context.Context, env core.Env, key any, order share.Order) (A, core.Held, *outcome.Failure[E]) {
-		if order.Recipe != nil {
-			return core.Acquire(ctx, env, order.Recipe.(core.Node[A, E]))
+	open := func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *outcome.Failure[E]) {
+		if spec.Recipe != nil {
+			return core.Acquire(ctx, env, spec.Recipe.(core.Node[A, E]))
 		}
 		return core.Acquire(ctx, env, nodeOf(f(share.KeyAs[K](key))))
 	}
@@ -30,10 +30,10 @@ func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share
 		return share.New[K](open, c.Config)
 	}
 	c.OnWait = c.waitObserver()
-	return share.New[K](func(ctx context.Context, env core.Env, key any, order share.Order) (A, core.Held, *outcome.Failure[E]) {
+	return share.New[K](func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *outcome.Failure[E]) {
 		unobserved := func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-			return open(ctx, env, key, order)
+			return open(ctx, env, key, spec)
 		}
-		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, order.Value, order.Refresh}).Acquire(ctx, env)
+		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, spec.Value, spec.Refresh}).Acquire(ctx, env)
 	}, c.Config)
 }

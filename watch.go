@@ -33,7 +33,7 @@ func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) R
 		if fail != nil {
 			return a, held, fail
 		}
-		ctx, cancel := signal.WithCancel(new(signal.Apart(ctx)))
+		ctx, cancel := signal.WithCancel(new(signal.BackgroundOf(ctx)))
 		w := &watch{monitor: monitor, cancel: cancel, ended: make(chan struct{})}
 		go outcome.Finally(func() error {
 			err := monitor(ctx, a)

@@ -76,7 +76,7 @@ func (q *queue) discard(cause error) int {
 	for more := n > 0; more; {
 		var wg sync.WaitGroup
 		wg.Go(func() {
-			defer q.group.Enrol()()
+			defer q.group.MarkRunner()()
 			for j := q.next(q.popDiscardedLocked); j != nil; j = q.next(q.popDiscardedLocked) {
 				signal.Label(&j.ctx)
 				q.run(j)
@@ -106,7 +106,7 @@ func (q *queue) next(popLocked func() *job) *job {
 func (q *queue) runNext(popLocked func() *job) bool {
 	j := q.next(popLocked)
 	if j != nil {
-		defer q.group.Enrol()()
+		defer q.group.MarkRunner()()
 		q.run(j)
 	}
 	return j != nil

@@ -66,7 +66,7 @@ func newTimer(function string, first, period time.Duration, f func(context.Conte
 	c := configure(function, opts)
 	return owning(func(ctx context.Context) (*Timer, core.Releaser, *tasks.Group) {
 		t := &Timer{config: c, f: f, period: period, alarm: new(timing.Timer)}
-		t.runs.Init(ctx, new(signal.Apart(ctx)))
+		t.runs.Init(ctx, new(signal.BackgroundOf(ctx)))
 		t.due = c.clock.Now().Add(max(first, 0))
 		t.start(t.alarm, first)
 		return t, core.ReleaseFunc(t.release), &t.runs
@@ -130,7 +130,7 @@ func (t *Timer) start(alarm *timing.Timer, wait time.Duration) {
 
 		defer t.runs.Leave()
 		defer t.reschedule()
-		defer t.runs.Enrol()()
+		defer t.runs.MarkRunner()()
 		ctx := t.runs.Ctx
 		signal.Label(ctx)
 		outcome.Finally(func() error { return t.f(ctx) }, func(err error) { t.handler.Report(t.runs.Failure(ctx, err)) })

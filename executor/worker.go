@@ -33,7 +33,7 @@ func (w *worker) live() {
 	q := w.queue
 	defer q.exited.Done()
 	defer func() { w.timer.Stop() }()
-	defer q.group.Enrol()()
+	defer q.group.MarkRunner()()
 	if q.lockThread {
 		runtime.LockOSThread() // never unlocked: the thread's state is not fit for others
 	}

@@ -56,7 +56,7 @@ type running struct {
 
 // start calls run, and returns the Held that stops it.
 func (s *running) start(ctx context.Context) core.Held {
-	s.group.Init(ctx, new(signal.Apart(ctx)))
+	s.group.Init(ctx, new(signal.BackgroundOf(ctx)))
 	s.group.Enter()
 	go s.work()
 	held := core.Held{Releaser: s, Loss: &s.loss}.With(nil, s.group.Set(false))
@@ -65,7 +65,7 @@ func (s *running) start(ctx context.Context) core.Held {
 
 func (s *running) work() {
 	defer s.group.Leave()
-	defer s.group.Enrol()()
+	defer s.group.MarkRunner()()
 	outcome.Finally(func() error { return s.run(s.group.Ctx) }, func(err error) {
 		if s.asked.Load() {
 			s.err = err

@@ -80,6 +80,7 @@ var works = []struct {
 	{"bounded table, 8 goroutines", boundedTable},
 	{"DelayedRelease per request", delayedPerRequest},
 	{"the main example's stack", mainExample},
+	{"DelayedRelease of a watched key", delayedAndWatched},
 	{"Do with three Holds", doAgainstBind},
 	{"Shared, open", openShared},
 	{"Memo, 1,024 open keys", openKeys},

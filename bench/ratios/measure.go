@@ -38,7 +38,7 @@ func (s *sheet) turn(l loop) func() float64 {
 }
 
 // against alternates ours and theirs, so that a busy machine slows both, and reports
-// the median ratio of a turn to the one beside it.
+// the median ratio of a turn to the one beside it, with the range of the middle half.
 func (s *sheet) against(peer string, limit float64, ours, theirs loop) {
 	ourTurn, theirTurn := s.turn(ours), s.turn(theirs)
 	var us, them, ratios []float64
@@ -46,7 +46,10 @@ func (s *sheet) against(peer string, limit float64, ours, theirs loop) {
 		us, them = append(us, ourTurn()), append(them, theirTurn())
 		ratios = append(ratios, us[i]/them[i])
 	}
-	s.atMost("× "+peer, median(ratios), limit, fmt.Sprintf("%.0f ns against %.0f ns", median(us), median(them)))
+	slices.Sort(ratios)
+	quarter := len(ratios) / 4
+	s.atMost("× "+peer, median(ratios), limit, fmt.Sprintf("%.2f to %.2f; %.0f ns against %.0f ns",
+		ratios[quarter], ratios[len(ratios)-1-quarter], median(us), median(them)))
 }
 
 func (s *sheet) allocations(limit float64, l loop) {

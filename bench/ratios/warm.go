@@ -23,12 +23,21 @@ func (s *sheet) owner() *scope.Scope {
 	return h.Value()
 }
 
-func (s *sheet) overWarmBaseline(losable bool, body func(context.Context, *conn) error) walk {
-	b := &warmBaseline{linger: warmFor, entries: map[string]*lingering{}}
+// A valueKind is what the baseline must allow for.
+type valueKind int
+
+const (
+	plain valueKind = iota
+	canBeLost
+	canExpire // and be lost
+)
+
+func (s *sheet) overWarmBaseline(kind valueKind, body func(context.Context, *conn) error) walk {
+	b := &warmBaseline{linger: warmFor, expires: kind == canExpire, entries: map[string]*lingering{}}
 	s.cleanups = append(s.cleanups, b.close)
 	return func(from, n int) {
 		for i := from; i < from+n; i++ {
-			if losable {
+			if kind != plain {
 				must(b.useLosable(s.ctx, keys[i%keyCount], body))
 			} else {
 				must(b.use(s.ctx, keys[i%keyCount], body))
@@ -59,14 +68,14 @@ func (s *sheet) overLingering() walk {
 func lingeringKeys(s *sheet) {
 	ours := s.overLingering().alone
 	s.allocations(0, ours)
-	s.against("baseline", 0.8, ours, s.overWarmBaseline(false, body).alone)
+	s.against("baseline", 0.8, ours, s.overWarmBaseline(plain, body).alone)
 	s.against("otter", noTarget, ours, s.overOtter(0).alone)
 	s.against("keyed with delay", 0.75, ours, s.overKeyed(s.newKeyed(keyed.WithReleaseDelay[string, *conn](warmFor))))
 }
 
 func contendedLingeringKeys(s *sheet) {
 	ours := s.overLingering().byEight
-	s.against("baseline", 0.35, ours, s.overWarmBaseline(false, body).byEight)
+	s.against("baseline", 0.35, ours, s.overWarmBaseline(plain, body).byEight)
 	s.against("otter", noTarget, ours, s.overOtter(0).byEight)
 	s.tableContention(ours)
 }
@@ -75,7 +84,7 @@ func boundedTable(s *sheet) {
 	table := tenure.NewTable(dialKey, tenure.WithLinger(warmFor), tenure.WithMaxAge(warmFor), tenure.WithCapacity(keyCount), tenure.WithScope(s.owner()))
 	ours := s.overMemo(table.Get)
 	s.allocations(0, ours.alone)
-	s.against("baseline", 0.5, ours.byEight, s.overWarmBaseline(false, body).byEight)
+	s.against("baseline", 0.5, ours.byEight, s.overWarmBaseline(plain, body).byEight)
 	s.against("otter", noTarget, ours.byEight, s.overOtter(keyCount).byEight)
 	s.tableContention(ours.byEight)
 }
@@ -85,7 +94,7 @@ func delayedPerRequest(s *sheet) {
 	memo := tenure.Memo(dialKey, tenure.WithScope(owner))
 	ours := s.overMemo(func(key string) connection { return tenure.DelayedRelease(memo(key), warmFor, tenure.WithScope(owner)) }).alone
 	s.allocations(2, ours)
-	s.against("baseline", 1.5, ours, s.overWarmBaseline(false, body).alone)
+	s.against("baseline", 1.5, ours, s.overWarmBaseline(plain, body).alone)
 }
 
 // bodyWithDone is a body that does what a call to a server would: it asks for the Done channel.
@@ -96,21 +105,36 @@ func bodyWithDone(ctx context.Context, _ *conn) error {
 	return nil
 }
 
+var watched = tenure.Watch(dial, func(ctx context.Context, _ *conn) error { <-ctx.Done(); return nil })
+
+func observedWithBackoff(owner *scope.Scope) []tenure.Option {
+	return []tenure.Option{tenure.WithScope(owner), tenure.WithObserver("seat", inspect.NewInventory()), tenure.WithFailureBackoff(time.Second, time.Minute)}
+}
+
 func mainExample(s *sheet) {
+	opts := append(observedWithBackoff(s.owner()), tenure.WithLinger(warmFor), tenure.WithRefreshAhead(time.Minute))
+	s.againstLosable(tenure.NewTable(func(string) connection { return expiring(watched) }, opts...).Get, canExpire)
+}
+
+func delayedAndWatched(s *sheet) {
 	owner := s.owner()
-	watched := tenure.Watch(dial, func(ctx context.Context, _ *conn) error { <-ctx.Done(); return nil })
-	memo := tenure.Memo(func(string) connection { return watched },
-		tenure.WithScope(owner), tenure.WithObserver("seat", inspect.NewInventory()), tenure.WithFailureBackoff(time.Second, time.Minute))
+	memo := tenure.Memo(func(string) connection { return watched }, observedWithBackoff(owner)...)
+	s.againstLosable(func(key string) connection {
+		return tenure.DelayedRelease(memo(key), warmFor, tenure.WithScope(owner), tenure.WithErrorHandler(must))
+	}, canBeLost)
+}
+
+func (s *sheet) againstLosable(get func(string) connection, kind valueKind) {
 	with := func(body func(context.Context, *conn) error) loop {
 		return func(n int) {
 			for i := range n {
-				must(tenure.Use(s.ctx, tenure.DelayedRelease(memo(keys[i%keyCount]), warmFor, tenure.WithScope(owner), tenure.WithErrorHandler(must)), body))
+				must(tenure.Use(s.ctx, get(keys[i%keyCount]), body))
 			}
 		}
 	}
-	s.against("baseline with loss; the body calls Done", 1.4, with(bodyWithDone), s.overWarmBaseline(true, bodyWithDone).alone)
+	s.against("baseline with loss; the body calls Done", 1.4, with(bodyWithDone), s.overWarmBaseline(kind, bodyWithDone).alone)
 	s.allocations(noTarget, with(bodyWithDone))
-	s.against("the same, if it does not", 1, with(body), s.overWarmBaseline(true, body).alone)
+	s.against("the same, if it does not", 1, with(body), s.overWarmBaseline(kind, body).alone)
 	s.allocations(3, with(body))
 }
 

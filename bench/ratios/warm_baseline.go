@@ -9,7 +9,8 @@ import (
 // warmBaseline is what one would write by hand to keep values warm: a mutex, a map, and
 // for each key a count and a timer, which the first holder stops and the last resets.
 type warmBaseline struct {
-	linger time.Duration
+	linger  time.Duration
+	expires bool // each value does, so a use must read the clock
 
 	mu      sync.Mutex
 	entries map[string]*lingering
@@ -17,21 +18,27 @@ type warmBaseline struct {
 
 type lingering struct {
 	value   *conn
+	expiry  time.Time
 	holders int
 	timer   *time.Timer
 	users   map[*context.CancelCauseFunc]struct{} // to cancel if the value is lost
 }
 
 func (b *warmBaseline) acquire(key string, cancel *context.CancelCauseFunc) *lingering {
+	var now time.Time
+	if b.expires {
+		now = time.Now()
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	e := b.entries[key]
-	if e == nil {
-		e = &lingering{value: new(conn), users: map[*context.CancelCauseFunc]struct{}{}}
+	if e == nil || b.expires && now.After(e.expiry) {
+		e = &lingering{value: new(conn), expiry: now.Add(warmFor), users: map[*context.CancelCauseFunc]struct{}{}}
 		e.timer = time.AfterFunc(b.linger, func() { b.expire(key) })
 		b.entries[key] = e
 	}
-	if e.holders++; e.holders == 1 {
+	e.holders++
+	if e.holders == 1 {
 		e.timer.Stop()
 	}
 	if cancel != nil {
@@ -46,7 +53,8 @@ func (b *warmBaseline) release(e *lingering, cancel *context.CancelCauseFunc) {
 	if cancel != nil {
 		delete(e.users, cancel)
 	}
-	if e.holders--; e.holders == 0 {
+	e.holders--
+	if e.holders == 0 {
 		e.timer.Reset(b.linger)
 	}
 }

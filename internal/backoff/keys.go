@@ -60,7 +60,7 @@ func (k *Keys) Pause(key any, now time.Duration) (Pause, bool) {
 }
 
 // StartPause remembers a failure of key, in place of an earlier one. h is what AfterFailure returned.
-// The key is quiet once nobody has tried it for a whole limit after its longest possible pause.
+// The key is forgotten after twice the PauseLimit, or one PauseLimit after a pause that is longer than that.
 func (k *Keys) StartPause(key any, h History, p Pause) {
 	longest := max(p.Until, timing.Later(p.Since, k.PauseLimit))
 	r := k.keep(key, timing.Later(longest, k.PauseLimit))
@@ -149,6 +149,7 @@ func (k *Keys) Sweep(now time.Duration) {
 }
 
 // Pausing returns the keys that are in a pause, and their number. Use them before the next call of k.
+// It drops the pauses that have passed from its count, so it too needs the table's mutex.
 func (k *Keys) Pausing(now time.Duration) (keys iter.Seq[any], n int) {
 	for first := k.pausing.First(); first != nil && first.Rank().At <= now; first = k.pausing.First() {
 		k.pausing.Remove(first)

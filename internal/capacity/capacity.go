@@ -19,13 +19,13 @@ import (
 
 // A Member is something that needs room: an attempt to open a value, and then that value.
 type Member interface {
-	// Start says that the member has room now, until it calls Leave.
+	// Start says that the member has room now, until it calls Return.
 	Start()
 	// Refuse says that there is no room, and that the member's Request does not let it wait.
 	Refuse()
 	// MayEvict reports whether the member is willing to take the room of victim.
 	MayEvict(victim Member) bool
-	// Evict asks the member to end, and so to call Leave later. It no longer counts as idle. It may
+	// Evict asks the member to end, and so to call Return later. It no longer counts as idle. It may
 	// decline if it is in use, or if it has been used after lastUse and calls Idle to say so.
 	Evict(lastUse minheap.Rank) (ending bool)
 }
@@ -100,7 +100,7 @@ func (t *Ticket) Busy() {
 	}
 }
 
-// Ending notes that the member was idle and is about to end, although nobody has evicted it.
+// Ending notes that the member is about to end. Unless its room is claimed already, another may claim it.
 func (t *Ticket) Ending() {
 	if t != nil && t.hasRoom && t.claimant == nil {
 		t.Busy()
@@ -108,8 +108,8 @@ func (t *Ticket) Ending() {
 	}
 }
 
-// Leave notes that the member has ended, or no longer waits for room.
-func (t *Ticket) Leave() {
+// Return gives the ticket back: the member has ended, or no longer waits for room.
+func (t *Ticket) Return() {
 	if t == nil {
 		return
 	}

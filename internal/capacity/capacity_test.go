@@ -99,8 +99,8 @@ func TestFreeRoomGoesToWhoeverHasWaitedLongest(t *testing.T) {
 	leaver := tb.ask("leaver", waits)
 	tb.ask("first", waits)
 	require.Empty(t, tb.settle())
-	leaver.Leave()
-	m[0].Leave()
+	leaver.Return()
+	m[0].Return()
 	tb.ask("newcomer", waits)
 	assert.Equal(t, []string{"start first"}, tb.settle())
 }
@@ -126,7 +126,7 @@ func TestTheRoomOfAVictimGoesToTheOneWhoEvictedIt(t *testing.T) {
 	tb.ask("unlucky", waits)
 	tb.ask("lucky", waits)
 	tb.settle()
-	m[1].Leave()
+	m[1].Return()
 	assert.Equal(t, []string{"start lucky"}, tb.settle())
 }
 
@@ -137,7 +137,7 @@ func TestAMemberThatBecomesIdleIsEvictedForTheFirstInLine(t *testing.T) {
 	tb.settle()
 	m[0].idleSince(1)
 	require.Equal(t, []string{"evict a"}, tb.settle())
-	m[0].Leave()
+	m[0].Return()
 	assert.Equal(t, []string{"start first"}, tb.settle())
 }
 
@@ -160,7 +160,7 @@ func TestRoomThatIsAboutToBeFreeCanBeClaimedOnce(t *testing.T) {
 		"its evictor leaves": func(tb *table, _ *member) {
 			evictor := tb.ask("evictor", waits)
 			tb.settle()
-			evictor.Leave()
+			evictor.Return()
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -169,7 +169,7 @@ func TestRoomThatIsAboutToBeFreeCanBeClaimedOnce(t *testing.T) {
 			tb.ask("x", failFast)
 			tb.ask("y", failFast)
 			require.Equal(t, []string{"refuse y"}, tb.settle())
-			m[0].Leave()
+			m[0].Return()
 			assert.Equal(t, []string{"start x"}, tb.settle())
 		})
 	}
@@ -185,7 +185,7 @@ func TestHurryEvictsOneMore(t *testing.T) {
 	x.Hurry()
 	x.Hurry()
 	require.Equal(t, []string{"evict b"}, tb.settle())
-	m[1].Leave()
+	m[1].Return()
 	assert.Equal(t, []string{"start x"}, tb.settle())
 }
 
@@ -202,7 +202,7 @@ func TestTheLimitHoldsAndNoRoomIsWasted(t *testing.T) {
 		m := members[random.IntN(len(members))]
 		switch action := random.IntN(5); {
 		case action == 0 || m.refused:
-			m.Leave()
+			m.Return()
 			members = slices.DeleteFunc(members, func(other *member) bool { return other == m })
 		case !m.started:
 			m.Hurry()

@@ -95,8 +95,8 @@ type Depth struct{ levels int32 }
 // Depth returns all of env that an acquisition which outlives this one takes over.
 func (env Env) Depth() Depth { return env.depth }
 
-// Apart returns the Env of such an acquisition, which only s stops.
-func (d Depth) Apart(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
+// NewEnv returns the Env of such an acquisition, which only s stops.
+func (d Depth) NewEnv(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
 
 const (
 	// stackDepth levels of nesting share one goroutine. Frames grow with the

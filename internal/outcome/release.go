@@ -9,7 +9,7 @@ import (
 type kind uint8
 
 const (
-	failure     kind = 1 << iota // a close failed, or work was cancelled before it was done
+	failed      kind = 1 << iota // a close failed, or work was cancelled before it was done
 	loss                         // a value died while it was held
 	wrappedExit                  // a close returned its exit with some text added; it has not failed
 )
@@ -49,7 +49,7 @@ func kindOf(err error) kind {
 	case *lossError:
 		return loss
 	}
-	return failure
+	return failed
 }
 
 // only returns the members of err that are of the wanted kinds.
@@ -70,11 +70,11 @@ func only(err error, wanted kind) (kept error) {
 func Losses(err error) error { return only(err, loss) }
 
 // Failures returns what really failed in the error of a release.
-func Failures(err error) error { return only(err, failure) }
+func Failures(err error) error { return only(err, failed) }
 
 // AsExit returns err as the next close is to be told it. That leaves out wrapped exits: each quotes the
 // exit, so its text would double at each close.
-func AsExit(err error) error { return only(err, failure|loss) }
+func AsExit(err error) error { return only(err, failed|loss) }
 
 // AddedToExit returns what err, the result of a close that was shown exit, adds to
 // that exit: nothing, some text around it, or a failure. Do not use it for other closes, whose
@@ -115,8 +115,8 @@ func joinedParts(err error) []error {
 // through a close that passes it on. If it is a failure that equals exit by
 // chance, AddedToExit will then still take it for a failure.
 func NotTheExit(err, exit error) error {
-	if exit != nil && kindOf(err) == failure && errors.Is(err, exit) {
-		return &classified{err, failure}
+	if exit != nil && kindOf(err) == failed && errors.Is(err, exit) {
+		return &classified{err, failed}
 	}
 	return err
 }

@@ -12,7 +12,7 @@ func (e *reportedError) Unwrap() error { return e.error }
 // as before, so a close that is told of it does not commit. Losses are left as they are.
 func Reported(err error) error {
 	return mapMembers(err, func(member error) error {
-		if kindOf(member) != failure {
+		if kindOf(member) != failed {
 			return member
 		}
 		return &reportedError{member}

@@ -91,7 +91,7 @@ func (p *pending) runAndUnlock() {
 		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
 		return
 	}
-	ctx := new(signal.Apart(p.values))
+	ctx := new(signal.BackgroundOf(p.values))
 	if p.job != nil {
 		// The owner's release waits for this one, which must not wait for that in turn.
 		ctx.Work = &waitgraph.Work{Shared: true}

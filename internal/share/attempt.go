@@ -20,8 +20,8 @@ type attempt struct {
 	abort     signal.Signal
 	sink      outcome.Sink
 	depth     core.Depth
-	order     Order // written before the goroutine starts
-	cause     cause // written by the goroutine: why the open failed
+	spec      OpenSpec // written before the goroutine starts
+	cause     cause    // written by the goroutine: why the open failed
 
 	// done is closed when the waiters have their answer, which is written before that.
 	done    chan struct{}
@@ -57,7 +57,7 @@ func (t *Table) newEntryLocked(w *waiter, key, recipe any, as role, predecessor 
 		t.queueBehindLocked(e, predecessor)
 	} else {
 		t.listLocked(key, as, e)
-		t.admitLocked(e)
+		t.queueForRoomLocked(e)
 	}
 	return e
 }
@@ -66,10 +66,10 @@ func (t *Table) startLocked(e *entry) {
 	a := e.attempt
 	t.setStateLocked(e, opening)
 	e.history = t.backoff.History(e.key)
-	a.order = Order{Recipe: e.recipe, Value: e, Refresh: e.role == refresh}
+	a.spec = OpenSpec{Recipe: e.recipe, Value: e, Refresh: e.role == refresh}
 	a.announceMoveLocked()
 	if a.background {
-		t.limitRefreshLocked(e)
+		t.setRefreshTimeoutLocked(e)
 	}
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
@@ -84,7 +84,7 @@ func (a *attempt) run() {
 		ctx = renewalKey.With(ctx, a.renews)
 	}
 	signal.Label(ctx)
-	core.AttemptWith(ctx, a.depth.Apart(&a.abort), &a.sink, a, a.finish)
+	core.AttemptWith(ctx, a.depth.NewEnv(&a.abort), &a.sink, a, a.finish)
 }
 
 // growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
@@ -103,7 +103,7 @@ func growStack(i int) byte {
 // Acquire implements core.Node, so that the open runs inside core.Attempt. The value and the
 // failure have types that are unknown here, so it leaves them in the entry and the attempt.
 func (a *attempt) Acquire(ctx context.Context, env core.Env) (none, core.Held, *plainFailure) {
-	held, cause := a.entry.table.types.open(ctx, env, a.entry, a.order)
+	held, cause := a.entry.table.types.open(ctx, env, a.entry, a.spec)
 	a.cause = cause
 	return none{}, held, nil
 }
@@ -135,7 +135,7 @@ func (t *Table) sendBackLocked(a *attempt) {
 }
 
 // cancelLocked gives up the attempt of e, for which nobody waits. A current entry keeps its role
-// until the open has returned, since a key may have only one activation at a time.
+// until the open has returned, so that the next open does not overlap this one.
 func (t *Table) cancelLocked(e *entry, why error) {
 	a := e.attempt
 	if e.state == queued {

@@ -25,8 +25,8 @@ func (t *Table) Check() error {
 	}
 
 	withRoom := t.inState[opening] + t.inState[open] + t.inState[closing]
-	if t.limit != nil {
-		c.table(t.limit.Taken() == withRoom, "has not one room taken for each entry that has started")
+	if t.rooms != nil {
+		c.table(t.rooms.Taken() == withRoom, "has not one room taken for each entry that has started")
 		c.table(withRoom <= t.config.Capacity, "is over its capacity")
 	}
 	for state, n := range t.inState {
@@ -35,7 +35,7 @@ func (t *Table) Check() error {
 	_, remembers := t.backoff.NextSweep()
 	c.table(remembers || t.sweeper.running == nil, "has a timer for forgetting nothing")
 	c.table(t.totals.Waiting >= c.waiters, "has lost count of its waiters")
-	c.table(len(t.admitted) == 0 && len(t.effects) == 0, "has left work undone at an unlock")
+	c.table(len(t.needRoom) == 0 && len(t.effects) == 0, "has left work undone at an unlock")
 	return c.err
 }
 
@@ -87,7 +87,7 @@ func (c *checker) entry(e *entry, as role) {
 func (c *checker) attempt(e *entry, a *attempt) {
 	c.waiters += int(a.waiters)
 	c.that(e, 0 <= a.takers && a.takers <= a.waiters, "has more takers than waiters")
-	c.that(e, e.state == opening || e.role == successor || c.limit != nil && c.limit.Taken() == c.config.Capacity, "waits although there is room")
+	c.that(e, e.state == opening || e.role == successor || c.rooms != nil && c.rooms.Taken() == c.config.Capacity, "waits although there is room")
 	c.that(e, !a.cancelled || a.waiters == 0, "is cancelled, and has waiters")
 	c.that(e, !e.unwanted() || a.background || e.state == opening && c.config.Linger > 0, "goes on for nobody")
 	c.that(e, !a.patience.over || a.patience.earlyWaiters > 0 || a.waiters == 0, "is hung, and has waiters")

@@ -41,8 +41,8 @@ type timer struct {
 }
 
 // setTimerLocked has fireLocked called at the given time. If the timer is already set for that time or
-// an earlier one, it is left alone, since a busy key would otherwise make a timer for each use. So
-// fireLocked must look at the time, and set the timer again if it has come early.
+// an earlier one, it is left alone, since a busy key would otherwise make a timer for each use. A caller
+// whose timer may be set already must therefore expect fireLocked to come early, and set it again.
 func (t *Table) setTimerLocked(timer *timer, at time.Duration, fireLocked func()) {
 	if at == never || timer.running != nil && timer.at <= at {
 		return

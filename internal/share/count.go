@@ -47,8 +47,8 @@ func (c *count) leave(lastIf uint64) bool {
 	}
 }
 
-// shut keeps newcomers out if there is no holder, and reports whether it did.
-func (c *count) shut() bool {
+// barJoins keeps newcomers out if there is no holder, and reports whether it did.
+func (c *count) barJoins() bool {
 	for {
 		w := c.word.Load()
 		if w&holderMask != 0 {

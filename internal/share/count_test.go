@@ -15,10 +15,10 @@ func TestOnlyAWarmEntryCanBeLeftByItsLastHolder(t *testing.T) {
 	require.True(t, c.join(0) && c.join(0))
 
 	require.True(t, c.Leave())
-	require.False(t, c.Leave() || c.leave(warm) || c.shut())
+	require.False(t, c.Leave() || c.leave(warm) || c.barJoins())
 	c.set(warm)
 	require.True(t, c.leave(warm))
-	require.True(t, c.shut())
+	require.True(t, c.barJoins())
 	assert.False(t, c.join(0))
 	assert.EqualValues(t, 2, c.takeJoins())
 }

@@ -37,6 +37,8 @@
 // An entry is retired when it is invalidated or replaced, or has expired. [Table.Check] has the rest
 // of the invariants.
 //
+// A key can have state in three places: the index, Table.refreshes and Table.backoff. Invalidate clears all three.
+//
 // The files follow an entry's life: acquire.go, attempt.go, wait.go, opened.go, idle.go, release.go. The
 // others have one feature each. room.go connects the table to package capacity, and pause.go and
 // patience.go to package backoff.
@@ -44,8 +46,8 @@
 // # Time
 //
 // Only entry.conditionAt says whether a value may still be handed out. A value that is held has no
-// timer for its expiry, so the index can have one that has expired. Code that holds the mutex therefore
-// gets a key's entry from currentLocked, which retires it first. A lifetime has the expiry and the
+// timer for its expiry, so the index can have one that has expired. Code that hands out, lists or tests a
+// value therefore gets the entry from currentLocked, which first retires one that has expired. A lifetime has the expiry and the
 // times of refreshes, whether they come from a maximum age or from the value itself.
 //
 // # Locks
@@ -59,6 +61,6 @@
 //
 // # Types
 //
-// Only typed.go knows the types of values and refusals, and only index.go that of keys. Whatever has type
+// Only typed.go and index.go know the types of keys, values and refusals. Whatever has type
 // parameters is compiled again for each type in a user's program, so keep decisions out of those two.
 package share

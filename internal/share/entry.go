@@ -41,13 +41,13 @@ type entry struct {
 	life *lifetime // nil unless the value expires
 
 	// The rest is guarded by the table's mutex.
-	state   state
-	role    role
-	served  bool          // its value has been put in service
-	blamed  bool          // its loss has been dealt with as a failure
-	since   time.Duration // when it was made, and then when it opened
-	recipe  any           // the core.Node that a caller supplied, or nil for the table's own
-	history backoff.History
+	state       state
+	role        role
+	served      bool          // its value has been put in service
+	lossHandled bool          // its loss has been dealt with as a failure
+	since       time.Duration // when it was made, and then when it opened
+	recipe      any           // the core.Node that a caller supplied, or nil for the table's own
+	history     backoff.History
 
 	attempt   *attempt   // while queued or opening
 	operation *operation // while queued, opening or closing
@@ -69,7 +69,7 @@ type operation struct {
 }
 
 func (o *operation) init(values context.Context) *operation {
-	o.ctx, o.work.Shared = signal.Apart(values), true
+	o.ctx, o.work.Shared = signal.BackgroundOf(values), true
 	o.ctx.Work = &o.work
 	return o
 }

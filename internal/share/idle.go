@@ -31,7 +31,7 @@ func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
 	last.mu.Lock() // so that whoever finds the entry idle finds this use too
 	left := e.leave(warm)
 	if left {
-		last.setLocked(use)
+		last.setUnderOwnLock(use)
 	}
 	last.mu.Unlock()
 	return left

@@ -1,7 +1,7 @@
 package share
 
 // Invalidate retires the current entry of key, whatever its state, and any refresh of it.
-// It ends a pause.
+// It ends a pause, and resets the patience.
 func (t *Table) Invalidate(key any) {
 	if checkKey(key) != nil {
 		return
@@ -12,12 +12,12 @@ func (t *Table) Invalidate(key any) {
 		if refresh.successor != nil {
 			t.endAttemptLocked(refresh.successor, nil, nil) // there will be nothing left for it to replace
 		}
-		t.discardLocked(refresh)
+		t.retireAndEndLocked(refresh)
 	}
 	if e := t.index.load(key); e != nil {
-		t.discardLocked(e)
+		t.retireAndEndLocked(e)
 	}
-	t.backoff.Forget(key)
+	t.backoff.Forget(key) // last, because retiring an attempt makes backoff remember its patience
 }
 
 // invalidateIf retires the current value of key if it matches. read is called with its entry under the
@@ -42,13 +42,13 @@ func (t *Table) invalidateIf(key any, read func(*entry), matches func() bool) bo
 	if t.currentLocked(key) != e || e.state != open {
 		return false
 	}
-	t.discardLocked(e)
+	t.retireAndEndLocked(e)
 	t.backoff.Forget(key)
 	return true
 }
 
-// discardLocked retires e, and ends it unless someone holds it or waits for it.
-func (t *Table) discardLocked(e *entry) {
+// retireAndEndLocked retires e, and ends it unless someone holds it or waits for it.
+func (t *Table) retireAndEndLocked(e *entry) {
 	t.retireLocked(e)
 	t.endIfUnwantedLocked(e)
 }

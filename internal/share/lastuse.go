@@ -42,14 +42,14 @@ func (e *entry) recordUseLocked(u use) {
 	}
 	e.last.mu.Lock()
 	defer e.last.mu.Unlock()
-	e.last.setLocked(u)
+	e.last.setUnderOwnLock(u)
 }
 
-// recordOpenLocked gives a value that has opened for nobody its first use. A refresh is no use,
-// or refreshing would keep an unused key alive: its lineage has the time that counts.
+// recordOpenLocked gives a value that has opened for nobody its first use. A refresh does not count as
+// a use, or refreshing would keep an unused key alive: its lineage has the time that counts.
 func (t *Table) recordOpenLocked(e *entry, a *attempt) {
 	u := use{values: &a.operation.ctx, ended: neverUsed}
-	if !a.order.Refresh {
+	if !a.spec.Refresh {
 		u.ended = t.rankOf(t.now.elapsed)
 	}
 	e.recordUseLocked(u)
@@ -64,7 +64,7 @@ func (e *entry) lastUsedLocked() minheap.Rank {
 	return ended
 }
 
-func (l *lastUse) setLocked(u use) {
+func (l *lastUse) setUnderOwnLock(u use) {
 	u.ended = u.ended.Max(l.use.ended) // the clock is read before the lock, so uses can come out of order
 	l.use = u
 }

@@ -105,9 +105,9 @@ func (l *lifetime) ends() time.Duration {
 	return l.end
 }
 
-// upward returns the expiry that the value's holders get: its own, and when this table will refresh it.
+// expiryForHolders returns the expiry that the value's holders get: its own, and when this table will refresh it.
 // A maximum age is this table's business alone. l may be nil.
-func (l *lifetime) upward() *core.Expiry {
+func (l *lifetime) expiryForHolders() *core.Expiry {
 	if l == nil || l.own == nil || l.window == 0 {
 		return nil
 	}

@@ -28,7 +28,7 @@ type rig struct {
 func newRig(t *testing.T, config Config) *rig {
 	r := &rig{t: t, opens: make(chan error), closes: make(chan error)}
 	config.Clock = timing.Real
-	r.Table = New[string](func(context.Context, core.Env, any, Order) (int, core.Held, *outcome.Failure[error]) {
+	r.Table = New[string](func(context.Context, core.Env, any, OpenSpec) (int, core.Held, *outcome.Failure[error]) {
 		if err := <-r.opens; err != nil {
 			return core.Fail[int](outcome.Refused(err))
 		}

@@ -40,7 +40,7 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	t.wantedLocked(e)
 	t.setStateLocked(e, open)
 	e.life = t.newLifetimeLocked(held.Expiry(), opened, t.lifeToReplaceLocked(e))
-	e.held = held.With(held.Trail(), held.Tasks().Shared()).Expiring(e.life.upward())
+	e.held = held.With(held.Trail(), held.Tasks().Shared()).Expiring(e.life.expiryForHolders())
 	e.since, e.attempt, e.operation = t.now.elapsed, nil, nil
 	e.lineage.add()
 	if e.life != nil || held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {

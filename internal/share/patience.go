@@ -14,9 +14,9 @@ import (
 const youngRefresh = time.Minute
 
 // patience starts to run when the first caller gives up on an attempt. Once it has run out, the attempt
-// is hung, unless one of those who were waiting when it started is still willing to.
+// is hung, unless one of those who were waiting when it started is still waiting.
 //
-// A background refresh has no caller to give up. It uses only the timer, for its time limit.
+// A background refresh has no caller to give up. It uses only the timer, for its timeout.
 type patience struct {
 	timer        timer
 	earlyWaiters int32 // who came before it started to run
@@ -44,10 +44,10 @@ func (t *Table) losePatienceLocked(e *entry) {
 	})
 }
 
-// limitRefreshLocked gives a background refresh, which is starting, its time limit.
-func (t *Table) limitRefreshLocked(e *entry) {
-	limit := max(e.attempt.window, youngRefresh)
-	t.setTimerLocked(&e.attempt.patience.timer, t.afterLocked(limit), func() { t.cancelRefreshLocked(e, limit) })
+// setRefreshTimeoutLocked gives a background refresh, which is starting, its timeout.
+func (t *Table) setRefreshTimeoutLocked(e *entry) {
+	timeout := max(e.attempt.window, youngRefresh)
+	t.setTimerLocked(&e.attempt.patience.timer, t.afterLocked(timeout), func() { t.cancelRefreshLocked(e, timeout) })
 }
 
 // cancelIfHungLocked is called when someone needs the value of e, which may be nil. If its attempt has

@@ -52,7 +52,7 @@ func (t *Table) startPauseLocked(e *entry, cause cause, length time.Duration) {
 	if t.config.OnWait != nil {
 		t.afterUnlockLocked(func() { p.observe(t.config.OnWait(e.key, Wait{ForBackoff, length, cause.Unasked()})) })
 	}
-	// Those who are queued behind e would otherwise open during the pause. Calls of Refresh may.
+	// A successor would otherwise open during the pause. That of a refresh may, since Refresh ends a pause.
 	if next := e.successor; next != nil && e.role == current {
 		t.totals.Rejections += uint64(next.attempt.waiters)
 		t.endAttemptLocked(next, &failure{cause: cause, pause: length, remembered: true}, nil)
@@ -61,10 +61,10 @@ func (t *Table) startPauseLocked(e *entry, cause cause, length time.Duration) {
 
 // noteLossLocked is called, perhaps often, for a current value that is lost.
 func (t *Table) noteLossLocked(e *entry) {
-	if e.blamed {
+	if e.lossHandled {
 		return
 	}
-	e.blamed = true
+	e.lossHandled = true
 	loss := e.held.Loss.Err()
 	if advice := outcome.PauseOfLoss(loss); advice.Asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
 		t.backOffLocked(e, &plainFailure{Err: loss}, advice)

@@ -6,7 +6,7 @@ import (
 	"github.com/tenure/tenure/internal/core"
 )
 
-// A peek is an entry as the Releaser of a holder who is no user.
+// A peek is an entry as the Releaser of a holder who does not count as a user.
 //
 // Peeks are counted apart from the other holders, and only under the table's mutex. If they were in
 // the count, a real user who left during a peek would not be the last, and its use would go unrecorded.
@@ -15,8 +15,13 @@ type peek entry
 // Holders returns the number of holders, including those who peek.
 func (e *entry) Holders() int { return e.users() + int(e.peeks.Load()) }
 
-// shutLocked keeps newcomers out if there is no holder, and reports whether it did.
-func (e *entry) shutLocked() bool { return e.peeks.Load() == 0 && e.shut() }
+// barJoinsLocked keeps newcomers out if there is no holder, and reports whether it did.
+func (e *entry) barJoinsLocked() bool {
+	if e.peeks.Load() > 0 {
+		return false
+	}
+	return e.barJoins()
+}
 
 // Release implements core.Releaser. If the value would have closed but for this peek, it closes now.
 func (p *peek) Release(ctx context.Context, exit core.Exit) error {
@@ -29,5 +34,5 @@ func (e *entry) endPeek(ctx context.Context) *operation {
 	t.lock()
 	defer t.unlock()
 	e.peeks.Add(-1)
-	return t.closeIfDueLocked(e, t.valuesOf(ctx))
+	return t.startCloseIfDueLocked(e, t.valuesOf(ctx))
 }

@@ -134,8 +134,8 @@ func (l *lineage) add() {
 // olderIsOpen reports whether a value besides the current one is open, and so has holders. l may be nil.
 func (l *lineage) olderIsOpen() bool { return l != nil && l.open > 1 }
 
-// leaveLineageLocked is called when e starts to close. If e was keeping the current value, that now
-// starts its linger, or closes too.
+// leaveLineageLocked is called when e starts to close. If the current value has stayed open only
+// because e was held, it now starts its linger, or closes too.
 func (t *Table) leaveLineageLocked(e *entry) {
 	l := e.lineage
 	if l == nil {
@@ -147,7 +147,7 @@ func (t *Table) leaveLineageLocked(e *entry) {
 	if newest == nil || newest.lineage != l {
 		return
 	}
-	due := t.shutIfDueLocked(newest)
+	due := t.barJoinsIfDueLocked(newest)
 	if due {
 		go t.backgroundCloseLocked(newest, nil)()
 	}

@@ -10,7 +10,10 @@ import (
 
 // Release implements core.Releaser. The last holder closes the entry, unless it may linger.
 func (e *entry) Release(ctx context.Context, exit core.Exit) error {
-	left := e.Leave() || e.leaveWarm(ctx, exit.Err)
+	left := e.Leave()
+	if !left {
+		left = e.leaveWarm(ctx, exit.Err)
+	}
 	if left {
 		return nil
 	}
@@ -34,7 +37,7 @@ func (e *entry) drop(ctx context.Context, exit error) *operation {
 	return t.dropLocked(e, t.valuesOf(ctx), exit)
 }
 
-// dropLocked removes what may be the last holder. Its result is that of closeIfDueLocked.
+// dropLocked removes what may be the last holder. Its result is that of startCloseIfDueLocked.
 func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operation {
 	holders := e.add(-1)
 	if holders > 0 {
@@ -43,22 +46,22 @@ func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operat
 	if t.config.Linger > 0 || e.lineage != nil {
 		e.recordUseLocked(use{values, exit, t.rankOf(t.now.elapsed)})
 	}
-	return t.closeIfDueLocked(e, values)
+	return t.startCloseIfDueLocked(e, values)
 }
 
-// closeIfDueLocked starts to close e, if that is due. It then returns the operation, and the caller
+// startCloseIfDueLocked starts to close e, if that is due. It then returns the operation, and the caller
 // must run the close.
-func (t *Table) closeIfDueLocked(e *entry, values context.Context) *operation {
-	due := t.shutIfDueLocked(e)
+func (t *Table) startCloseIfDueLocked(e *entry, values context.Context) *operation {
+	due := t.barJoinsIfDueLocked(e)
 	if !due {
 		return nil
 	}
 	return t.startClosingLocked(e, values)
 }
 
-// shutIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
+// barJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
 // If so, nobody can join it any more, and the caller must start the close.
-func (t *Table) shutIfDueLocked(e *entry) (due bool) {
+func (t *Table) barJoinsIfDueLocked(e *entry) (due bool) {
 	if e.state != open {
 		return false
 	}
@@ -68,13 +71,16 @@ func (t *Table) shutIfDueLocked(e *entry) (due bool) {
 		return false
 	}
 	lingers := t.lingerLocked(e)
-	return !lingers && e.shutLocked()
+	if lingers {
+		return false
+	}
+	return e.barJoinsLocked()
 }
 
 // closeAfterUnlockIfDueLocked is for a goroutine of the table's own, such as a timer's. It runs the close
 // itself, so that tenuretest.Advance waits for it. The close is told exit, or else that of the last use.
 func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
-	due := t.shutIfDueLocked(e)
+	due := t.barJoinsIfDueLocked(e)
 	if due {
 		t.afterUnlockLocked(t.backgroundCloseLocked(e, exit))
 	}
@@ -84,7 +90,7 @@ func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
 func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 	if e.state == open {
 		t.coolLocked(e)
-		ending = e.shutLocked()
+		ending = e.barJoinsLocked()
 		if ending {
 			go t.backgroundCloseLocked(e, nil)()
 		}
@@ -97,7 +103,7 @@ func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 	return false
 }
 
-// backgroundCloseLocked starts to close e, which is shut. It returns the close, to be run without the mutex.
+// backgroundCloseLocked starts to close e, which nobody can join. It returns the close, to be run without the mutex.
 func (t *Table) backgroundCloseLocked(e *entry, exit error) (run func()) {
 	last := e.last.get()
 	t.adoptLocked(e)
@@ -105,7 +111,7 @@ func (t *Table) backgroundCloseLocked(e *entry, exit error) (run func()) {
 	return func() { e.closeInBackground(closing, cmp.Or(exit, last.exit)) }
 }
 
-// startClosingLocked is for an entry that is shut. The close gets the given values.
+// startClosingLocked is for an entry that nobody holds or can join. The close gets the given values.
 func (t *Table) startClosingLocked(e *entry, values context.Context) *operation {
 	t.setStateLocked(e, closing)
 	e.operation = new(operation).init(values)
@@ -135,7 +141,7 @@ func (t *Table) removeLocked(e *entry, unheard error) {
 	t.setStateLocked(e, gone)
 	t.unlistLocked(e)
 	t.stopTimerLocked(&e.timer)
-	e.room.Leave()
+	e.room.Return()
 	e.collectJoins()
 	if e.loss != nil {
 		e.loss.Stop()

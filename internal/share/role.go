@@ -9,7 +9,8 @@ const (
 	successor
 )
 
-// currentLocked returns the current entry of key, or nil. If it is open, it has not expired.
+// currentLocked returns the current entry of key, or nil. It first retires a value that has expired,
+// and starts the close of that if it is idle.
 func (t *Table) currentLocked(key any) *entry {
 	e := t.index.load(key)
 	if e == nil {
@@ -70,7 +71,7 @@ func (t *Table) vacateLocked(e *entry) {
 	t.listLocked(e.key, e.role, next)
 	if next != nil {
 		next.attempt.leavePredecessorLocked()
-		t.admitLocked(next)
+		t.queueForRoomLocked(next)
 	}
 }
 

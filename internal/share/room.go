@@ -8,23 +8,23 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// admitLocked is for a queued entry that has no predecessor left. It asks for room when the mutex is
+// queueForRoomLocked is for a queued entry that has no predecessor left. It asks for room when the mutex is
 // about to be released.
-func (t *Table) admitLocked(e *entry) { t.admitted = append(t.admitted, e) }
+func (t *Table) queueForRoomLocked(e *entry) { t.needRoom = append(t.needRoom, e) }
 
-// startAdmittedLocked starts the entries that there is room for, evicts for the others or refuses them.
-// Refusing or evicting a refresh admits its successor, hence the loop.
-func (t *Table) startAdmittedLocked() {
+// shareOutRoomLocked starts the entries that there is room for, evicts for the others or refuses them.
+// Refusing or evicting a refresh queues its successor, hence the loop.
+func (t *Table) shareOutRoomLocked() {
 	for {
-		for i := 0; i < len(t.admitted); i++ {
-			t.askForRoomLocked(t.admitted[i])
+		for i := 0; i < len(t.needRoom); i++ {
+			t.askForRoomLocked(t.needRoom[i])
 		}
-		clear(t.admitted)
-		t.admitted = t.admitted[:0]
-		if t.limit != nil {
-			t.limit.Settle()
+		clear(t.needRoom)
+		t.needRoom = t.needRoom[:0]
+		if t.rooms != nil {
+			t.rooms.Settle()
 		}
-		if len(t.admitted) == 0 {
+		if len(t.needRoom) == 0 {
 			return
 		}
 	}
@@ -33,14 +33,14 @@ func (t *Table) startAdmittedLocked() {
 func (t *Table) askForRoomLocked(e *entry) {
 	switch {
 	case e.state != queued: // it was cancelled in the meantime
-	case t.limit == nil:
+	case t.rooms == nil:
 		t.startLocked(e)
 	case e.attempt.background:
 		// Evicting a busy key would only move the wait to that key.
-		e.room = t.limit.Ask((*member)(e), capacity.Request{UnusedSince: t.now.elapsed - e.attempt.window})
+		e.room = t.rooms.Ask((*member)(e), capacity.Request{UnusedSince: t.now.elapsed - e.attempt.window})
 	default:
 		// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
-		e.room = t.limit.Ask((*member)(e), capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never})
+		e.room = t.rooms.Ask((*member)(e), capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never})
 	}
 }
 

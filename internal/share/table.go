@@ -54,8 +54,8 @@ type Table struct {
 	refreshes map[any]*entry
 	inState   [gone]int       // the number of entries in each state
 	totals    Stats           // Waiting, and the totals but for Joins
-	limit     *capacity.Limit // nil without a capacity
-	admitted  []*entry        // queued, and yet to ask for room
+	rooms     *capacity.Limit // nil without a capacity
+	needRoom  []*entry        // queued, and yet to ask for room
 	backoff   backoff.Keys
 	sweeper   timer // makes backoff forget quiet keys
 }
@@ -64,7 +64,7 @@ func newTable(config Config, types types, index index) *Table {
 	t := &Table{config: config, types: types, index: index, epoch: config.Clock.Now()}
 	t.backoff.Policy = config.Policy
 	if config.Capacity > 0 {
-		t.limit = capacity.New(config.Capacity)
+		t.rooms = capacity.New(config.Capacity)
 		t.countsUses = timing.CanStandStill(config.Clock, t.epoch)
 	}
 	if tell := OnNew.Load(); tell != nil {
@@ -91,7 +91,7 @@ func (t *Table) lock() {
 // unlock first starts the entries that have become able to start, so that no other code need think
 // of that after each change. It then releases the mutex, and does what was left for afterwards.
 func (t *Table) unlock() {
-	t.startAdmittedLocked()
+	t.shareOutRoomLocked()
 	t.scheduleSweepLocked()
 	effects := t.effects
 	t.effects = nil

@@ -16,20 +16,20 @@ type Value interface {
 	Expiry() time.Time
 }
 
-// An Order is what a table knows of an open that it is about to start.
-type Order struct {
+// An OpenSpec is what a table knows of an open that it is about to start.
+type OpenSpec struct {
 	Recipe  any // the core.Node of the Request, or nil
 	Value   Value
 	Refresh bool
 }
 
 // An Opener opens a key. It is called once for each attempt.
-type Opener[A, E any] func(ctx context.Context, env core.Env, key any, order Order) (A, core.Held, *outcome.Failure[E])
+type Opener[A, E any] func(ctx context.Context, env core.Env, key any, spec OpenSpec) (A, core.Held, *outcome.Failure[E])
 
 // types does for a Table what needs the types of its values and refusals.
 type types interface {
 	newEntry() *entry
-	open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause)
+	open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, cause)
 	clearValue(e *entry)
 }
 
@@ -41,8 +41,8 @@ func (*typesOf[A, E]) newEntry() *entry {
 	return &n.entry
 }
 
-func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, order Order) (core.Held, cause) {
-	value, held, fail := t.opener(ctx, env, e.key, order)
+func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, cause) {
+	value, held, fail := t.opener(ctx, env, e.key, spec)
 	if fail != nil {
 		return held, fail.Distinct()
 	}
@@ -141,7 +141,10 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 			n = e.node.(*node[A, E])
 		}
 	}
-	joined := n != nil && ctx.Err() == nil && n.entry.join(guarded)
+	joined := false
+	if n != nil && ctx.Err() == nil {
+		joined = n.entry.join(guarded)
+	}
 	if !joined {
 		fail, err := core.Use(ctx, r, body, nil)
 		if fail != nil {
@@ -158,7 +161,10 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	}()
 	err := body(ctx, n.value)
 	returned = true
-	left := e.Leave() || err == nil && ctx.Err() == nil && e.leaveWarm(ctx, nil)
+	left := e.Leave()
+	if !left && err == nil && ctx.Err() == nil {
+		left = e.leaveWarm(ctx, nil)
+	}
 	if left {
 		return err
 	}

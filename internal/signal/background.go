@@ -22,10 +22,10 @@ type executorList struct {
 
 func (l *executorList) has(e *Executor) bool { return l != nil && (l.executor == e || l.next.has(e)) }
 
-// Apart returns the Background for work that ctx starts. It leaves out the library's
+// BackgroundOf returns the Background for work that ctx starts. It leaves out the library's
 // layers, so that work which starts more work does not grow a chain of contexts. It cannot see
 // past a layer of package context, so the library must give none of those to user code.
-func Apart(ctx context.Context) (b Background) {
+func BackgroundOf(ctx context.Context) (b Background) {
 	note := func(e *Executor) {
 		if !b.executors.has(e) {
 			b.executors = &executorList{e, b.executors}

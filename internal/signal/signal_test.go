@@ -76,11 +76,11 @@ func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	m := signal.Executor{Work: new(waitgraph.Work)}
 	var task signal.Task
 	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
-	ctx := new(signal.Apart(signal.New(&task, nil, new(signal.Trail))))
+	ctx := new(signal.BackgroundOf(signal.New(&task, nil, new(signal.Trail))))
 
 	require.NoError(t, ctx.Err())
 	assert.Equal(t, "user", ctx.Value(key{}))
 	assert.Nil(t, signal.TrailOf(ctx))
 	assert.Nil(t, signal.WorkOf(ctx))
-	assert.True(t, m.Made(new(signal.Apart(ctx))), "it may still submit during a drain")
+	assert.True(t, m.Made(new(signal.BackgroundOf(ctx))), "it may still submit during a drain")
 }

@@ -16,7 +16,7 @@ func Steady(ctx context.Context) context.Context {
 	return &split{values: ctx, end: cancellationOf(ctx)}
 }
 
-// WithCancel is context.WithCancelCause for a parent that may not be steady. [Apart] can remove
+// WithCancel is context.WithCancelCause for a parent that may not be steady. [BackgroundOf] can remove
 // the layer that it adds, so it is also the one to use for a context that user code gets.
 func WithCancel(parent context.Context) (context.Context, context.CancelCauseFunc) {
 	end, cancel := context.WithCancelCause(cancellationOf(parent))

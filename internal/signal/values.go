@@ -41,7 +41,7 @@ func (endless) Deadline() (time.Time, bool) { return time.Time{}, false }
 func (endless) Done() <-chan struct{}       { return nil }
 func (endless) Err() error                  { return nil }
 
-// Detached is context.WithoutCancel as a layer that [Apart] can remove, and as a struct that can be
+// Detached is context.WithoutCancel as a layer that [BackgroundOf] can remove, and as a struct that can be
 // embedded in something that is allocated anyway. It is for work that the caller waits for, such as a close.
 type Detached struct {
 	endless
@@ -61,7 +61,7 @@ func (d *Detached) String() string { return nameOf(d.Values) + ".WithoutCancel" 
 // A Key is the key of a value that the library keeps in a context for itself.
 type Key struct{ _ byte }
 
-// With is context.WithValue, in a layer that [Apart] can remove.
+// With is context.WithValue, in a layer that [BackgroundOf] can remove.
 func (k *Key) With(ctx context.Context, value any) context.Context { return &keyed{ctx, k, value} }
 
 type keyed struct {

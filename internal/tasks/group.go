@@ -7,8 +7,7 @@
 // resource, so that nobody has to search the composite for them.
 //
 // An [Owner] keeps track of the library's own background work: delayed releases,
-// lingering values and abandoned opens. A [Deadline] bounds a release, and names what
-// holds it up.
+// lingering values and abandoned opens.
 package tasks
 
 import (

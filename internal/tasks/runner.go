@@ -22,8 +22,8 @@ func CurrentRunner() Runner {
 	return Runner(id)
 }
 
-// Enrol marks the calling goroutine as one that runs a task of g, until leave is called.
-func (g *Group) Enrol() (leave func()) {
+// MarkRunner marks the calling goroutine as one that runs a task of g, until leave is called.
+func (g *Group) MarkRunner() (leave func()) {
 	me := CurrentRunner()
 	count := func(delta int) {
 		g.mu.Lock()

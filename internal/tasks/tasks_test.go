@@ -65,7 +65,7 @@ func TestADrainDoesNotWaitForTheTaskThatDoesIt(t *testing.T) {
 		set := new(tasks.Group).Set(false).And(g.Set(false).Shared())
 		require.False(t, set.WaitsFor(0))
 		g.Enter()
-		defer g.Enrol()()
+		defer g.MarkRunner()()
 		require.True(t, set.WaitsFor(0))
 		require.NoError(t, g.Drain(t.Context(), tasks.Ending{}, nil))
 		assert.Equal(t, 1, g.Len())

@@ -17,9 +17,6 @@ func TestTheTablesOfOptionsAgreeWithTheLibrary(t *testing.T) {
 		require.Len(t, fields, 3, line)
 		option, function, panics := fields[0], fields[1], fields[2] == "true"
 		tried[option], tried[function] = true, true
-		if option == "tenure.WithRefreshAhead" && slices.Contains(sharing, function) {
-			continue
-		}
 		rejected := acceptedBy[option] != nil && !slices.Contains(acceptedBy[option], function)
 		assert.Equal(t, panics, rejected || needs[option] != "", "%s alone, given to %s", option, function)
 	}
