@@ -123,7 +123,8 @@ func (f *Frame) push(held core.Held) bool {
 	f.mu.Lock()
 	ended := f.ended.Load()
 	if !ended {
-		if f.held = f.held.And(held); undo != nil {
+		f.held = f.held.And(held)
+		if undo != nil {
 			f.undo = append(f.undo, undo)
 		}
 		if held.Trail() != nil {

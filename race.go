@@ -74,7 +74,8 @@ func (r *race[A, E]) finish(fail *outcome.Failure[E]) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.failures.Add(fail)
-	if r.running--; r.running == 0 {
+	r.running--
+	if r.running == 0 {
 		close(r.over)
 	}
 }

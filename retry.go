@@ -29,7 +29,8 @@ func Exponential(tries int, first, limit time.Duration) Backoff {
 	return func() func() time.Duration {
 		left, ceiling := tries, first
 		return func() time.Duration {
-			if left--; left <= 0 {
+			left--
+			if left <= 0 {
 				return -1
 			}
 			pause := timing.Jittered(ceiling)
@@ -68,7 +69,8 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 		last := new(outcome.Failure[E])
 		for {
 			a, held, fail := core.Acquire(ctx, env, inner)
-			if held, fail = core.Conclude(ctx, env, held, fail, nil); fail == nil {
+			held, fail = core.Conclude(ctx, env, held, fail, nil)
+			if fail == nil {
 				return a, held, nil
 			}
 			if fail.Canceled != nil {

@@ -86,7 +86,8 @@ func (o *logObserver) log(ctx context.Context, level slog.Level, message string,
 	if a.IsRefresh() {
 		attrs = append(attrs, slog.Bool("refresh", true))
 	}
-	if attrs = append(attrs, more...); err != nil {
+	attrs = append(attrs, more...)
+	if err != nil {
 		attrs = append(attrs, slog.Any("error", err))
 	}
 	logger.LogAttrs(ctx, level, message, attrs...)

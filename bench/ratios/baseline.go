@@ -33,7 +33,8 @@ func (b *baseline) acquire(key string) *counted {
 
 func (b *baseline) release(key string, e *counted) {
 	b.mu.Lock()
-	if e.holders--; e.holders == 0 {
+	e.holders--
+	if e.holders == 0 {
 		delete(b.entries, key)
 	}
 	b.mu.Unlock()

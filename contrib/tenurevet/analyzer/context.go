@@ -73,7 +73,8 @@ func (c *checker) givenContext(call call) *body {
 	if argument >= len(call.Args) { // the arguments are the results of one call
 		return nil
 	}
-	if b.FuncLit, _ = c.resolve(call.Args[argument]).(*ast.FuncLit); b.FuncLit == nil {
+	b.FuncLit, _ = c.resolve(call.Args[argument]).(*ast.FuncLit)
+	if b.FuncLit == nil {
 		return nil
 	}
 	b.own = c.parameter(b.FuncLit, 0)

@@ -17,7 +17,8 @@ func (c *checker) useOwnContext(b *body, use ast.Expr, misuses []ast.Expr) []ana
 	name := b.own.Name()
 	var edits []analysis.TextEdit
 	if name == "" || name == "_" {
-		if name = freeName(b, misuses); name == "" {
+		name = freeName(b, misuses)
+		if name == "" {
 			return nil
 		}
 		edits = nameFirstParameter(b.Type.Params.List, name)

@@ -31,7 +31,8 @@ func (c *checker) checkHandle(open call) {
 			c.report("handle", open, "the Handle is thrown away, so its value is never closed; %s", c.remedy(f, "keep it and Close it"))
 		}
 	case !acquires:
-		if search.handle = c.localTo(f, targets[0]); search.handle == nil {
+		search.handle = c.localTo(f, targets[0])
+		if search.handle == nil {
 			return // it is stored
 		}
 		exit := search.exit()
