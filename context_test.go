@@ -78,6 +78,15 @@ func TestWorkThatStartsMoreWorkKeepsNoChainOfContexts(t *testing.T) {
 				return 1
 			})
 		},
+		"a task of a shared executor": func(f step) res {
+			return tenure.Shared(tenure.Do(func(ctx context.Context, frame *tenure.Frame) (int, error) {
+				e, err := tenure.Hold(ctx, frame, executor.Serial())
+				if err != nil {
+					return 0, err
+				}
+				return 1, executor.Post(ctx, e, f)
+			}))
+		},
 		"a delayed close with a deadline": func(f step) res {
 			return tenure.Do(func(ctx context.Context, _ *tenure.Frame) (int, error) {
 				return 1, tenure.Use(ctx, tenure.DelayedRelease(tenure.CloseTimeout(closing(f), time.Hour), 0), nop)

@@ -27,7 +27,9 @@ func (l *executorList) has(e *Executor) bool { return l != nil && (l.executor ==
 // past a layer of package context, so the library must give none of those to user code.
 func BackgroundOf(ctx context.Context) (b Background) {
 	note := func(e *Executor) {
-		if !b.executors.has(e) {
+		// One that is cancelled takes no more tasks. If it stayed, each generation of work that has
+		// an executor of its own would keep those of all the earlier ones.
+		if e.cause.Load() == nil && !b.executors.has(e) {
 			b.executors = &executorList{e, b.executors}
 		}
 	}
