@@ -1,6 +1,8 @@
 package tenure_test
 
 import (
+	"fmt"
+	"net/url"
 	"runtime"
 	"strconv"
 	"testing"
@@ -101,4 +103,50 @@ func TestATableWithACapacityRemembersOnlySoManyFailures(t *testing.T) {
 			assert.Equal(t, remembered, table.Stats().BackingOff)
 		})
 	}
+}
+
+// errList is an error that cannot be compared.
+type errList []string
+
+func (e errList) Error() string { return fmt.Sprint([]string(e)) }
+
+func TestAnErrorThatIsANilPointerIsPassedOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := tenure.Shared(tenure.Fail[int]((*url.Error)(nil)), tenure.WithFailureBackoff(time.Second, time.Second))
+		for range 2 {
+			result, err := tenure.UseTyped(t.Context(), r, echo)
+			require.NoError(t, err)
+			require.True(t, result.IsLeft())
+		}
+	})
+}
+
+func TestThePauseAboveDoesNotCountTheTimeThatItsRollbackTook(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		lower := tenure.Shared(failingOnce(errOpen), tenure.WithFailureBackoff(10*time.Second, 10*time.Second))
+		upper := tenure.Shared(then(closing(taking(20*time.Second, nil)), lower), tenure.WithFailureBackoff(time.Hour, time.Hour))
+		require.Error(t, tenure.Use(t.Context(), upper, nop))
+		<-time.After(time.Millisecond)
+		once(t, upper)
+	})
+}
+
+func TestARaceIsRetriedAsSoonAsOneOfItsKeysMayOpen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		paused := tenure.Shared(tenure.Fail[int](errOpen), tenure.WithFailureBackoff(time.Hour, time.Hour))
+		policy := tenure.RetryPolicy{Backoff: tenure.Exponential(2, time.Second, time.Second)}
+		assert.LessOrEqual(t, downFor(t, tenure.Retry(tenure.Race(paused, failingOnce(errOther)), policy)), time.Second)
+	})
+}
+
+func TestAPauseIsPassedOnWithAFailureThatCannotBeCompared(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		backoff, policy := tenure.WithFailureBackoff(time.Minute, time.Minute), tenure.RetryPolicy{Backoff: tenure.Exponential(2, 0, 0)}
+		once(t, tenure.Retry(wrappers["Do"](tenure.Shared(failingOnce(errList{"down"}), backoff)), policy))
+
+		typed := tenure.Shared(tenure.MapError(failingOnce(errOpen), error.Error), backoff)
+		result, err := tenure.UseTyped(t.Context(), tenure.Retry(tenure.Recover(typed, tenure.Fail[int, string]), policy), echo)
+		require.NoError(t, err)
+		assert.True(t, result.IsRight())
+	})
 }

@@ -80,3 +80,14 @@ func TestAPeekProtectsAValueButKeepsItsPlaceInTheOrderOfEviction(t *testing.T) {
 		assert.Equal(t, []string{"close a 2", "open a 4", "close a 1", "open a 5"}, tb.Events()[3:])
 	})
 }
+
+func TestPeeksThatOverlapKeepNothingOpen(t *testing.T) {
+	withAndWithoutLinger(t, func(t *testing.T, linger tenure.Option) {
+		tb := newTable(t, linger)
+		user := open(t, tb.Get("k"))
+		defer open(t, tb.Peek("k")).Close()
+		require.NoError(t, user.Close())
+		tb.advance(time.Minute)
+		assert.ErrorIs(t, tenure.Use(t.Context(), tb.Peek("k"), nop), tenure.ErrNotOpen)
+	})
+}

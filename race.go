@@ -73,7 +73,7 @@ type race[A, E any] struct {
 func (r *race[A, E]) finish(fail *outcome.Failure[E]) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.failures.Add(fail)
+	r.failures.AddAlternative(fail)
 	r.running--
 	if r.running == 0 {
 		close(r.over)

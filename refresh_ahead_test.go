@@ -136,3 +136,45 @@ func TestFailedRefreshesBackOff(t *testing.T) {
 		assert.Equal(t, tenure.Stats{Opens: 1, Joins: 4, Failures: 1}, tb.Stats())
 	})
 }
+
+func TestNobodyWaitsAWholeWindowForARefreshThatHangs(t *testing.T) {
+	type table = tenure.Table[int, int, error]
+	get := func(ctx context.Context, tb *table) error { return tenure.Use(ctx, tb.Get(0), nop) }
+	refresh := func(ctx context.Context, tb *table) error { return tb.Refresh(ctx, 0) }
+	for name, c := range map[string]struct {
+		begins, comes, waits time.Duration
+		call                 func(context.Context, *table) error
+	}{
+		"a lone caller":              {2*time.Hour - 10*time.Second, 10 * time.Second, 50 * time.Second, get},
+		"Refresh, while it is young": {time.Hour, 10 * time.Second, 50 * time.Second, refresh},
+		"Refresh, later":             {time.Hour, 5 * time.Minute, 0, refresh},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			r := hangingAt(2)
+			tb := tenure.NewTable(func(int) res { return r }, quietly, tenure.WithMaxAge(2*time.Hour), tenure.WithRefreshAhead(time.Hour))
+			defer open(t, tb.Get(0)).Close()
+			<-time.After(c.begins)
+			once(t, tb.Get(0))
+			<-time.After(c.comes)
+			start := time.Now()
+			require.NoError(t, c.call(t.Context(), tb))
+			assert.Equal(t, c.waits, time.Since(start))
+		})
+	}
+}
+
+func TestARefreshKeepsItsWindowIfItsWaitersLeave(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tb := newTable(t, tenure.WithMaxAge(time.Hour), tenure.WithRefreshAhead(10*time.Minute))
+		defer open(t, tb.Get("k")).Close()
+		tb.advance(time.Hour - time.Second)
+		tb.OnOpen(waitForCancel)
+		once(t, tb.Get("k"))
+		tb.advance(time.Second)
+		call(t.Context(), tb.Get("k")).giveUp(t)
+		tb.advance(10*time.Minute - time.Second - 1)
+		require.Equal(t, 1, tb.Stats().Opening)
+		tb.advance(1)
+		assert.Zero(t, tb.Stats().Opening)
+	})
+}

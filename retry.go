@@ -95,7 +95,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 				return core.Fail[A](fail)
 			}
 			last = fail
-			stopped := sleep(ctx, env, c, max(pause, fail.Pause().For, fail.Paused.Left))
+			stopped := sleep(ctx, env, c, max(pause, fail.LeastPause()))
 			if stopped != nil {
 				return core.Fail[A](last.With(&outcome.Failure[E]{Canceled: stopped}))
 			}

@@ -247,3 +247,19 @@ func TestRetryAfterAroundATypedRefusalKeepsBoth(t *testing.T) {
 		assert.Equal(t, 59*time.Second, pauseOf(t, tenure.Use(t.Context(), r, nop)))
 	})
 }
+
+func TestALossDoesNotCutShortAPauseThatARefreshWasAskedFor(t *testing.T) {
+	for _, loss := range []error{errDied, tenure.RetryAfter(errDied, 0)} {
+		synctest.Test(t, func(t *testing.T) {
+			r, kill := mortal(dialling(func(_ context.Context, n int) error {
+				return map[int]error{2: tenure.RetryAfter(errOpen, 10*time.Minute)}[n]
+			}))
+			table := tenure.NewTable(func(int) res { return r }, tenure.WithFailureBackoff(time.Second, time.Minute))
+			h := open(t, table.Get(0))
+			require.ErrorIs(t, table.Refresh(t.Context(), 0), errOpen)
+			kill(loss)
+			require.ErrorIs(t, h.Close(), errDied)
+			assert.Equal(t, 10*time.Minute, downFor(t, table.Get(0)))
+		})
+	}
+}

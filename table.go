@@ -60,7 +60,8 @@ func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] {
 
 // Peek is [Table.GetIfOpen] for a health check or a sweep. It holds the value, but does not count as a use:
 // the linger and the order of eviction stay as they were. If the linger ends meanwhile, the value closes
-// when the Peek lets go. A real use meanwhile still counts. Unlike a warm Get, it takes the table's lock.
+// when the Peek lets go, and no other Peek gets it. A real use meanwhile still counts. Unlike a warm Get,
+// it takes the table's lock.
 func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.Peek}))
 }

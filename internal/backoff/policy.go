@@ -49,10 +49,11 @@ func (p Policy) AfterHang(h History) History {
 	return h
 }
 
-// AfterSlowRefresh returns h after a background refresh has been cancelled, having run for d. Its limit
-// was not the patience, so doubling that could make the next hang last longer for no reason.
-func (p Policy) AfterSlowRefresh(h History, d time.Duration) History {
-	h.patience = max(p.Patience(h), timing.Doubled(d, maxPatience))
+// AfterSlowRefresh returns h after a background refresh has been cancelled, which takes at least a minute.
+// That shows only that the least patience may be too little. Doubling a longer one would let the next hang
+// keep the key down for longer, for no reason.
+func (p Policy) AfterSlowRefresh(h History) History {
+	h.patience = max(p.Patience(h), 2*minPatience)
 	return h
 }
 

@@ -48,9 +48,8 @@ func TestPatienceStartsAtTheLingerWithinBoundsAndDoubles(t *testing.T) {
 
 func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
 	short, long := backoff.Policy{}, backoff.Policy{Linger: time.Hour}
-	assert.Equal(t, 2*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Minute)))
-	assert.Equal(t, 10*time.Minute, short.Patience(short.AfterSlowRefresh(healthy, time.Hour)))
-	assert.Equal(t, 10*time.Minute, long.Patience(long.AfterSlowRefresh(healthy, time.Minute)))
+	assert.Equal(t, 2*time.Minute, short.Patience(short.AfterSlowRefresh(healthy)))
+	assert.Equal(t, 10*time.Minute, long.Patience(long.AfterSlowRefresh(healthy)))
 }
 
 func TestAFailureCanSayHowLongToPause(t *testing.T) {

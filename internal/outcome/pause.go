@@ -1,8 +1,6 @@
 package outcome
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 )
@@ -19,77 +17,21 @@ type Pause struct {
 // error, because callers compare a remembered error with ==.
 type Paused struct {
 	Left time.Duration
+	// Since, unless it is nil, tells how long ago Left was right. Closes may have run since. It calls a clock.
+	Since func() time.Duration
 	// outdated is set if Left is the pause to ask for, but a refusal cannot say so, since its type has
 	// no place for a wrapper.
 	outdated bool
+	// avoidable is set if another try could succeed without the key, as in a Race.
+	avoidable bool
 }
 
-type pauser interface{ PauseBeforeRetry() time.Duration }
-
-type retryAfter struct {
-	error
-	pause time.Duration
-}
-
-func (e *retryAfter) Unwrap() error                   { return e.error }
-func (e *retryAfter) Format(f fmt.State, verb rune)   { format(f, verb, e) }
-func (e *retryAfter) PauseBeforeRetry() time.Duration { return e.pause }
-
-// RetryAfter is tenure.RetryAfter.
-func RetryAfter(err error, d time.Duration) error {
-	switch e := err.(type) { //nolint:errorlint // only an outermost wrapper can be replaced
-	case nil:
-		return nil
-	case *retryAfter:
-		err = e.error
+// Remaining returns what is left of the pause now, or zero if there was none. It calls user code.
+func (p Paused) Remaining() time.Duration {
+	if p.Left == 0 || p.Since == nil {
+		return p.Left
 	}
-	return &retryAfter{err, max(d, 0)}
-}
-
-// pausers returns the parts of err that ask for a pause. One that wraps another speaks for it.
-func pausers(err error) (found []pauser) {
-	walk(err, func(part error) (descend bool) {
-		var value any = part
-		if refusal, ok := part.(*refusalError); ok { //nolint:errorlint // walk unwraps
-			value = refusal.value
-		}
-		p, asks := value.(pauser)
-		if asks {
-			found = append(found, p)
-		}
-		return !asks
-	})
-	return found
-}
-
-// askedPause returns the longest pause that err asks for. It calls user code.
-func askedPause(err error) (longest Pause) {
-	for _, p := range pausers(err) {
-		d, ok := ask(p)
-		longest = Pause{max(longest.For, d), longest.Asked || ok}
-	}
-	return longest
-}
-
-// ask calls the method of p. A user's method gets a goroutine of its own: the caller has waiters to
-// answer, and must survive a panic or a Goexit.
-func ask(p pauser) (d time.Duration, ok bool) {
-	if own, isOwn := p.(*retryAfter); isOwn {
-		return own.pause, true
-	}
-	ended := make(chan error)
-	go Guard(func() { d = p.PauseBeforeRetry() }, func(abnormal error) { ended <- abnormal })
-	abnormal := <-ended
-	Log(abnormal)
-	return d, abnormal == nil
-}
-
-// PauseOfLoss returns the pause that the cause of a loss asked for. It calls no user code.
-func PauseOfLoss(err error) Pause {
-	if loss, ok := err.(*lossError); ok { //nolint:errorlint // unwrapping is user code
-		return loss.pause
-	}
-	return Pause{}
+	return max(p.Left-max(p.Since(), 0), 1)
 }
 
 // Pause returns what f says about when to try again. It calls user code.
@@ -97,7 +39,7 @@ func (f *Failure[E]) Pause() Pause {
 	if asked := askedPause(f.Paused.update(Join(f.refusals(), f.Err))); asked.Asked {
 		return asked
 	}
-	return Pause{For: f.Paused.Left}
+	return Pause{For: f.Paused.Remaining()}
 }
 
 // update returns err, asking for what is left of the pause if it would ask for more.
@@ -115,8 +57,40 @@ func (f *Failure[E]) addPaused(other *Failure[E]) {
 		f.Paused = other.Paused
 	case !other.OnlyCanceled():
 		// If only one is outdated, the other may rightly ask for longer. Too long a pause is the safer error.
-		f.Paused = Paused{max(f.Paused.Left, other.Paused.Left), f.Paused.outdated && other.Paused.outdated}
+		outdated := f.Paused.outdated && other.Paused.outdated
+		if other.Paused.Left > f.Paused.Left {
+			f.Paused = other.Paused
+		}
+		f.Paused.outdated = outdated
 	}
+}
+
+// AddAlternative is Add for a failure whose success would have done instead of that of f. Trying again
+// is worth it as soon as either's pause has ended, or at once if either has none.
+func (f *Failure[E]) AddAlternative(other *Failure[E]) {
+	both, a, b := !f.OnlyCanceled() && !other.OnlyCanceled(), f.Paused, other.Paused
+	f.Add(other)
+	if !both || f.Paused.outdated {
+		return
+	}
+	if b.Left < a.Left {
+		a, b = b, a
+	}
+	if a.Left > 0 {
+		f.Paused.Left, f.Paused.Since = a.Left, a.Since
+	}
+	f.Paused.avoidable = a.Left == 0 || a.avoidable || b.avoidable
+}
+
+// LeastPause returns how long another try would be in vain, or unwelcome. It calls user code.
+func (f *Failure[E]) LeastPause() (d time.Duration) {
+	if !f.Paused.avoidable {
+		d = f.Paused.Remaining()
+	}
+	if p := f.Pause(); p.Asked {
+		return max(d, p.For)
+	}
+	return d
 }
 
 // keepPauseOf is for a Failure that was taken out of err. A wrapper that is dropped may have asked for a pause.
@@ -126,18 +100,17 @@ func (f *Failure[E]) keepPauseOf(err error) {
 	}
 }
 
-// StartingPause returns f for the callers of the attempt that has started a pause of the given length.
-func (f *Failure[E]) StartingPause(length time.Duration) *Failure[E] {
+// StartingPause returns f for the callers of the attempt that has started the pause p.
+func (f *Failure[E]) StartingPause(p Paused) *Failure[E] {
 	out := *f
-	out.Paused.Left = length
+	out.Paused = Paused{Left: p.Left, Since: p.Since, outdated: f.Paused.outdated}
 	return &out
 }
 
-// Remembered returns f for a caller who comes when the given time is left of its pause. Whatever
+// Remembered returns f for a caller who comes during the pause p. Whatever
 // asked for that pause now asks for what is left.
-func (f *Failure[E]) Remembered(left time.Duration) *Failure[E] {
-	out := f.Uncanceled()
-	out.Paused.Left = left
+func (f *Failure[E]) Remembered(p Paused) *Failure[E] {
+	out, left := f.Uncanceled().StartingPause(p), p.Left
 	if pausers(out.Err) != nil {
 		out.Err = RetryAfter(out.Err, left)
 	}
@@ -156,48 +129,4 @@ func (f *Failure[E]) Remembered(left time.Duration) *Failure[E] {
 		}
 	}
 	return out
-}
-
-// A PauseNote keeps the pause of a failure while user code has only its error. The zero PauseNote is for no pause.
-type PauseNote struct {
-	err    error // one of the errors in the failure
-	paused Paused
-}
-
-// PauseNote returns the note for f.
-func (f *Failure[E]) PauseNote() PauseNote {
-	if f.Paused.Left == 0 {
-		return PauseNote{}
-	}
-	return PauseNote{members(f.Exit())[0], f.Paused}
-}
-
-// WithPauseOf returns f, which may be nil, with the pause of note if f passes on that failure.
-func (f *Failure[E]) WithPauseOf(note PauseNote) *Failure[E] {
-	if f == nil || note.paused.Left <= f.Paused.Left || !errors.Is(f.Exit(), note.err) {
-		return f
-	}
-	out := *f
-	out.Paused = note.paused
-	return &out
-}
-
-// NotePause notes that user code is being told of fail. r may be nil.
-func NotePause[E any](r *Relay, fail *Failure[E]) {
-	if note := fail.PauseNote(); r != nil && note.err != nil {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.paused = append(r.paused, note)
-	}
-}
-
-// RestorePause returns fail, which user code has returned, with the pause of any failure that it passes on.
-func RestorePause[E any](r *Relay, fail *Failure[E]) *Failure[E] {
-	r.mu.Lock()
-	notes := slices.Clip(r.paused)
-	r.mu.Unlock()
-	for _, note := range notes {
-		fail = fail.WithPauseOf(note)
-	}
-	return fail
 }

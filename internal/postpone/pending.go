@@ -33,9 +33,9 @@ type pending struct {
 }
 
 // startAndUnlock makes the release of d pending, unless its owner is closing.
-func (s *set) startAndUnlock(d *delayed, r *request) (started bool) {
+func (s *set) startAndUnlock(d *delayed, r request) (started bool) {
 	timer := new(timing.Timer)
-	p := &pending{set: s, delayed: d, request: *r, timer: timer}
+	p := &pending{set: s, delayed: d, request: r, timer: timer}
 	job, mayWait := d.config.Owner.Adopt(func() { go p.run() })
 	if !mayWait {
 		s.mu.Unlock()

@@ -112,7 +112,7 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	if d.held.Loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	r := request{d.valuesFor(ctx), exit, timing.After(c.Clock, c.Delay), c.Handler}
+	values, due := d.valuesFor(ctx), timing.After(c.Clock, c.Delay)
 	var s *set
 	if d.parts != nil {
 		s = d.parts[0].Delayed().get()
@@ -123,11 +123,11 @@ func (d *delayed) Postpone(ctx context.Context, exit error) bool {
 	s.mu.Lock()
 	p := s.findLocked(d)
 	if p == nil {
-		return s.startAndUnlock(d, &r)
+		return s.startAndUnlock(d, request{values, exit, due, c.Handler})
 	}
 	d.giveUp()
-	if !r.due.Before(p.due) {
-		p.request = r
+	if !due.Before(p.due) {
+		p.values, p.exit, p.due, p.handler = values, exit, due, c.Handler
 	}
 	s.mu.Unlock()
 	return true

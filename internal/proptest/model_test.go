@@ -51,16 +51,15 @@ func (m *tableModel) use() modelledUse {
 
 func (m *tableModel) expired(a *modelled) bool { return m.now >= a.end }
 
+// lingers reports whether a was used lately, or a value that it has replaced is still held.
+func (m *tableModel) lingers(a *modelled) bool {
+	return m.now-a.lastUse.at < m.linger ||
+		slices.ContainsFunc(m.open, func(old *modelled) bool { return old != a && old.lastUse == a.lastUse && old.held() })
+}
+
 // sweep closes what is to be closed by now.
 func (m *tableModel) sweep() {
-	held := map[*modelledUse]bool{}
-	for _, a := range m.open {
-		held[a.lastUse] = held[a.lastUse] || a.held()
-	}
-	m.open = slices.DeleteFunc(m.open, func(a *modelled) bool {
-		kept := m.now-a.lastUse.at < m.linger || held[a.lastUse]
-		return !a.held() && (a.retired || m.expired(a) || !kept)
-	})
+	m.open = slices.DeleteFunc(slices.Clone(m.open), func(a *modelled) bool { return !a.held() && (a.retired || m.expired(a) || !m.lingers(a)) })
 	maps.DeleteFunc(m.paused, func(_ int, until time.Duration) bool { return m.now >= until })
 }
 
@@ -84,6 +83,8 @@ const (
 func (m *tableModel) acquire(key int, how access) (*modelled, error) {
 	a := m.current(key)
 	switch {
+	case a != nil && how == peek && a.users == 0 && !m.lingers(a):
+		return nil, tenure.ErrNotOpen
 	case a != nil:
 		m.stats.Joins++
 		if how == peek {

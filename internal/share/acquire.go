@@ -112,10 +112,13 @@ func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *failure) {
 			return refresh, fail
 		}
 	}
-	if r.Mode == Peek {
-		e.peeks.Add(1)
-	} else {
+	switch {
+	case r.Mode != Peek:
 		e.add(1)
+	case e.users() == 0 && t.now.elapsed >= t.lingersUntilLocked(e):
+		return nil, failedWith(ErrNotOpen) // or peeks that overlap would keep it open for ever
+	default:
+		e.peeks.Add(1)
 	}
 	t.joins.Add(1 + e.takeJoins())
 	return e, nil

@@ -1,8 +1,6 @@
 package share
 
 import (
-	"time"
-
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -23,10 +21,10 @@ type cause interface {
 
 // A failure is why a caller gets no value. typedFailure turns it into an outcome.Failure.
 type failure struct {
-	cause       cause         // nil if the caller was only interrupted
-	pause       time.Duration // what is left of the pause that the cause began, or zero
-	remembered  bool          // the cause is that of an earlier attempt, and the key is in a pause
-	interrupted *plainFailure // the caller's own cancellation or cycle, or nil
+	cause       cause          // nil if the caller was only interrupted
+	pause       outcome.Paused // that the cause began, if any
+	remembered  bool           // the cause is that of an earlier attempt, and the key is in a pause
+	interrupted *plainFailure  // the caller's own cancellation or cycle, or nil
 }
 
 func failedWith(err error) *failure { return &failure{cause: &plainFailure{Err: err}} }
@@ -50,7 +48,8 @@ func (t *Table) openFailed(e *entry, cause cause) {
 	defer t.unlock()
 	if !cause.OnlyCanceled() {
 		t.totals.Failures++
-		fail.pause = t.backOffLocked(e, cause, advice)
+		length := t.backOffLocked(e, cause, advice)
+		fail.pause = t.pausedLocked(length)
 	}
 	t.failLocked(e, fail, err)
 }

@@ -48,13 +48,7 @@ func (t *Table) lingerLocked(e *entry) bool {
 	if !e.has(joinable) || e.conditionAt(t.now) != usable {
 		return false
 	}
-	lastUse, until := e.lastUsedLocked(), e.life.ends()
-	if !e.lineage.olderIsOpen() {
-		if t.config.Linger == 0 {
-			return false
-		}
-		until = min(until, timing.Later(lastUse.At, t.config.Linger))
-	}
+	until := t.lingersUntilLocked(e)
 	if t.now.elapsed >= until {
 		return false
 	}
@@ -66,8 +60,19 @@ func (t *Table) lingerLocked(e *entry) bool {
 	if t.config.Linger > 0 {
 		e.set(warm)
 	}
-	e.room.Idle(lastUse)
+	e.room.Idle(e.lastUsedLocked())
 	return true
+}
+
+// lingersUntilLocked returns when the open entry e is to be closed, if nobody uses it from now on.
+func (t *Table) lingersUntilLocked(e *entry) time.Duration {
+	switch {
+	case e.lineage.olderIsOpen():
+		return e.life.ends()
+	case t.config.Linger == 0:
+		return t.now.elapsed
+	}
+	return min(e.life.ends(), timing.Later(e.lastUsedLocked().At, t.config.Linger))
 }
 
 // reviewAtLocked has the table look at the open entry e again, no later than the given time.

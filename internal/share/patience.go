@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/tenure/tenure/internal/timing"
 )
 
 // This file cancels attempts that hang. Under steady traffic there is always someone waiting for
@@ -44,10 +46,10 @@ func (t *Table) losePatienceLocked(e *entry) {
 	})
 }
 
-// setRefreshTimeoutLocked gives a background refresh, which is starting, its timeout.
+// setRefreshTimeoutLocked gives a background refresh its timeout.
 func (t *Table) setRefreshTimeoutLocked(e *entry) {
 	timeout := max(e.attempt.window, youngRefresh)
-	t.setTimerLocked(&e.attempt.patience.timer, t.afterLocked(timeout), func() { t.cancelRefreshLocked(e, timeout) })
+	t.setTimerLocked(&e.attempt.patience.timer, timing.Later(e.since, timeout), func() { t.cancelRefreshLocked(e, timeout) })
 }
 
 // cancelIfHungLocked is called when someone needs the value of e, which may be nil. If its attempt has
@@ -60,6 +62,8 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	switch {
 	case a.background && age >= youngRefresh:
 		t.cancelRefreshLocked(e, age)
+	case a.background:
+		t.boundWaitForRefreshLocked(e)
 	case a.patience.over && a.patience.earlyWaiters == 0:
 		waited := t.config.Patience(e.history)
 		e.history = t.config.AfterHang(e.history)
@@ -67,10 +71,25 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	}
 }
 
+// boundWaitForRefreshLocked is for a caller who is about to wait for a young refresh. If that hangs and no
+// other caller comes to cancel it, the wait would last for the whole window.
+func (t *Table) boundWaitForRefreshLocked(e *entry) {
+	a, patience := e.attempt, t.config.Patience(e.history)
+	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, patience), func() {
+		switch {
+		case !a.background: // a call of Refresh has taken it over
+		case a.waiters > 0 || e.successor != nil:
+			t.cancelRefreshLocked(e, patience)
+		default:
+			t.setRefreshTimeoutLocked(e)
+		}
+	})
+}
+
 func (t *Table) cancelRefreshLocked(e *entry, after time.Duration) {
 	const text = "tenure: a refresh did not finish within %v: %w"
 	t.reportLocked(fmt.Errorf(text, after, context.DeadlineExceeded))
-	e.history = t.config.AfterSlowRefresh(e.history, after)
+	e.history = t.config.AfterSlowRefresh(e.history)
 	t.restartLocked(e, fmt.Errorf(text, after, context.Canceled))
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // backOffLocked is called when the attempt of e has failed, or its value has been lost. It returns the
-// length of the pause that this starts, which is zero for none.
+// time for which the key now pauses, which is zero for none.
 func (t *Table) backOffLocked(e *entry, cause cause, advice outcome.Pause) time.Duration {
 	if e.role == unlisted { // its failure says nothing about the key's present state
 		return 0
@@ -20,6 +20,10 @@ func (t *Table) backOffLocked(e *entry, cause cause, advice outcome.Pause) time.
 	}
 	history, length := t.config.AfterFailure(e.history, advice)
 	e.history = history
+	// The loss of the old value must not cut short a pause that a refresh was asked for, nor the reverse.
+	if running, ok := t.backoff.Pause(e.key, t.now.elapsed); ok && running.Until > t.afterLocked(length) {
+		return running.Until - t.now.elapsed
+	}
 	if length > 0 {
 		t.startPauseLocked(e, cause, length)
 	} else if advice.Asked {
@@ -55,7 +59,7 @@ func (t *Table) startPauseLocked(e *entry, cause cause, length time.Duration) {
 	// A successor would otherwise open during the pause. That of a refresh may, since Refresh ends a pause.
 	if next := e.successor; next != nil && e.role == current {
 		t.totals.Rejections += uint64(next.attempt.waiters)
-		t.endAttemptLocked(next, &failure{cause: cause, pause: length, remembered: true}, nil)
+		t.endAttemptLocked(next, &failure{cause: cause, pause: t.pausedLocked(length), remembered: true}, nil)
 	}
 }
 
@@ -77,7 +81,16 @@ func (t *Table) rememberedFailureLocked(key any) *failure {
 	if !ok {
 		return nil
 	}
-	return &failure{cause: p.Cause.(*pause).cause, pause: p.Until - t.now.elapsed, remembered: true}
+	return &failure{cause: p.Cause.(*pause).cause, pause: t.pausedLocked(p.Until - t.now.elapsed), remembered: true}
+}
+
+// pausedLocked returns what a failure carries of a pause that has the given time left.
+func (t *Table) pausedLocked(left time.Duration) outcome.Paused {
+	if left == 0 {
+		return outcome.Paused{}
+	}
+	then := t.now.elapsed
+	return outcome.Paused{Left: left, Since: func() time.Duration { return t.readClock(false).elapsed - then }}
 }
 
 // scheduleSweepLocked keeps one timer running while any key is remembered.

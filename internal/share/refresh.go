@@ -42,6 +42,9 @@ func (t *Table) Refresh(ctx context.Context, key any) error {
 // chooseRefreshLocked returns an entry of key that has not begun to open, or nil if none is needed.
 func (t *Table) chooseRefreshLocked(w *waiter, key any) *entry {
 	newest := t.currentLocked(key)
+	if e := t.refreshes[key]; e != nil && e.state == opening {
+		t.cancelIfHungLocked(e) // or this call would queue behind it
+	}
 	running := t.refreshes[key]
 	if running != nil {
 		newest = running

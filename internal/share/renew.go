@@ -60,6 +60,6 @@ func (t *Table) renewalLocked(w *waiter, e *entry) (refresh *entry, fail *failur
 		return nil, paused
 	}
 	fail = failedWith(errNotRenewed)
-	fail.pause = e.life.untilRefresh(t.now)
+	fail.pause = t.pausedLocked(e.life.untilRefresh(t.now))
 	return nil, fail
 }

@@ -114,7 +114,7 @@ func typedFailure[E any](f *failure) *outcome.Failure[E] {
 	}
 	if f.remembered {
 		typed = typed.Remembered(f.pause)
-	} else if f.pause > 0 {
+	} else if f.pause.Left > 0 {
 		typed = typed.StartingPause(f.pause)
 	}
 	if f.interrupted != nil {

@@ -1,0 +1,75 @@
+package outcome
+
+import (
+	"fmt"
+	"time"
+)
+
+type pauser interface{ PauseBeforeRetry() time.Duration }
+
+type retryAfter struct {
+	error
+	pause time.Duration
+}
+
+func (e *retryAfter) Unwrap() error                   { return e.error }
+func (e *retryAfter) Format(f fmt.State, verb rune)   { format(f, verb, e) }
+func (e *retryAfter) PauseBeforeRetry() time.Duration { return e.pause }
+
+// RetryAfter is tenure.RetryAfter.
+func RetryAfter(err error, d time.Duration) error {
+	switch e := err.(type) { //nolint:errorlint // only an outermost wrapper can be replaced
+	case nil:
+		return nil
+	case *retryAfter:
+		err = e.error
+	}
+	return &retryAfter{err, max(d, 0)}
+}
+
+// pausers returns the parts of err that ask for a pause. One that wraps another speaks for it.
+func pausers(err error) (found []pauser) {
+	defer func() { _ = recover() }() // Unwrap panics on a nil pointer, and such an error asks for nothing
+	walk(err, func(part error) (descend bool) {
+		var value any = part
+		if refusal, ok := part.(*refusalError); ok { //nolint:errorlint // walk unwraps
+			value = refusal.value
+		}
+		p, asks := value.(pauser)
+		if asks {
+			found = append(found, p)
+		}
+		return !asks
+	})
+	return found
+}
+
+// askedPause returns the longest pause that err asks for. It calls user code.
+func askedPause(err error) (longest Pause) {
+	for _, p := range pausers(err) {
+		d, ok := ask(p)
+		longest = Pause{max(longest.For, d), longest.Asked || ok}
+	}
+	return longest
+}
+
+// ask calls the method of p. A user's method gets a goroutine of its own: the caller has waiters to
+// answer, and must survive a panic or a Goexit.
+func ask(p pauser) (d time.Duration, ok bool) {
+	if own, isOwn := p.(*retryAfter); isOwn {
+		return own.pause, true
+	}
+	ended := make(chan error)
+	go Guard(func() { d = p.PauseBeforeRetry() }, func(abnormal error) { ended <- abnormal })
+	abnormal := <-ended
+	Log(abnormal)
+	return d, abnormal == nil
+}
+
+// PauseOfLoss returns the pause that the cause of a loss asked for. It calls no user code.
+func PauseOfLoss(err error) Pause {
+	if loss, ok := err.(*lossError); ok { //nolint:errorlint // unwrapping is user code
+		return loss.pause
+	}
+	return Pause{}
+}
