@@ -25,8 +25,9 @@ func (c *checker) checkContexts() {
 			bodies[b.FuncLit] = b
 		}
 	}
-	// The fix for one use depends on the others in its body, so all are collected first.
+	// The fix for one use depends on the others, so all are collected first.
 	var order []*body
+	var all []ast.Expr
 	misuses := map[*body][]ast.Expr{}
 	for at := range c.root.Preorder((*ast.Ident)(nil), (*ast.SelectorExpr)(nil), (*ast.CallExpr)(nil)) {
 		if !isContext(c.TypesInfo.Types[at.Node().(ast.Expr)].Type) {
@@ -37,11 +38,12 @@ func (c *checker) checkContexts() {
 				order = append(order, b)
 			}
 			misuses[b] = append(misuses[b], at.Node().(ast.Expr))
+			all = append(all, at.Node().(ast.Expr))
 		}
 	}
 	for _, b := range order {
 		for _, use := range misuses[b] {
-			c.reportWithFix("context", use, c.useOwnContext(b, use, misuses[b]), fmt.Sprintf(
+			c.reportWithFix("context", use, c.useOwnContext(b, use, misuses[b], all), fmt.Sprintf(
 				"%s is from outside this function, so it would not hear of %s; use the context that the function is given",
 				types.ExprString(use), b.misses))
 		}
@@ -122,9 +124,7 @@ func (c *checker) isOuter(e ast.Expr, b *body) bool {
 	}
 	// Nothing says where b.own comes from, so another context may have a purpose. It is
 	// a mistake only in a function that ignores its own.
-	source, isCall := c.resolve(e).(*ast.CallExpr)
-	detached := isCall && c.calleeIs(source, "context", "WithoutCancel")
-	return !detached && len(c.mentionsOf(b.own).reads) == 0
+	return !c.isDetached(e) && len(c.mentionsOf(b.own).reads) == 0
 }
 
 // rootOf returns the x of x, x.ctx or x.Context(), and otherwise nil.

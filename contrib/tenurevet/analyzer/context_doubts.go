@@ -2,6 +2,7 @@ package analyzer
 
 import (
 	"go/ast"
+	"go/token"
 	"go/types"
 	"slices"
 
@@ -43,6 +44,22 @@ func mayTellOfEnd(t types.Type) bool {
 
 func isError(t types.Type) bool { return types.Identical(t, types.Universe.Lookup("error").Type()) }
 
+// isDetached reports whether the context e is made by context.WithoutCancel, or derived from one that is.
+func (c *checker) isDetached(e ast.Expr) bool {
+	const limit = 8 // in ctx = f(ctx), the argument can resolve to the call itself
+	for range limit {
+		source, ok := c.resolve(e).(*ast.CallExpr)
+		if !ok || len(source.Args) == 0 || !isContext(c.TypesInfo.TypeOf(source.Args[0])) {
+			return false
+		}
+		if c.calleeIs(source, "context", "WithoutCancel") {
+			return true
+		}
+		e = source.Args[0]
+	}
+	return false
+}
+
 // isDeliberate reports whether b seems to use the context at because its own would not do.
 func (c *checker) isDeliberate(at inspector.Cursor, b *body) bool {
 	ownReads := c.mentionsOf(b.own).reads
@@ -56,21 +73,56 @@ func (c *checker) isDeliberate(at inspector.Cursor, b *body) bool {
 	if call := callGiven(at); call != nil && slices.ContainsFunc(call.Args, func(arg ast.Expr) bool { return c.variableOf(arg) == b.own }) {
 		return true // the call gets both
 	}
-	for outer := range at.Enclosing() {
-		switch n := outer.Node().(type) {
+	if len(ownReads) > 0 && c.isBesideTheWork(callGiven(at)) {
+		return true
+	}
+	for part := range at.Enclosing() {
+		if part.Node() == b.FuncLit {
+			break
+		}
+		switch part.Node().(type) {
 		case *ast.GoStmt, *ast.DeferStmt: // it runs on after the body, or cleans up after a loss
 			return true
-		case *ast.IfStmt:
-			afterFailure := !within(at.Node().Pos(), n.Cond) && at.Node().Pos() > n.Cond.Pos() && c.testsError(n.Cond)
-			if afterFailure && len(ownReads) > 0 {
-				return true // the failure may be that its own has ended
-			}
 		}
-		if outer.Node() == b.FuncLit {
-			break
+		if len(ownReads) > 0 && c.followsFailure(part) {
+			return true // the failure may be that its own has ended
 		}
 	}
 	return c.isKeptForLater(at, b)
+}
+
+// isBesideTheWork reports whether call, which may be nil, looks like a metric, a log or a look-up:
+// it is told of an error, or has no way to say that it was interrupted.
+func (c *checker) isBesideTheWork(call *ast.CallExpr) bool {
+	if call == nil {
+		return false
+	}
+	toldOfError := slices.ContainsFunc(call.Args, func(arg ast.Expr) bool { return isError(c.TypesInfo.TypeOf(arg)) })
+	return toldOfError || !slices.ContainsFunc(c.resultTypes(call), mayTellOfEnd)
+}
+
+// followsFailure reports whether a test of an error decides if part runs, and it may run after a failure.
+func (c *checker) followsFailure(part inspector.Cursor) bool {
+	switch n := part.Parent().Node().(type) {
+	case *ast.IfStmt:
+		return part.Node().Pos() >= n.Cond.End() && c.testsError(n.Cond)
+	case *ast.CaseClause:
+		choice, ok := part.Parent().Parent().Parent().Node().(*ast.SwitchStmt)
+		return ok && choice.Tag != nil && c.testsError(choice.Tag) || slices.ContainsFunc(n.List, c.testsError)
+	case *ast.BlockStmt:
+		return slices.ContainsFunc(n.List[:part.ParentEdgeIndex()], c.returnsOnSuccess)
+	}
+	return false
+}
+
+// returnsOnSuccess reports whether statement is like: if err == nil { return nil }.
+func (c *checker) returnsOnSuccess(statement ast.Stmt) bool {
+	guard, ok := statement.(*ast.IfStmt)
+	if !ok || len(guard.Body.List) == 0 || !endsInReturn(guard.Body.List) {
+		return false
+	}
+	test, ok := guard.Cond.(*ast.BinaryExpr)
+	return ok && test.Op == token.EQL && c.testsError(test.X) && c.TypesInfo.Types[test.Y].IsNil()
 }
 
 func (c *checker) testsError(condition ast.Expr) bool {

@@ -9,9 +9,10 @@ import (
 	"golang.org/x/tools/go/ast/inspector"
 )
 
-// useOwnContext returns the fix for use, which is one of the misuses in b.
-func (c *checker) useOwnContext(b *body, use ast.Expr, misuses []ast.Expr) []analysis.SuggestedFix {
-	if c.hidesLastUse(misuses) {
+// useOwnContext returns the fix for use, which is one of the misuses in b. Those of all
+// bodies are fixed together.
+func (c *checker) useOwnContext(b *body, use ast.Expr, misuses, all []ast.Expr) []analysis.SuggestedFix {
+	if c.hidesLastUse(misuses, all) {
 		return nil
 	}
 	name := b.own.Name()
@@ -45,12 +46,12 @@ func freeName(b *body, misuses []ast.Expr) string {
 	return ""
 }
 
-// hidesLastUse reports whether a local variable would be unused without the misuses, which does not compile.
-func (c *checker) hidesLastUse(misuses []ast.Expr) bool {
+// hidesLastUse reports whether a local variable in misuses would be unused once all are fixed, which does not compile.
+func (c *checker) hidesLastUse(misuses, all []ast.Expr) bool {
 	return slices.ContainsFunc(misuses, func(use ast.Expr) bool {
 		root := c.rootOf(use)
 		return root.Kind() == types.LocalVar && !slices.ContainsFunc(c.mentionsOf(root).reads, func(read inspector.Cursor) bool {
-			return !slices.ContainsFunc(misuses, func(other ast.Expr) bool { return within(read.Node().Pos(), other) })
+			return !slices.ContainsFunc(all, func(other ast.Expr) bool { return within(read.Node().Pos(), other) })
 		})
 	})
 }

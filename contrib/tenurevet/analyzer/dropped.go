@@ -10,7 +10,7 @@ import (
 
 // checkDropped reports a statement that only builds a Resource. An assignment to _ is taken to be meant.
 func (c *checker) checkDropped(build call) {
-	if isStatement(build.at) && c.onlyBuilds(build.CallExpr, 0) && !c.expectsPanic(build.at) {
+	if isStatement(build.at) && c.onlyBuilds(build.CallExpr, 0) && !c.expectsPanic(build.at) && !c.inBenchmark(build.at) {
 		c.report("dropped", build, "this Resource is built and dropped, so nothing is opened or changed; "+
 			"keep the result, and give it to Use, Open or Hold")
 	}
@@ -22,6 +22,14 @@ func (c *checker) onlyBuilds(e ast.Expr, depth int) bool {
 	const limit = 4 // of helpers that call helpers, which may be recursive
 	call, ok := e.(*ast.CallExpr)
 	if !ok || depth > limit || !isResource(c.TypesInfo.TypeOf(call)) {
+		return false
+	}
+	// A statement could do without the outer call, but a helper may be called for what an inner one does.
+	doesMore := func(operand ast.Expr) bool {
+		_, isCall := operand.(*ast.CallExpr)
+		return isCall && isResource(c.TypesInfo.TypeOf(operand)) && !c.onlyBuilds(operand, depth)
+	}
+	if depth > 0 && (doesMore(receiverOf(call)) || slices.ContainsFunc(call.Args, doesMore)) {
 		return false
 	}
 	if c.nameOf(call) != "" {

@@ -80,7 +80,12 @@ func (c *checker) outlives(target ast.Expr, holder inspector.Cursor, use call, v
 		}
 		switch n := n.(type) {
 		case *ast.CallExpr:
-			return c.builtin(n) == "" && !c.mentions(n, value)
+			return c.builtin(n) == "" && (!c.mentions(n, value) || c.mentions(n, root))
+		case *ast.RangeStmt:
+			_, isChannel := c.TypesInfo.TypeOf(n.X).Underlying().(*types.Chan)
+			return isChannel
+		case *ast.SelectStmt:
+			return true
 		case *ast.UnaryExpr:
 			return n.Op == token.ARROW
 		}

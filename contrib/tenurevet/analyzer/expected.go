@@ -16,6 +16,14 @@ func (c *checker) inTest(n ast.Node) bool {
 	return strings.HasSuffix(c.Fset.File(n.Pos()).Name(), "_test.go")
 }
 
+// inBenchmark reports whether at is in a benchmark, which builds things only to time that.
+func (c *checker) inBenchmark(at inspector.Cursor) bool {
+	for f := range at.Enclosing((*ast.FuncDecl)(nil)) {
+		return c.inTest(f.Node()) && strings.HasPrefix(f.Node().(*ast.FuncDecl).Name.Name, "Benchmark")
+	}
+	return false
+}
+
 // expectsFailure reports whether n is a statement of a test that passes err to a function,
 // such as require.ErrorIs, which may demand that it is not nil.
 func (c *checker) expectsFailure(n ast.Node, err *types.Var) bool {

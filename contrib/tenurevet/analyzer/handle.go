@@ -23,6 +23,9 @@ func (c *checker) checkHandle(open call) {
 	search := &leakSearch{checker: c, function: f, open: open}
 	if len(targets) > 1 {
 		search.status = c.variableOf(targets[1])
+		if search.status == nil && !isBlank(targets[1]) && !isBlank(targets[0]) {
+			return // the search cannot follow an error in a place such as errs[i]
+		}
 	}
 	switch {
 	case dropped || isBlank(targets[0]):
@@ -81,7 +84,10 @@ func (c *checker) givesHandle(e ast.Expr, depth int) bool {
 		return name == "tenure.Open" || name == "resource.NewHandle"
 	}
 	if helper, ok := c.functions[c.callee(call)]; ok {
-		return c.returnsNewHandles(helper, depth+1)
+		// With any other results, it is not known which of them says that there is no Handle.
+		results := c.resultTypes(call)
+		plain := len(results) == 1 || len(results) == 2 && isError(results[1])
+		return plain && c.returnsNewHandles(helper, depth+1)
 	}
 	return c.calleeIs(call, "github.com/samber/mo", "MustRight", "Right") && c.isOnlyExtraction(call)
 }

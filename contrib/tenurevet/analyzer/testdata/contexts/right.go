@@ -69,6 +69,8 @@ func secondCaller(t *testing.T) error {
 
 func forTheProgram(program context.Context) []any {
 	forever := context.WithoutCancel(program)
+	bounded, cancel := context.WithTimeout(context.WithValue(forever, 1, 1), time.Second)
+	defer cancel()
 	return []any{
 		tenure.FromCloser(func(context.Context) (*db.Conn, error) { return nil, db.Work(program, nil) }),
 		tenure.Do(func(ctx context.Context, f *tenure.Frame) (*db.Conn, error) {
@@ -76,6 +78,36 @@ func forTheProgram(program context.Context) []any {
 			return tenure.Hold(ctx, f, db.R)
 		}),
 		tenure.Do(func(context.Context, *tenure.Frame) (int, error) { return db.Count(forever, nil) }),
+		tenure.Do(func(context.Context, *tenure.Frame) (int, error) { return db.Count(bounded, nil) }),
 		service.New(func(context.Context) error { return db.Work(program, nil) }, func(context.Context) error { return nil }),
 	}
+}
+
+func besideTheWork(ctx context.Context, count func(context.Context, int), enabled func(context.Context, string) bool) error {
+	return tenure.Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		count(ctx, 1)
+		if !enabled(ctx, "queries") {
+			return nil
+		}
+		return c.Query(own)
+	})
+}
+
+func waysToRecordAFailure(ctx context.Context, audit func(context.Context, error) error) error {
+	return tenure.Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		err := c.Query(own)
+		audit(ctx, err)
+		switch {
+		case err != nil:
+			db.Work(ctx, nil)
+		}
+		switch err {
+		case context.Canceled:
+			db.Work(ctx, nil)
+		}
+		if err == nil {
+			return nil
+		}
+		return db.Work(ctx, nil)
+	})
 }

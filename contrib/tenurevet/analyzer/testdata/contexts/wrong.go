@@ -87,3 +87,29 @@ func lastUse() db.Resource {
 		return Hold(ctx, f, db.R) // want `a loss`
 	})
 }
+
+func lastUses(s *scope.Scope) {
+	ctx := context.Background() // the two fixes together would leave this unused
+	s.Spawn(func(context.Context) error {
+		return db.Work(ctx, nil) // want `the end of the scope`
+	})
+	s.Spawn(func(context.Context) error {
+		return db.Work(ctx, nil) // want `the end of the scope`
+	})
+}
+
+func afterASuccess(ctx context.Context) error {
+	return Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		if err := c.Query(own); err != nil {
+			return err
+		}
+		return c.Query(ctx) // want `a loss`
+	})
+}
+
+func withoutAResult(ctx context.Context, loop func(context.Context, *db.Conn)) error {
+	return Use(ctx, db.R, func(_ context.Context, c *db.Conn) error {
+		loop(ctx, c) // want `a loss`
+		return nil
+	})
+}

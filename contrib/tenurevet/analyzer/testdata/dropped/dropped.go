@@ -34,7 +34,10 @@ func register(r db.Resource) db.Resource {
 	return r
 }
 
+func registerBounded(r db.Resource) db.Resource { return tenure.Timeout(register(r), time.Second) }
+
 func right(add func(string) db.Resource) {
+	registerBounded(db.R)
 	register(tenure.Timeout(db.R, time.Second))
 	add("a")
 	db.Connect("another package may do anything")

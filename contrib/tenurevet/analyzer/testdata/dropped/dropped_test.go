@@ -21,3 +21,9 @@ func TestPanicIsRecovered(*testing.T) {
 func TestNoPanicIsExpected(*testing.T) {
 	tenure.Shared(db.R) // want `dropped`
 }
+
+func BenchmarkBuilding(b *testing.B) {
+	for b.Loop() {
+		tenure.Shared(db.R)
+	}
+}

@@ -108,3 +108,21 @@ var _ = tenure.Do(func(ctx context.Context, f *tenure.Frame) (_ int, err error) 
 	last, err = tenure.Hold(ctx, f, db.R)
 	return 0, err
 })
+
+func whileItServes(ctx context.Context, s *server, serve func(*db.Conn, *server) error, jobs chan int) {
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) error {
+		s.conn = c
+		return serve(c, s)
+	})
+	tenure.Use(ctx, db.R, func(ctx context.Context, c *db.Conn) error {
+		s.conn = c
+		for range jobs {
+			c.Query(ctx)
+		}
+		return nil
+	})
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) error {
+		s.conn = c
+		select {}
+	})
+}

@@ -224,3 +224,33 @@ func refusedByResult(ctx context.Context) error {
 func Open() (*db.Conn, error) { return nil, nil }
 
 func namesake() { Open() }
+
+func withName(ctx context.Context) (handle, string, error) {
+	h, err := tenure.Open(ctx, db.R)
+	return h, "", err
+}
+
+func unlessBusy(ctx context.Context) (_ handle, busy bool) {
+	h, err := tenure.Open(ctx, db.R)
+	return h, err != nil
+}
+
+func otherSignsOfFailure(ctx context.Context, errs []error) {
+	a, _, err := withName(ctx)
+	if err != nil {
+		return
+	}
+	defer a.Close()
+
+	b, busy := unlessBusy(ctx)
+	if busy {
+		return
+	}
+	defer b.Close()
+
+	var c handle
+	if c, errs[0] = tenure.Open(ctx, db.R); errs[0] != nil {
+		return
+	}
+	defer c.Close()
+}
