@@ -12,6 +12,7 @@ import (
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/executor"
+	"github.com/tenure/tenure/inspect"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/limit"
 	"github.com/tenure/tenure/scope"
@@ -120,6 +121,11 @@ func TestAnUnrulyContextCancelsEveryOtherWait(t *testing.T) {
 			manual := open(t, executor.Manual())
 			defer manual.Close()
 			return neverOpens(ctx, t, executor.On(manual.Value(), one))
+		},
+		"room in an observed table": func(t *testing.T, ctx context.Context) error {
+			memo := tenure.Memo(func(int) res { return one }, tenure.WithCapacity(1), tenure.WithObserver("db", tenure.Observers(inspect.NewInventory())))
+			defer open(t, memo(1)).Close()
+			return neverOpens(ctx, t, memo(2))
 		},
 		"a pause of Retry": func(_ *testing.T, ctx context.Context) error {
 			return tenure.Use(ctx, tenure.Retry(tenure.Fail[int](errOpen), tenure.RetryPolicy{Backoff: tenure.Exponential(2, time.Hour, time.Hour)}), nop)

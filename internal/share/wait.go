@@ -40,10 +40,13 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
 		}
 	}()
 	t.unlock()
+	var interrupted *plainFailure
 	if t.config.OnWait != nil {
-		a.showWaits(w)
+		interrupted = a.showWaits(w)
 	}
-	_, interrupted := a.block(w, nil)
+	if interrupted == nil { // a framework's context may not say a second time that it has ended
+		_, interrupted = a.block(w, nil)
+	}
 	returned = true
 
 	if interrupted == nil {
@@ -146,16 +149,17 @@ type Wait struct {
 }
 
 // showWaits tells the observer what the caller waits for, as long as the attempt is queued.
-func (a *attempt) showWaits(w *waiter) {
+func (a *attempt) showWaits(w *waiter) (interrupted *plainFailure) {
 	for hasMoved := true; hasMoved; {
 		reason, moved := a.queuedFor()
 		if moved == nil {
-			return
+			return nil
 		}
 		end := a.entry.table.config.OnWait(a.entry.key, Wait{Reason: reason})
-		hasMoved, _ = a.block(w, moved)
+		hasMoved, interrupted = a.block(w, moved)
 		end()
 	}
+	return interrupted
 }
 
 // queuedFor returns what a waits for, and a channel that is closed when that changes. The channel
