@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/timing"
 )
 
 // These times are on the real clock, whichever measures the grace, because the clients are.
@@ -27,8 +28,11 @@ const (
 func (h *httpServer) drainRequests(ctx context.Context) error {
 	t := h.traffic
 
-	// Closing the listener resets the connections that the kernel has accepted and the server has not.
-	t.catchUp(ctx)
+	canWait := !h.holdsUpTheClock()
+	if canWait {
+		// Closing the listener resets the connections that the kernel has accepted and the server has not.
+		t.catchUp(ctx)
+	}
 	h.listener.shut()
 	<-h.served
 	t.endStreams()
@@ -36,8 +40,10 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	// If the user has replaced the Handler since the open, connections in use look unused too.
 	_, counted := h.server.Handler.(*countingHandler)
 	if counted && t.hasUnused() {
-		poll(ctx, firstRequestWait, func() bool { return !t.hasUnused() })
-		t.catchUp(ctx) // an HTTP/2 client may have sent more requests than its first
+		if canWait {
+			poll(ctx, firstRequestWait, func() bool { return !t.hasUnused() })
+			t.catchUp(ctx) // an HTTP/2 client may have sent more requests than its first
+		}
 		// Shutdown would wait five seconds for these, or for ever for one that then turns out to be HTTP/2.
 		t.closeUnused()
 	}
@@ -57,6 +63,16 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	idle()
 	<-ended
 	return overrun
+}
+
+// holdsUpTheClock reports whether the server has a real socket inside a synctest bubble. Time stands
+// still there while a goroutine waits on a socket, so a pause before they are all closed would never end.
+func (h *httpServer) holdsUpTheClock() bool {
+	if !timing.CanStandStill(timing.Real, time.Now()) {
+		return false
+	}
+	network := h.listener.Addr().Network() // unlike its type, this shows through a wrapper
+	return network == "tcp" || network == "unix"
 }
 
 // catchUp gives the server the time to accept and to read what its clients have sent already.

@@ -222,3 +222,15 @@ func TestAnOverrunClosesTheConnectionsAndStillWaitsForTheHandlers(t *testing.T) 
 		})
 	}
 }
+
+func TestAServerOnARealSocketStopsInsideABubble(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, newLoopback(t), http1, hello).start()
+		r.connect() // which stays silent
+		idle := r.connect()
+		send(t, idle)
+		requireAnswer(t, idle)
+		r.stop()
+		r.endsCleanly(moment)
+	})
+}

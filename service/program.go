@@ -53,26 +53,18 @@ func (p *program) end() {
 	p.stop.Fire(tasks.ErrStopped)
 }
 
-// stopWith makes the end of ctx a request to stop.
-func (p *program) stopWith(ctx context.Context) {
+// stopWith makes the end of ctx a request to stop, until forget is called.
+func (p *program) stopWith(ctx context.Context) (forget func() bool) {
 	ask := func() {
 		p.startGrace()
 		p.stop.Fire(tasks.ErrStopped)
 	}
-	select {
-	case <-ctx.Done():
+	ctx = signal.Steady(ctx)
+	if ctx.Err() != nil {
 		ask() // before the start, so that nothing is opened
-		return
-	default:
 	}
-	// context.AfterFunc would panic on a framework's context whose Err is nil after Done has closed.
-	go func() {
-		select {
-		case <-ctx.Done():
-			ask()
-		case <-p.stop.Done():
-		}
-	}()
+	// A goroutine that waited for a ctx from outside a synctest bubble would stop the clock inside it.
+	return context.AfterFunc(ctx, ask)
 }
 
 // hold keeps held until there is a reason to stop, and then releases it.

@@ -57,7 +57,7 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 	}
 	p := newProgram(grace)
 	defer p.end()
-	p.stopWith(ctx)
+	defer p.stopWith(ctx)()
 
 	ctx = &signal.Detached{Values: ctx}
 	started := p.deadline.Blame("an open (the start has not ended; an open must return when its context does)")

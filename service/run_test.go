@@ -237,3 +237,12 @@ func TestRunStopsWhenDoneClosesWhateverErrSays(t *testing.T) {
 		assert.NoError(t, service.Run(endedWithoutErr{ctx}, hooked(tenuretest.Panic("opened"), succeed)))
 	})
 }
+
+func TestAContextFromOutsideABubbleDoesNotStopItsClock(t *testing.T) {
+	ctx := t.Context()
+	_ = ctx.Done() // makes the channel, outside the bubble
+	synctest.Test(t, func(t *testing.T) {
+		failing := service.New(func(context.Context) error { <-time.After(time.Minute); return errRun }, nil)
+		assert.ErrorIs(t, service.Run(ctx, failing), errRun)
+	})
+}
