@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
-	"runtime"
 	"sync"
-	"weak"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
@@ -54,7 +53,7 @@ func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Server) tenure.Resource[net.Addr, error] {
 	outcome.Require(listen != nil, "service.HTTPOn", "nil listen function")
 	outcome.Require(server != nil, "service.HTTPOn", "nil server")
-	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaimIfUnused)
+	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaim)
 	return tenure.Bind(claimed, func(h *httpServer) tenure.Resource[net.Addr, error] {
 		return tenure.Bind(listening(listen), func(l *listener) tenure.Resource[net.Addr, error] {
 			h.listener = l
@@ -67,44 +66,48 @@ func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Ser
 // An httpServer is the one activation of an http.Server.
 type httpServer struct {
 	server   *http.Server
+	secure   bool // it came with a TLSConfig
 	listener *listener
 	traffic  *traffic      // nil until serve is called
 	served   chan struct{} // closed when serve returns
 }
 
-// claims has a key for each http.Server that is starting or has been started. The resource cannot
-// remember that, since a Do makes a new one for each acquisition.
-var claims sync.Map // of weak.Pointer[http.Server]
+// claims has a key for each http.Server that is in use. The resource cannot remember that, since a Do
+// makes a new one for each acquisition. Whether a server has stopped is left to net/http, because
+// the user may have put a new one at the same address.
+var claims sync.Map // of *http.Server
 
 func claim(server *http.Server) (*httpServer, error) {
-	key := weak.Make(server)
-	_, taken := claims.LoadOrStore(key, nil)
+	_, taken := claims.LoadOrStore(server, nil)
 	if taken {
 		return nil, errUsed
 	}
-	if c := server.TLSConfig; c != nil && len(c.Certificates) == 0 && c.GetCertificate == nil && c.GetConfigForClient == nil {
-		claims.Delete(key)
+	c := server.TLSConfig
+	if c != nil && len(c.Certificates) == 0 && c.GetCertificate == nil && c.GetConfigForClient == nil {
+		claims.Delete(server)
 		return nil, errNoCertificate
 	}
-	return &httpServer{server: server, served: make(chan struct{})}, nil
+	return &httpServer{server: server, secure: c != nil, served: make(chan struct{})}, nil
 }
 
-// unclaimIfUnused lets a server that never got as far as serving be tried again.
-func unclaimIfUnused(_ context.Context, h *httpServer) error {
-	key := weak.Make(h.server)
-	if h.traffic == nil {
-		claims.Delete(key)
-	} else {
-		runtime.AddCleanup(h.server, claims.Delete, any(key))
+func unclaim(_ context.Context, h *httpServer) error {
+	if h.traffic != nil && !h.secure {
+		h.server.TLSConfig = nil // Serve has made an empty one, which a second open would blame
 	}
+	claims.Delete(h.server)
 	return nil
 }
 
-func (h *httpServer) serve(l net.Listener) error {
+func (h *httpServer) serve(l net.Listener) (err error) {
 	defer close(h.served)
 	h.traffic = watchTraffic(h.server, h.listener.Listener)
-	if h.server.TLSConfig != nil {
-		return h.server.ServeTLS(comparableConns{l}, "", "")
+	if h.secure {
+		err = h.server.ServeTLS(comparableConns{l}, "", "")
+	} else {
+		err = h.server.Serve(comparableConns{l})
 	}
-	return h.server.Serve(comparableConns{l})
+	if errors.Is(err, http.ErrServerClosed) && !h.listener.accepting.Fired() {
+		return fmt.Errorf("%w: %w", errUsed, err)
+	}
+	return err
 }

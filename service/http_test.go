@@ -108,6 +108,20 @@ func TestAServerIsStartedOnlyOnceWhicheverResourceHasIt(t *testing.T) {
 	assert.ErrorContains(t, tenure.Use(t.Context(), r, nop), "can be started only once")
 }
 
+func TestAServerThatHasBeenOverwrittenIsANewOne(t *testing.T) {
+	var server http.Server
+	for range 2 {
+		server = http.Server{Addr: "127.0.0.1:0", Handler: hello}
+		require.NoError(t, tenure.Use(t.Context(), service.HTTP(&server), func(_ context.Context, addr net.Addr) error {
+			body, err := get(&http.Client{Transport: new(http.Transport)}, "http://"+addr.String()).Wait()
+			assert.Equal(t, "hello", body)
+			return err
+		}))
+	}
+	server.Handler = hello // is not enough
+	assert.ErrorContains(t, tenure.Use(t.Context(), service.HTTP(&server), nop), "can be started only once")
+}
+
 func TestAServerThatCannotServeIsRefusedAndItsListenerClosed(t *testing.T) {
 	config, l := serverTLS.Clone(), newPipes()
 	config.CipherSuites = []uint16{tls.TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384} // HTTP/2 needs another
