@@ -113,6 +113,7 @@ func (c *conn) handled() {
 	if !c.kept.Load() {
 		return
 	}
+	c.kept.Store(false) // a handler that calls server.Handler again comes here twice
 	t := c.traffic
 	t.mu.Lock()
 	defer t.mu.Unlock()

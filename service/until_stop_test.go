@@ -108,6 +108,27 @@ func TestAConnectionThatAMarkedHijackerLeavesOpenIsClosedByTheStop(t *testing.T)
 	})
 }
 
+func TestAMarkedHijackerThatIsReachedByARewriteEndsOnlyItsOwnCount(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		mux := http.NewServeMux()
+		r := newRig(t, newPipes(), http1, mux)
+		mux.Handle("/socket", service.UntilStop(hijacking(t, 0, func(_ context.Context, c net.Conn) { _ = c.Close() })))
+		mux.HandleFunc("/", func(w http.ResponseWriter, request *http.Request) {
+			request.URL.Path = "/socket"
+			r.server.Handler.ServeHTTP(w, request)
+		})
+		mux.HandleFunc("/slow", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, r.dbOutlasts(10*time.Second)) })
+		send(t, r.start().connect())
+		reply := get(r.client, r.url()+"slow")
+		synctest.Wait()
+		r.stop()
+		body, err := reply.Wait()
+		require.NoError(t, err)
+		assert.Equal(t, "true", body)
+		r.endsCleanly(10*time.Second + moment)
+	})
+}
+
 func TestAnUnmarkedHijackerIsLeftAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var r *rig
