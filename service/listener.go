@@ -50,7 +50,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	c, err := l.Listener.Accept()
 	if err != nil && l.closed.Load() {
 		// Some listeners have an error of their own for this, which would make a clean stop fail.
-		return nil, &net.OpError{Op: "accept", Net: l.Addr().Network(), Addr: l.Addr(), Err: net.ErrClosed}
+		return nil, &net.OpError{Op: "accept", Addr: l.Addr(), Err: net.ErrClosed}
 	}
 	return c, err
 }

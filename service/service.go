@@ -28,7 +28,7 @@ var errReturned = errors.New("service: run returned before it was asked to stop"
 // The release calls stop, unless that is nil, then cancels the context of run and waits for it.
 // It reports the errors of both. It leaves out an error of run that only says that it was stopped:
 // its cancellation or, if there is a stop function, http.ErrServerClosed or the net.ErrClosed of a
-// listener. That of a connection is a failure, since something may not have been sent.
+// listener or a read. Any other net.ErrClosed is a failure, since something may not have been sent.
 //
 // The open does not wait for run, so stop may be called before run has begun. Most servers then fail
 // or never return. Use [Serve] for one that accepts connections.

@@ -17,17 +17,19 @@ func (stoppedByCall) Error() string { return tasks.ErrStopped.Error() }
 func (stoppedByCall) Unwrap() error { return tasks.ErrStopped }
 
 func (stoppedByCall) Is(err error) bool {
-	return err == http.ErrServerClosed || isClosedListener(err)
+	return err == http.ErrServerClosed || wasWaiting(err)
 }
 
-// isClosedListener reports whether err itself, and not something that it wraps, comes from a closed listener.
-func isClosedListener(err error) bool {
+// wasWaiting reports whether err itself, and not something that it wraps, says only that a listener
+// or a connection was closed while run waited on it.
+func wasWaiting(err error) bool {
 	op, ok := err.(*net.OpError) //nolint:errorlint // what wraps it may be joined to a real failure
 	if !ok || !errors.Is(op.Err, net.ErrClosed) {
 		return false
 	}
+	// Closing what run reads from is the usual way to stop a consumer, and loses nothing that it had to send.
 	// An error of a connection has two addresses. That of a listener, also for packets, has one.
-	return op.Op == "accept" || (op.Source == nil) != (op.Addr == nil) && (op.Op == "read" || op.Op == "close")
+	return op.Op == "accept" || op.Op == "read" || op.Op == "close" && (op.Source == nil) != (op.Addr == nil)
 }
 
 // onlyStopped reports whether err says no more than that its run was stopped.

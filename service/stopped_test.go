@@ -14,7 +14,7 @@ import (
 	"github.com/tenure/tenure/service"
 )
 
-func TestOnlyAClosedListenerMeansThatRunWasStopped(t *testing.T) {
+func TestOnlyAClosedListenerOrReadMeansThatRunWasStopped(t *testing.T) {
 	l := newLoopback(t)
 	c, err := l.dial()
 	require.NoError(t, err)
@@ -36,7 +36,7 @@ func TestOnlyAClosedListenerMeansThatRunWasStopped(t *testing.T) {
 		"a listener for packets":    {receive, true},
 		"a listener in memory":      {net.ErrClosed, true},
 		"a write":                   {write, false},
-		"a read":                    {read, false},
+		"a read":                    {read, true},
 		"a flush":                   {fmt.Errorf("flush: %w", net.ErrClosed), false},
 		"Accept, and then a write":  {errors.Join(accept, write), false},
 		"the Close of a connection": {c.Close(), false},
