@@ -86,7 +86,9 @@ func TestARememberedFailureSaysWhatIsLeftOfItsPause(t *testing.T) {
 			<-time.After(4 * time.Minute)
 		}
 		above := tenure.NewTable(func(int) tenure.Resource[int, throttled] { return typed })
-		_, _ = tenure.UseTyped(t.Context(), above.Get(0), echo)
+		result, err := tenure.UseTyped(t.Context(), above.Get(0), echo)
+		require.NoError(t, err)
+		require.True(t, result.IsLeft())
 		<-time.After(2*time.Minute - 1)
 		require.Equal(t, 1, above.Stats().BackingOff)
 		<-time.After(1)

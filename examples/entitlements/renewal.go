@@ -18,6 +18,7 @@ type renewal struct {
 	counts
 	lasted   time.Duration
 	requests int64
+	refused  int64
 	renewed  uint64
 	waited   time.Duration // by all requests together, after the first of each key
 }
@@ -27,7 +28,7 @@ func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renew
 	server.setTerms(harshTerms)
 	err := tenure.Use(ctx, scope.New(), func(ctx context.Context, owner *scope.Scope) error {
 		seats := shared(server.dial, time.Minute, owner, tenure.Observers())
-		var requests atomic.Int64
+		var requests requestCounts
 		keepBusy := func(d time.Duration) error {
 			var g errgroup.Group
 			for _, user := range users {
@@ -41,22 +42,27 @@ func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renew
 		before := seats.Stats()
 		err := keepBusy(d)
 		after := seats.Stats()
-		r = renewal{lasted: d, requests: requests.Load(), renewed: after.Refreshes, waited: after.Waited - before.Waited}
+		r = renewal{lasted: d, requests: requests.made.Load(), refused: requests.refused.Load(), renewed: after.Refreshes, waited: after.Waited - before.Waited}
 		return err
 	})
 	r.counts = server.report()
 	return r, errors.Join(err, r.leak())
 }
 
-// keepAsking does some work on a seat every 10ms, at least once. The server counts what it refuses.
-func keepAsking(ctx context.Context, wanted entitlement, d time.Duration, requests *atomic.Int64) error {
+type requestCounts struct{ made, refused atomic.Int64 }
+
+// keepAsking does some work on a seat every 10ms, at least once. The server counts expired seats.
+func keepAsking(ctx context.Context, wanted entitlement, d time.Duration, requests *requestCounts) error {
 	tick := time.NewTicker(10 * time.Millisecond)
 	defer tick.Stop()
 	for end := time.Now().Add(d); ; <-tick.C {
-		requests.Add(1)
-		_, err := tenure.UseTyped(ctx, wanted, func(_ context.Context, s *seat) (tenure.Unit, error) { return tenure.Unit{}, s.work() })
+		requests.made.Add(1)
+		result, err := tenure.UseTyped(ctx, wanted, func(_ context.Context, s *seat) (tenure.Unit, error) { return tenure.Unit{}, s.work() })
 		if err != nil && !errors.Is(err, errExpired) {
 			return err
+		}
+		if result.IsLeft() {
+			requests.refused.Add(1)
 		}
 		if !time.Now().Before(end) {
 			return nil
@@ -68,7 +74,8 @@ func (r renewal) String() string {
 	return fmt.Sprintf(`With seats that last about a second, %d busy keys made %d requests in %v.
 Their seats were renewed %d times, and the server said "retry after" %d times.
   requests that met an expired seat  %d
+  requests that were refused         %d
   time spent waiting for a renewal   %v
   pauses that were broken            %d`,
-		len(users), r.requests, r.lasted, r.renewed, r.pauses, r.expired, r.waited, r.brokenPauses)
+		len(users), r.requests, r.lasted, r.renewed, r.pauses, r.expired, r.refused, r.waited, r.brokenPauses)
 }

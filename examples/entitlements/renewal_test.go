@@ -59,7 +59,7 @@ func TestBusyKeysMeetNoExpiredSeatNeverWaitAndKeepEveryPause(t *testing.T) {
 		require.NoError(t, err)
 		require.Greater(t, r.renewed, uint64(100))
 		require.Greater(t, r.pauses, 50)
-		assert.Equal(t, []any{0, time.Duration(0), 0}, []any{r.expired, r.waited, r.brokenPauses})
+		assert.Equal(t, []any{0, int64(0), time.Duration(0), 0}, []any{r.expired, r.refused, r.waited, r.brokenPauses})
 	})
 }
 
