@@ -16,8 +16,8 @@ import (
 )
 
 // idleRound races what is done to an idle key without the table's mutex, taking it up and
-// leaving it, against all that can end it: its timer, eviction, invalidation, a refresh, a
-// loss and the release of the scope, which comes while the requests are still running.
+// leaving it, against all that can end it: its timer, its expiry, eviction, invalidation, a
+// refresh, a loss and the release of the scope, which comes while the requests are still running.
 func (g *rig) idleRound(ctx context.Context) {
 	const keys, capacity = 4, 3
 	owner, err := tenure.Open(ctx, scope.New())
@@ -39,7 +39,14 @@ func (g *rig) idleRound(ctx context.Context) {
 			opts = append(opts, o...)
 		}
 	}
-	table := tenure.NewTable(func(int) connection { return dial(&total, capacity) }, append(opts, tenure.WithCapacity(capacity))...)
+	recipe := dial(&total, capacity)
+	if rand.N(2) == 0 {
+		recipe = tenure.MapError(recipe, func(err error) error { return tenure.RetryAfter(err, brief()) })
+		recipe = tenure.ValidUntil(recipe, func(*conn) time.Time { return time.Now().Add(8 * brief()) })
+		opts = append(opts, tenure.WithRefreshAhead(4*brief()))
+	}
+	table := tenure.NewTable(func(int) connection { return recipe }, append(opts, tenure.WithCapacity(capacity))...)
+	above := tenure.Memo(table.Get, append(opts[:3:3], tenure.WithRefreshAhead(4*brief()))...)
 
 	var steps atomic.Int64
 	closeAt := rand.Int64N(4000)
@@ -64,7 +71,7 @@ func (g *rig) idleRound(ctx context.Context) {
 				case 4:
 					g.request(ctx, tenure.DelayedRelease(tenure.Bind(memo(0), func(*conn) connection { return memo(1) }), brief(), opts[:2]...))
 				default:
-					g.request(ctx, []func(int) connection{memo, table.Get, table.Get, table.GetIfOpen}[rand.N(4)](key))
+					g.request(ctx, []func(int) connection{memo, table.Get, table.Get, table.GetIfOpen, table.Peek, above}[rand.N(6)](key))
 				}
 			}
 		})
