@@ -19,7 +19,7 @@ import (
 // their holders, give Shared the option [WithObserver].
 func Observe[A, E any](r Resource[A, E], name string, o Observer, opts ...Option) Resource[A, E] {
 	outcome.Require(o != nil, "tenure.Observe", "nil Observer")
-	return fromNode(observed(operand("tenure.Observe", r), &observing{surroundingsOf("tenure.Observe", opts), name, o}, subject{}))
+	return fromNode(observed(operand("tenure.Observe", r), &observing{*surroundingsOf("tenure.Observe", opts), name, o}, subject{}))
 }
 
 // observing says who observes a resource, and under which name.

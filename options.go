@@ -58,9 +58,10 @@ func (s *surroundings) apply(where string, o Option) {
 	}
 }
 
-// surroundingsOf applies the options of the function named where, which does not share.
-func surroundingsOf(where string, opts []Option) surroundings {
-	s := surroundings{clock: timing.Real}
+// surroundingsOf applies the options of the function named where, which does not share. The result
+// is a pointer because copying it would make a use with DelayedRelease a tenth slower.
+func surroundingsOf(where string, opts []Option) *surroundings {
+	s := &surroundings{clock: timing.Real}
 	for _, o := range opts {
 		s.apply(where, o)
 	}

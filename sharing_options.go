@@ -24,7 +24,7 @@ func newSharingOption(name string, ok bool, problem string, apply func(*config))
 
 // configure applies the options of the function named where, which shares.
 func configure(where string, opts []Option) (c config) {
-	c.surroundings = surroundingsOf(where, nil)
+	c.surroundings = *surroundingsOf(where, nil)
 	for _, o := range opts {
 		if o.kind == forSharing {
 			o.value.(*sharingOption).apply(&c)
