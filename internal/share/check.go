@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 )
 
-// OnNew, if it is set, is told of each new table. Tests use it to get at [Table.Check].
+// OnNew is told of each new table, if it is set. Tests use it to get at [Table.Check].
 var OnNew atomic.Pointer[func(*Table)]
 
 // Check returns an error for each invariant of t that does not hold. It is for tests, which call it

@@ -12,7 +12,8 @@ func TestOnlyAWarmEntryCanBeLeftByItsLastHolder(t *testing.T) {
 	require.False(t, c.join(0))
 	c.set(joinable | guarded)
 	require.False(t, c.join(guarded))
-	require.True(t, c.join(0) && c.join(0))
+	require.True(t, c.join(0))
+	require.True(t, c.join(0))
 
 	require.True(t, c.Leave())
 	require.False(t, c.Leave() || c.leave(warm) || c.barJoins())
