@@ -1,10 +1,12 @@
 package tenure_test
 
 import (
+	"context"
 	"fmt"
 	"net/url"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -150,3 +152,24 @@ func TestAPauseIsPassedOnWithAFailureThatCannotBeCompared(t *testing.T) {
 		assert.True(t, result.IsRight())
 	})
 }
+
+func TestAPauseIsForgottenEvenIfTheCloseOfTheLostValueHangs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var forgotten waitCounter
+		block, unblock := tenuretest.Block()
+		defer unblock()
+		once(t, tenure.Shared(dyingAfter(time.Second, closing(block)), quietly, tenure.WithObserver("a", &forgotten),
+			tenure.WithLinger(time.Hour), tenure.WithFailureBackoff(time.Minute, time.Minute)))
+		<-time.After(3 * time.Minute)
+		assert.EqualValues(t, 1, forgotten.Load())
+	})
+}
+
+// A waitCounter counts the waits that have ended.
+type waitCounter struct{ atomic.Int64 }
+
+func (*waitCounter) Begin(ctx context.Context, _ *tenure.Activation) (context.Context, func(tenure.Event)) {
+	return ctx, nil
+}
+
+func (c *waitCounter) BeginWait(*tenure.Activation, tenure.Wait) func() { return func() { c.Add(1) } }

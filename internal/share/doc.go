@@ -47,8 +47,9 @@
 //
 // Only entry.conditionAt says whether a value may still be handed out. A value that is held has no
 // timer for its expiry, so the index can have one that has expired. Code that hands out, lists or tests a
-// value therefore gets the entry from currentLocked, which first retires one that has expired. A lifetime has the expiry and the
-// times of refreshes, whether they come from a maximum age or from the value itself.
+// value therefore gets the entry from currentLocked, which first retires one that has expired.
+// A lifetime has the expiry and the times of refreshes, whether they come from a maximum age or from
+// the value itself.
 //
 // # Locks
 //

@@ -82,7 +82,7 @@ func (t *Table) barJoinsIfDueLocked(e *entry) (due bool) {
 func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
 	due := t.barJoinsIfDueLocked(e)
 	if due {
-		t.afterUnlockLocked(t.backgroundCloseLocked(e, exit))
+		t.closes = append(t.closes, t.backgroundCloseLocked(e, exit))
 	}
 }
 

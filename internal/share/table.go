@@ -51,6 +51,7 @@ type Table struct {
 	mu        sync.Mutex
 	now       instant  // as lock read it
 	effects   []func() // decided under mu, for unlock to do
+	closes    []func() // for unlock to run after the effects, which a slow close must not hold up
 	refreshes map[any]*entry
 	inState   [gone]int       // the number of entries in each state
 	totals    Stats           // Waiting, and the totals but for Joins
@@ -93,8 +94,9 @@ func (t *Table) lock() {
 func (t *Table) unlock() {
 	t.shareOutRoomLocked()
 	t.scheduleSweepLocked()
+	t.effects = append(t.effects, t.closes...)
 	effects := t.effects
-	t.effects = nil
+	t.effects, t.closes = nil, nil
 	t.mu.Unlock()
 	if effects != nil {
 		runAll(effects)
