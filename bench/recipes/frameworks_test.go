@@ -27,7 +27,9 @@ func untilDone(ctx context.Context, _ int) error {
 // waits has calls that block until their context ends. The probe's open finishes only after that.
 var waits = map[string]func(context.Context, *testing.T, *tenuretest.Probe) error{
 	"a shared open": func(ctx context.Context, t *testing.T, slow *tenuretest.Probe) error {
-		return tenure.Use(ctx, tenure.Shared(slow.Resource()), func(context.Context, int) error {
+		// The open outlives the handler. Without a base context it would read a request that is being reused.
+		shared := tenure.Shared(slow.Resource(), tenure.WithBaseContext(context.Background()))
+		return tenure.Use(ctx, shared, func(context.Context, int) error {
 			t.Error("the body ran without a value")
 			return nil
 		})
