@@ -1,5 +1,5 @@
-MODULES := . contrib/otel contrib/tenurevet contrib/etcd examples/tenants bench contrib/etcd/integration
-LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(doctest|proptest|testkit))')
+MODULES := . contrib/otel contrib/tenurevet contrib/etcd examples/tenants examples/recipes bench contrib/etcd/integration
+LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(apitest|doctest|proptest|testkit))')
 
 # The generic methods are in files that only Go 1.27 can parse, so every tool that reads the
 # source runs on it. The go command fetches it. The other targets use the Go that is installed.
@@ -10,7 +10,7 @@ APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 TOOLS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tenure-tools/$(NEWER_GO)
 LINT_DIR := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 APIDIFF_DIR := $(TOOLS)/apidiff-$(APIDIFF_VERSION)
-RELEASED := 7ed352b
+RELEASED := a36fddf
 SOAK ?= 5m
 
 each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
@@ -39,7 +39,7 @@ vet:
 
 # Examples and recipes are there to be copied, so they may silence no finding.
 tenurevet:
-	@! git grep -n tenurevet:ignore -- '*examples/*.go' '*example*_test.go' bench/recipes
+	@! git grep -n tenurevet:ignore -- '*examples/*.go' '*example*_test.go'
 	tool=$$(mktemp); trap 'rm -f "$$tool"' EXIT; go -C contrib/tenurevet build -o "$$tool" . || exit; \
 		$(call each,"$$tool" -tags integration ./...)
 

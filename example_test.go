@@ -1,3 +1,6 @@
+// The examples are in one file because the documentation shows an example's helpers only if they are in
+// its file. The package's tests are in internal/apitest.
+
 package tenure_test
 
 import (
@@ -6,9 +9,14 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
+
+	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/scope"
+	"github.com/tenure/tenure/tenuretest"
 )
 
 // loud is a resource that says when it opens and closes.
@@ -182,4 +190,455 @@ func ExampleGenerate() {
 	// row 1
 	// row 2
 	// close cursor
+}
+
+func ExampleDoTyped() {
+	type status int
+	account := func(user string) tenure.Resource[string, status] {
+		if user == "nobody" {
+			return tenure.Fail[string](status(404))
+		}
+		return tenure.Return[status]("account of " + user)
+	}
+	console := func(user string) tenure.Resource[string, status] {
+		return tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[status]) (string, error) {
+			a, err := tenure.HoldTyped(ctx, f, account(user))
+			if err != nil {
+				return "", err
+			}
+			if user != "root" {
+				return "", f.Refuse(403)
+			}
+			return "console on the " + a, nil
+		})
+	}
+	for _, user := range []string{"root", "guest", "nobody"} {
+		result, err := tenure.UseTyped(context.Background(), console(user), func(_ context.Context, c string) (string, error) { return c, nil })
+		if err != nil {
+			fmt.Println("error:", err)
+		} else if code, refused := result.Left(); refused {
+			fmt.Println("refused:", code)
+		} else {
+			fmt.Println(result.MustRight())
+		}
+	}
+	// Output:
+	// console on the account of root
+	// refused: 403
+	// refused: 404
+}
+
+// hanging is a resource whose open ends only with its context.
+var hanging = tenure.New(func(ctx context.Context) (string, error) {
+	<-ctx.Done()
+	return "", ctx.Err()
+}, func(context.Context, string) error { return nil })
+
+func ExamplePar2() {
+	both := tenure.Par2(hanging, tenure.Fail[int](errors.New("cache is down")), func(db string, cache int) string {
+		return fmt.Sprint(db, cache)
+	})
+	fmt.Println(tenure.Use(context.Background(), both, show))
+	// Output: cache is down
+}
+
+func ExampleRace() {
+	_ = tenure.Use(context.Background(), tenure.Race(hanging, loud("replica")), show)
+	// Output:
+	// open replica
+	// use replica
+	// close replica
+}
+
+func ExampleRecover() {
+	premium := tenure.Fail[string](errors.New("no premium seat"))
+	seat := tenure.Recover(premium, func(error) tenure.Resource[string, error] { return loud("basic seat") })
+	_ = tenure.Use(context.Background(), seat, show)
+	// Output:
+	// open basic seat
+	// use basic seat
+	// close basic seat
+}
+
+func ExampleTimeout() {
+	err := tenure.Use(context.Background(), tenure.Timeout(hanging, time.Millisecond), show)
+	fmt.Println(errors.Is(err, context.DeadlineExceeded))
+	// Output: true
+}
+
+func ExampleRetry() {
+	errBusy, tries := errors.New("busy"), 0
+	flaky := tenure.New(func(context.Context) (int, error) {
+		if tries++; tries < 3 {
+			return 0, errBusy
+		}
+		return tries, nil
+	}, func(context.Context, int) error { return nil })
+
+	_ = tenure.Use(context.Background(), tenure.Retry(flaky, tenure.RetryPolicy{
+		Backoff: tenure.Exponential(5, time.Millisecond, time.Second),
+		If:      func(err error) bool { return errors.Is(err, errBusy) },
+	}), show)
+	// Output: use 3
+}
+
+func ExampleWatch() {
+	revoked := make(chan error)
+	licence := tenure.Watch(loud("licence"), func(ctx context.Context, _ string) error {
+		select {
+		case err := <-revoked:
+			return err
+		case <-ctx.Done():
+			return nil
+		}
+	})
+	err := tenure.Use(context.Background(), licence, func(ctx context.Context, _ string) error {
+		revoked <- errors.New("revoked")
+		<-ctx.Done()
+		return nil
+	})
+	fmt.Println(errors.Is(err, tenure.ErrLost), err)
+	// Output:
+	// open licence
+	// close licence
+	// true tenure: resource lost: revoked
+}
+
+type printer struct{}
+
+func (printer) Begin(ctx context.Context, a *tenure.Activation) (context.Context, func(tenure.Event)) {
+	return ctx, func(e tenure.Event) { fmt.Println(a.Name(), e.Kind) }
+}
+
+func ExampleObserve() {
+	_ = tenure.Use(context.Background(), tenure.Observe(tenure.Return[error]("conn"), "db", printer{}), show)
+	// Output:
+	// db opened
+	// use conn
+	// db closing
+	// db closed
+}
+
+func ExampleFallback() {
+	primary := tenure.Timeout(loud("primary"), 0)
+	_ = tenure.Use(context.Background(), tenure.Fallback(primary, func(err error) tenure.Resource[string, error] {
+		fmt.Println(err)
+		return loud("replica")
+	}), show)
+	// Output:
+	// tenure: not acquired within 0s: context deadline exceeded
+	// open replica
+	// use replica
+	// close replica
+}
+
+func ExampleNewTyped() {
+	seat := tenure.NewTyped(
+		func(context.Context) (tenure.Result[string, int], error) { return tenure.Err[string](403), nil },
+		func(context.Context, string) error { return nil })
+	result, err := tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (string, error) { return s, nil })
+	fmt.Println(result.MustLeft(), err)
+	// Output: 403 <nil>
+}
+
+func ExampleAsRefusal() {
+	seat := tenure.Fallback(tenure.Fail[string](403), func(err error) tenure.Resource[string, int] {
+		fmt.Println(tenure.AsRefusal[int](err))
+		return tenure.Return[int]("a guest's seat")
+	})
+	result, err := tenure.UseTyped(context.Background(), seat, func(_ context.Context, s string) (string, error) { return s, nil })
+	if s, ok := result.Right(); ok && err == nil {
+		fmt.Println(s)
+	}
+	// Output:
+	// 403 true
+	// a guest's seat
+}
+
+func ExampleCloseTimeout() {
+	stuck := tenure.New(func(context.Context) (string, error) { return "queue", nil },
+		func(ctx context.Context, _ string) error { <-ctx.Done(); return ctx.Err() })
+	err := tenure.Use(context.Background(), tenure.All(loud("db"), tenure.CloseTimeout(stuck, time.Millisecond)), show)
+	fmt.Println(errors.Is(err, context.DeadlineExceeded))
+	// Output:
+	// open db
+	// use [db queue]
+	// close db
+	// true
+}
+
+// waits is a WaitObserver that passes each wait to a channel.
+type waits struct {
+	tenure.Observer
+	begun chan tenure.Wait
+}
+
+func (o waits) BeginWait(_ *tenure.Activation, w tenure.Wait) (end func()) {
+	o.begun <- w
+	return nil
+}
+
+func ExampleWaitObserver() {
+	observer := waits{tenure.Observers(), make(chan tenure.Wait, 1)}
+	db := tenure.Shared(tenure.Fail[string](errors.New("refused")),
+		tenure.WithFailureBackoff(time.Second, time.Minute), tenure.WithObserver("db", observer))
+	_ = tenure.Use(context.Background(), db, show)
+	w := <-observer.begun
+	fmt.Println(w.Reason, "after:", w.Err)
+	// Output: backoff after: refused
+}
+
+func ExampleShared() {
+	db := tenure.Shared(loud("db"))
+	_ = tenure.Use(context.Background(), tenure.ParAll(db, db, db), show)
+	// Output:
+	// open db
+	// use [db db db]
+	// close db
+}
+
+func ExampleMemo() {
+	conns := tenure.Memo(loud)
+	_ = tenure.Use(context.Background(), tenure.All(conns("east"), conns("west"), conns("east")), show)
+	// Output:
+	// open east
+	// open west
+	// use [east west east]
+	// close west
+	// close east
+}
+
+func ExampleDelayedRelease() {
+	mock := clock.NewMock()
+	db := tenure.DelayedRelease(tenure.Shared(loud("db")), time.Minute, tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), db, show)
+	tenuretest.Advance(mock, 59*time.Second)
+	_ = tenure.Use(context.Background(), db, show)
+	tenuretest.Advance(mock, time.Minute)
+	// Output:
+	// open db
+	// use db
+	// use db
+	// close db
+}
+
+func ExampleWithScope() {
+	_ = tenure.Use(context.Background(), scope.New(), func(ctx context.Context, s *scope.Scope) error {
+		db := tenure.Shared(loud("db"), tenure.WithLinger(time.Hour), tenure.WithScope(s))
+		err := tenure.Use(ctx, db, show)
+		fmt.Println("shutting down")
+		return err
+	})
+	// Output:
+	// open db
+	// use db
+	// shutting down
+	// close db
+}
+
+func ExampleWithMaxAge() {
+	mock := clock.NewMock()
+	grant := tenure.Shared(loud("grant"), tenure.WithMaxAge(time.Hour), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), grant, func(ctx context.Context, _ string) error {
+		tenuretest.Advance(mock, time.Hour)
+		return tenure.Use(ctx, grant, show) // checked afresh, while the first is still held
+	})
+	// Output:
+	// open grant
+	// open grant
+	// use grant
+	// close grant
+	// close grant
+}
+
+func ExampleWithCapacity() {
+	mock := clock.NewMock()
+	conns := tenure.NewTable(loud, tenure.WithCapacity(1), tenure.WithLinger(time.Minute), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), conns.Get("east"), show)
+	_ = tenure.Use(context.Background(), conns.Get("west"), show)
+	fmt.Println("evictions:", conns.Stats().Evictions)
+	tenuretest.Advance(mock, time.Minute)
+	// Output:
+	// open east
+	// use east
+	// close east
+	// open west
+	// use west
+	// evictions: 1
+	// close west
+}
+
+func ExampleTable_InvalidateIf() {
+	generation := 0
+	conns := tenure.NewTable(func(host string) tenure.Resource[string, error] {
+		generation++
+		return loud(fmt.Sprint(host, " #", generation))
+	})
+	_ = tenure.Use(context.Background(), conns.Get("db"), func(ctx context.Context, broken string) error {
+		conns.InvalidateIf("db", func(current string) bool { return current == broken })
+		return tenure.Use(ctx, conns.Get("db"), show)
+	})
+	// Output:
+	// open db #1
+	// open db #2
+	// use db #2
+	// close db #2
+	// close db #1
+}
+
+func ExampleWithFailureBackoff() {
+	mock, dials := clock.NewMock(), 0
+	down := tenure.New(
+		func(context.Context) (string, error) { dials++; return "", errors.New("refused") },
+		func(context.Context, string) error { return nil })
+	db := tenure.Shared(down, tenure.WithFailureBackoff(time.Second, time.Minute), tenure.WithClock(mock))
+	for range 2 {
+		for range 1000 {
+			_ = tenure.Use(context.Background(), db, show)
+		}
+		fmt.Println("dials:", dials)
+		tenuretest.Advance(mock, time.Second)
+	}
+	// Output:
+	// dials: 1
+	// dials: 2
+}
+
+func ExampleTable_Refresh() {
+	version := 0
+	owner, _ := tenure.Open(context.Background(), scope.New())
+	defer owner.Close()
+	conns := tenure.NewTable(func(key string) tenure.Resource[string, error] {
+		version++
+		return loud(fmt.Sprint(key, version))
+	}, tenure.WithLinger(time.Minute), tenure.WithScope(owner.Value()))
+	_ = tenure.Use(context.Background(), conns.Get("db"), func(ctx context.Context, old string) error {
+		fmt.Println(conns.Refresh(ctx, "db"), "and", old, "is still open")
+		return tenure.Use(ctx, conns.Get("db"), show)
+	})
+	// Output:
+	// open db1
+	// open db2
+	// <nil> and db1 is still open
+	// use db2
+	// close db1
+	// close db2
+}
+
+func ExampleWithRefreshAhead() {
+	mock, minted := clock.NewMock(), make(chan int64, 2)
+	mint := tenure.New(func(context.Context) (int64, error) {
+		minted <- mock.Now().Unix()
+		return mock.Now().Unix(), nil
+	}, func(context.Context, int64) error { return nil })
+	_ = tenure.Use(context.Background(), scope.New(), func(ctx context.Context, s *scope.Scope) error {
+		token := tenure.Shared(mint, tenure.WithScope(s), tenure.WithClock(mock),
+			tenure.WithLinger(time.Hour), tenure.WithMaxAge(time.Minute), tenure.WithRefreshAhead(10*time.Second))
+		_ = tenure.Use(ctx, token, show)
+		tenuretest.Advance(mock, 55*time.Second)
+		_ = tenure.Use(ctx, token, show) // gets the old token at once, and starts the refresh
+		fmt.Println("minted at", <-minted, "and", <-minted)
+		return nil
+	})
+	// Output:
+	// use 0
+	// use 0
+	// minted at 0 and 55
+}
+
+func ExampleWithBaseContext() {
+	type key struct{}
+	whose := tenure.New(
+		func(ctx context.Context) (any, error) { return ctx.Value(key{}), nil },
+		func(context.Context, any) error { return nil })
+	db := tenure.Shared(whose, tenure.WithBaseContext(context.WithValue(context.Background(), key{}, "the service's")))
+	_ = tenure.Use(context.WithValue(context.Background(), key{}, "a request's"), db, show)
+	// Output: use the service's
+}
+
+func ExampleTable_GetWith() {
+	var conns tenure.Table[string, string, error]
+	_ = tenure.Use(context.Background(), tenure.All(conns.GetWith("db", loud("first")), conns.GetWith("db", loud("second"))), show)
+	// Output:
+	// open first
+	// use [first first]
+	// close first
+}
+
+func ExampleTable_GetIfOpen() {
+	conns := tenure.NewTable(loud)
+	fmt.Println(tenure.Use(context.Background(), conns.GetIfOpen("db"), show))
+	// Output: tenure: the key is not open
+}
+
+func ExampleTable_Keys() {
+	conns := tenure.NewTable(loud)
+	_ = tenure.Use(context.Background(), conns.Get("db"), func(context.Context, string) error {
+		for key, info := range conns.Keys() {
+			fmt.Println(key, "is", info.State, "by", info.Holders)
+		}
+		return nil
+	})
+	// Output:
+	// open db
+	// db is held by 1
+	// close db
+}
+
+func ExampleValidUntil() {
+	mock := clock.NewMock()
+	token := tenure.ValidUntil(loud("token"), func(string) time.Time { return mock.Now().Add(10 * time.Minute) })
+	// The connection knows nothing of the expiry, but it rests on the token.
+	conn := tenure.Shared(tenure.Bind(token, func(string) tenure.Resource[string, error] { return loud("connection") }),
+		tenure.WithLinger(time.Hour), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), conn, show)
+	tenuretest.Advance(mock, 10*time.Minute)
+	// Output:
+	// open token
+	// open connection
+	// use connection
+	// close connection
+	// close token
+}
+
+func ExampleRetryAfter() {
+	mock := clock.NewMock()
+	token := tenure.Shared(tenure.New(func(context.Context) (string, error) {
+		fmt.Println("ask the issuer")
+		return "", tenure.RetryAfter(errors.New("too many requests"), 10*time.Minute)
+	}, func(context.Context, string) error { return nil }), tenure.WithClock(mock))
+	for range 3 {
+		err := tenure.Use(context.Background(), token, show)
+		var asked interface{ PauseBeforeRetry() time.Duration }
+		if errors.As(err, &asked) {
+			fmt.Println(err, "for", asked.PauseBeforeRetry())
+		}
+		tenuretest.Advance(mock, 5*time.Minute)
+	}
+	// Output:
+	// ask the issuer
+	// too many requests for 10m0s
+	// too many requests for 5m0s
+	// ask the issuer
+	// too many requests for 10m0s
+}
+
+func ExampleTable_Peek() {
+	mock := clock.NewMock()
+	conns := tenure.NewTable(loud, tenure.WithLinger(time.Minute), tenure.WithClock(mock))
+	_ = tenure.Use(context.Background(), conns.Get("east"), show)
+	for range 2 {
+		tenuretest.Advance(mock, 40*time.Second)
+		for key := range conns.Keys() {
+			_ = tenure.Use(context.Background(), conns.Peek(key), func(_ context.Context, conn string) error {
+				fmt.Println("ping", conn)
+				return nil
+			})
+		}
+	}
+	// Output:
+	// open east
+	// use east
+	// ping east
+	// close east
 }

@@ -2,10 +2,12 @@ package tenure
 
 import (
 	"context"
+	"time"
 
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 	"github.com/tenure/tenure/scope"
@@ -105,4 +107,140 @@ func WithScope(s *scope.Scope) Option {
 func WithBaseContext(ctx context.Context) Option {
 	outcome.Require(ctx != nil, "tenure.WithBaseContext", "nil context")
 	return Option{baseOption, ctx}
+}
+
+type sharingOption struct {
+	name  string
+	apply func(*config)
+}
+
+type config struct {
+	share.Config
+	observing
+}
+
+func newSharingOption(name string, ok bool, problem string, apply func(*config)) Option {
+	outcome.Require(ok, "tenure."+name, problem)
+	return Option{forSharing, &sharingOption{name, apply}}
+}
+
+// configure applies the options of the function named where, which shares.
+func configure(where string, opts []Option) (c config) {
+	c.surroundings = *surroundingsOf(where, nil)
+	for _, o := range opts {
+		if o.kind == forSharing {
+			o.value.(*sharingOption).apply(&c)
+		} else {
+			c.apply(where, o)
+		}
+	}
+	c.Clock, c.Handler, c.Owner, c.Base = c.clock, c.handler, c.owner, c.base
+	outcome.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
+	outcome.Require(c.MaxAge == 0 || c.RefreshAhead < c.MaxAge, where, "WithRefreshAhead needs a WithMaxAge that is longer, or none")
+	outcome.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
+	return c
+}
+
+// WithLinger keeps an activation for d after its last holder has left, with one
+// timer and no goroutine. The last holder does not wait for the close, whose
+// failure goes to the error handler. An open that all its callers have left gets
+// d to finish before it is cancelled, and then lingers too.
+//
+// A value that is retired or lost does not linger. Its last holder closes it, and waits for that.
+// If one lingering value rests on another, their lingers add up.
+//
+// Zero turns it off. It panics if d is negative.
+func WithLinger(d time.Duration) Option {
+	return newSharingOption("WithLinger", d >= 0, "negative duration", func(c *config) { c.Linger = d })
+}
+
+// WithMaxAge retires an activation d after its open has finished, as
+// [Table.Invalidate] does, so that a value in constant use is still acquired
+// afresh. Each acquisition then reads the clock. For a value that says when it expires, see [ValidUntil].
+//
+// It keeps nothing open: without [WithLinger], a value still closes with its last holder. It does not
+// retire the values of other tables that rest on this one. Time for which the machine sleeps is not counted.
+//
+// Zero turns it off. It panics if d is negative.
+func WithMaxAge(d time.Duration) Option {
+	return newSharingOption("WithMaxAge", d >= 0, "negative duration", func(c *config) { c.MaxAge = d })
+}
+
+// WithMaxAgeJitter shortens the maximum age of each activation by a random time below
+// d, so that those opened together do not retire together. It needs a
+// [WithMaxAge] of at least d.
+func WithMaxAgeJitter(d time.Duration) Option {
+	return newSharingOption("WithMaxAgeJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
+}
+
+// WithRefreshAhead starts a [Table.Refresh] in the background when a value is used within d of its expiry,
+// by [WithMaxAge] or [ValidUntil], so that a busy key never waits for an open. A key that is not used is not
+// refreshed. That last d is the value's window. With ValidUntil it is at most the second half of the value's life.
+//
+// A refresh may take the whole window, or a minute if that is longer. If the value expires first, callers
+// wait for the refresh if it began under a minute ago, and otherwise cancel it and open for themselves.
+//
+// A failure goes to the error handler. It turns no caller away, unless it is a [RetryAfter]. The next refresh
+// starts no sooner than a quarter of the window after the last, nor before a pause of [WithFailureBackoff] has
+// passed. Refreshes that bring hardly a later expiry are spaced in the same way.
+//
+// If the expiry comes from a value of another table that refreshes ahead, this table does not refresh before
+// that one's window, and then builds on its new value. If that cannot be had, this refresh fails too, and is
+// tried again with that one's next. Give both a window that is long enough for both opens.
+//
+// Under [WithCapacity], the new value needs room beside the old one. A refresh evicts only a value that has been
+// idle for a whole window, and otherwise fails with limit.ErrFull.
+//
+// With a WithMaxAge, d must be shorter than that. Zero turns it off.
+func WithRefreshAhead(d time.Duration) Option {
+	return newSharingOption("WithRefreshAhead", d >= 0, "negative duration", func(c *config) { c.RefreshAhead = d })
+}
+
+// WithFailureBackoff spares a backend that is down. After an attempt to open a key has failed,
+// callers of that key get the same failure at once, until a pause has passed. Then one attempt
+// tries again. The pauses start at first and double up to limit, each shortened at random by up
+// to a half. A success starts them afresh.
+//
+// A value that is lost before it has been open for limit counts as a failure. A cancellation does
+// not, and a failure can choose its own pause with [RetryAfter]. If the failure is that of another table's
+// key, this pause ends no later than that key's. [Table.Invalidate] and [Table.Refresh] end the pause.
+//
+// A failure takes no room and no goroutine, and is forgotten after twice the limit. A table with [WithCapacity]
+// remembers at most 1,000 keys, or ten times its capacity if that is more.
+//
+// It panics unless 0 < first <= limit.
+func WithFailureBackoff(first, limit time.Duration) Option {
+	return newSharingOption("WithFailureBackoff", 0 < first && first <= limit, "need 0 < first <= limit", func(c *config) {
+		c.FirstPause, c.PauseLimit = first, limit
+	})
+}
+
+// WithCapacity bounds the number of activations, counting those that are opening,
+// closing or retired. When there is no room, the one that has been idle longest is
+// closed. If none is idle, callers wait their turn until their context ends.
+//
+// So an open or a body that holds one key of a full table, and asks for another, can wait for ever. So can
+// one that asks for its own key again after that has been retired. Use [WithFailFast] or a deadline there.
+//
+// An open that is going to fail still evicts first. If users choose the keys, check them before the table.
+//
+// A key that always has a holder keeps its room, however long others wait. [WithMaxAge]
+// makes it queue again.
+//
+// It panics unless n is positive.
+func WithCapacity(n int) Option {
+	return newSharingOption("WithCapacity", n > 0, "the capacity must be positive", func(c *config) { c.Capacity = n })
+}
+
+// WithFailFast makes a caller who finds no room, and nothing idle to close, fail
+// with limit.ErrFull instead of waiting. That is an error, not a refusal. It needs
+// [WithCapacity].
+func WithFailFast() Option {
+	return newSharingOption("WithFailFast", true, "", func(c *config) { c.FailFast = true })
+}
+
+// WithObserver applies [Observe] to each activation, which then also knows its key
+// and how many hold it. A [WaitObserver] is also told when a key cannot start to open.
+func WithObserver(name string, o Observer) Option {
+	return newSharingOption("WithObserver", o != nil, "nil Observer", func(c *config) { c.name, c.observer = name, o })
 }

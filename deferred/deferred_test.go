@@ -104,7 +104,7 @@ func TestABrokenContinuationStrandsNoOther(t *testing.T) {
 }
 
 func TestAChainOfAMillionNeedsNoStackAndNoGoroutine(t *testing.T) {
-	n := testkit.Scale(1_000_000)
+	n := testkit.Million(t)
 	defer debug.SetMaxStack(debug.SetMaxStack(1 << 20))
 
 	t.Run("nested left", func(t *testing.T) {

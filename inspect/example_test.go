@@ -49,3 +49,10 @@ func ExampleInventory_Snapshot() {
 	})
 	// Output: db is held
 }
+
+func withoutTime(_ []string, a slog.Attr) slog.Attr {
+	if a.Key == slog.TimeKey {
+		return slog.Attr{}
+	}
+	return a
+}

@@ -183,13 +183,6 @@ func TestABadRequestIsToldWhy(t *testing.T) {
 	assert.PanicsWithValue(t, "inspect.NewInventory: zero Option", func() { inspect.NewInventory(inspect.Option{}) })
 }
 
-func withoutTime(_ []string, a slog.Attr) slog.Attr {
-	if a.Key == slog.TimeKey {
-		return slog.Attr{}
-	}
-	return a
-}
-
 func TestTheLoggerGradesEvents(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out strings.Builder

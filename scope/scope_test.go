@@ -222,7 +222,7 @@ func TestALimitHoldsSpawnBack(t *testing.T) {
 
 func TestAMillionShortTasksLeaveMemoryFlat(t *testing.T) {
 	s, h := open(t, scope.WithLimit(16))
-	n := testkit.Scale(1_000_000)
+	n := testkit.Million(t)
 	var ran atomic.Int64
 	before := testkit.Heap()
 	for range n / 2 {

@@ -7,6 +7,6 @@ shift
 profile=$(mktemp)
 trap 'rm -f "$profile"' EXIT
 
-go test -coverprofile "$profile" -coverpkg "$(IFS=,; echo "$*")" "$@" ./internal/proptest | { grep -v 'coverage:' || true; }
+go test -coverprofile "$profile" -coverpkg "$(IFS=,; echo "$*")" "$@" ./internal/apitest/... ./internal/proptest | { grep -v 'coverage:' || true; }
 go tool cover -func "$profile" | awk -v minimum="$minimum" '
 	END { print "statement coverage:", $NF; exit !($NF + 0 >= minimum) }'

@@ -45,3 +45,25 @@ func ExampleTrack() {
 	fmt.Println(t.end())
 	// Output: [tenuretest: "conn" is still held at the end of the test (activations: 1)]
 }
+
+func nop(context.Context, int) error { return nil }
+
+// fakeT stands in for a *testing.T.
+type fakeT struct {
+	cleanups []func()
+	failures []string
+}
+
+func (*fakeT) Helper()            {}
+func (f *fakeT) Cleanup(g func()) { f.cleanups = append(f.cleanups, g) }
+
+func (f *fakeT) Errorf(format string, args ...any) {
+	f.failures = append(f.failures, fmt.Sprintf(format, args...))
+}
+
+func (f *fakeT) end() []string {
+	for _, cleanup := range f.cleanups {
+		cleanup()
+	}
+	return f.failures
+}

@@ -3,7 +3,6 @@ package tenuretest_test
 import (
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"testing"
 	"testing/synctest"
@@ -16,28 +15,6 @@ import (
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/tenuretest"
 )
-
-func nop(context.Context, int) error { return nil }
-
-// fakeT stands in for a *testing.T.
-type fakeT struct {
-	cleanups []func()
-	failures []string
-}
-
-func (*fakeT) Helper()            {}
-func (f *fakeT) Cleanup(g func()) { f.cleanups = append(f.cleanups, g) }
-
-func (f *fakeT) Errorf(format string, args ...any) {
-	f.failures = append(f.failures, fmt.Sprintf(format, args...))
-}
-
-func (f *fakeT) end() []string {
-	for _, cleanup := range f.cleanups {
-		cleanup()
-	}
-	return f.failures
-}
 
 func TestWhatIsStillHeldFailsTheTest(t *testing.T) {
 	var fake fakeT

@@ -2,6 +2,9 @@
 package doctest
 
 import (
+	"go/doc"
+	"go/parser"
+	"go/token"
 	"io/fs"
 	"os"
 	"path"
@@ -54,6 +57,24 @@ func TestOutputInTheREADMEIsWhatItsProgramPrints(t *testing.T) {
 	first := regexp.MustCompile("(?s)```text\r?\n(.*?)```").FindStringSubmatch(read(t, ".md")["README.md"])
 	checked := strings.ReplaceAll(read(t, ".go")["examples/quickstart/main_test.go"], "//", "")
 	assert.Contains(t, squeeze(checked), "Output: "+squeeze(first[1])+" }")
+}
+
+// The documentation shows a whole program, helpers and all, only for an example that go/doc can play.
+func TestExamplesUseNoHelperThatTheirReaderCannotSee(t *testing.T) {
+	examples := 0
+	for name, source := range read(t, ".go") {
+		// The examples of contrib/etcd run against a stand-in for the server, which is too long to show.
+		if !strings.HasPrefix(path.Base(name), "example") || path.Dir(name) == "contrib/etcd" {
+			continue
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ParseComments)
+		require.NoError(t, err)
+		for _, example := range doc.Examples(file) {
+			examples++
+			assert.NotNil(t, example.Play, "Example%s in %s uses a name from another file", example.Name, name)
+		}
+	}
+	assert.Positive(t, examples)
 }
 
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {

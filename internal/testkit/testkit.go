@@ -106,6 +106,15 @@ func Scale(n int) int {
 	return n
 }
 
+// Million returns Scale of a million, and skips the test under -short.
+func Million(t *testing.T) int {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("a million rounds take seconds")
+	}
+	return Scale(1_000_000)
+}
+
 // Goroutines counts the goroutines that have the named function on their stack.
 func Goroutines(function string) int {
 	stacks := make([]byte, 1<<20)
