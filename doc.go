@@ -3,9 +3,10 @@
 //
 // A [Resource] pairs an open with its close. It is only a recipe: nothing is opened until it is
 // used. Whatever is opened is closed exactly once, in reverse order, however the use ends.
+// Resources form a monad, after Jane Street's Async_extended.Resource for OCaml.
 //
 //   - Define one with [New], [Bracket], [FromCloser], [FromCallback], [NewTyped] or [Create].
-//   - Use it with [Use], [UseTyped], [With], [Open] or [Generate].
+//   - Use it with [Use], [UseTyped], [With], [UseAsync], [Open] or [Generate].
 //   - Build on it with [Bind], [Map], [All] or [Do], or in parallel with [Par2] or [ParAll].
 //   - Deal with failure by [Retry], [Fallback], [Recover], [Race], [Timeout] or [CloseTimeout].
 //   - Share it among concurrent users with [Shared], [Memo] or [NewTable], and keep it open
@@ -29,5 +30,6 @@
 // A function that builds a Resource panics on misuse, such as a nil function, a zero Resource or
 // an [Option] that does not apply. A function that can return an error returns one.
 //
-// Start with docs/guide.md. The full contract is in docs/semantics.md.
+// Start with docs/guide.md, or with docs/monad.md if you know monads. The full contract is
+// in docs/semantics.md.
 package tenure

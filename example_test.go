@@ -117,6 +117,22 @@ func ExampleWith() {
 	// refused: sold out
 }
 
+func ExampleUseAsync() {
+	query := func(ctx context.Context, conn string) tenure.Deferred[int] {
+		return deferred.Go(ctx, func(context.Context) (int, error) {
+			fmt.Println("query on", conn)
+			return 42, nil
+		})
+	}
+	result, err := tenure.UseAsync(context.Background(), loud("conn"), query).Wait()
+	fmt.Println(result.MustRight(), err)
+	// Output:
+	// open conn
+	// query on conn
+	// close conn
+	// 42 <nil>
+}
+
 func ExampleOpen() {
 	h, err := tenure.Open(context.Background(), loud("db"))
 	if err != nil {

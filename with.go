@@ -6,6 +6,7 @@ import (
 	"errors"
 	"iter"
 
+	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
@@ -56,6 +57,9 @@ func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(con
 // The Deferred is determined after the releases. A refusal is in the
 // Result; everything else, including a panic in body, is the Deferred's error.
 // If that comes after an Await has given up, it is logged too.
+//
+// The release starts when body returns. If body returns a Deferred whose work still needs the
+// value, use [UseAsync].
 func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) Deferred[Result[B, E]] {
 	out := new(cell.Cell[Result[B, E]])
 	if body == nil {
@@ -64,6 +68,19 @@ func With[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.
 		go with(ctx, nodeOf(r), body, out)
 	}
 	return Deferred[Result[B, E]](out.Ref())
+}
+
+// UseAsync is [With] for a body that starts its work and returns a Deferred, as the body of OCaml's
+// with_ does. The release starts when that Deferred is determined, and the Deferred's error is the
+// body's error.
+//
+// The release never starts earlier, even if ctx ends or the value is lost. Both cancel the context
+// that body was given, so pass that context to the work.
+func UseAsync[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) Deferred[B]) Deferred[Result[B, E]] {
+	if body == nil {
+		return deferred.Failed[Result[B, E]](errNilBody)
+	}
+	return With(ctx, r, func(ctx context.Context, a A) (B, error) { return body(ctx, a).Wait() })
 }
 
 func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), out *cell.Cell[Result[B, E]]) {

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/scope"
 )
@@ -39,7 +40,7 @@ type run struct {
 }
 
 func (r *run) start(t *rapid.T) {
-	node, style := r.pick(), rapid.SampledFrom([]string{"Use", "Use with Done", "With", "Acquire"}).Draw(t, "style")
+	node, style := r.pick(), rapid.SampledFrom([]string{"Use", "Use with Done", "With", "UseAsync", "Acquire"}).Draw(t, "style")
 	u := &user{parent: drawParent(t), end: make(chan mode, 1)}
 	r.locked(func() {
 		u.stale = slices.DeleteFunc(slices.Clone(r.activations), func(a *activation) bool { return !a.lost })
@@ -91,6 +92,11 @@ func (r *run) use(ctx context.Context, style string, node res, body func(value, 
 		return tenure.Use(ctx, node, func(ctx context.Context, v value) error { ctx.Done(); return scoped(ctx, v) })
 	case "With":
 		result, err := tenure.With(ctx, node, func(ctx context.Context, v value) (int, error) { return 0, scoped(ctx, v) }).Wait()
+		return errors.Join(result.LeftOrEmpty(), err)
+	case "UseAsync":
+		result, err := tenure.UseAsync(ctx, node, func(ctx context.Context, v value) tenure.Deferred[int] {
+			return deferred.Go(ctx, func(ctx context.Context) (int, error) { return 0, scoped(ctx, v) })
+		}).Wait()
 		return errors.Join(result.LeftOrEmpty(), err)
 	}
 	result, err := node.Acquire(ctx).Await(ctx)

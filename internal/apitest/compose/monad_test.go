@@ -17,9 +17,11 @@ import (
 	"github.com/tenure/tenure/tenuretest"
 )
 
+// These are the laws of docs/monad.md.
 func TestTheMonadLawsHoldByEventTrace(t *testing.T) {
 	type arrow = func(int) Res
 	type side = func(m Res, f, g arrow) Res
+	wrap := func(err error) error { return fmt.Errorf("wrapped: %w", err) }
 	laws := map[string][2]side{
 		"left identity": {
 			func(_ Res, f, _ arrow) Res { return tenure.Bind(tenure.Return[error](5), f) },
@@ -36,6 +38,24 @@ func TestTheMonadLawsHoldByEventTrace(t *testing.T) {
 		"Join of Map is Bind": {
 			func(m Res, f, _ arrow) Res { return tenure.Join(tenure.Map(m, f)) },
 			func(m Res, f, _ arrow) Res { return tenure.Bind(m, f) },
+		},
+		"Map is Bind and Return": {
+			func(m Res, _, _ arrow) Res { return tenure.Map(m, Increment) },
+			func(m Res, _, _ arrow) Res {
+				return tenure.Bind(m, func(n int) Res { return tenure.Return[error](Increment(n)) })
+			},
+		},
+		"All is Bind in order": {
+			func(m Res, f, _ arrow) Res {
+				return tenure.Map(tenure.All(m, f(5)), func(v []int) int { return 100*v[0] + v[1] })
+			},
+			func(m Res, f, _ arrow) Res {
+				return tenure.Bind(m, func(a int) Res { return tenure.Map(f(5), func(b int) int { return 100*a + b }) })
+			},
+		},
+		"MapError maps Fail": {
+			func(Res, arrow, arrow) Res { return tenure.MapError(tenure.Fail[int](ErrOpen), wrap) },
+			func(Res, arrow, arrow) Res { return tenure.Fail[int](wrap(ErrOpen)) },
 		},
 		"Fail is a left zero": {
 			func(_ Res, f, _ arrow) Res { return tenure.Bind(tenure.Fail[int](ErrOpen), f) },
