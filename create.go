@@ -8,6 +8,8 @@ import (
 	"sync"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -22,8 +24,8 @@ import (
 // close gets the values of the releasing context, but not its cancellation or deadline. To give it
 // a deadline, use [CloseTimeout].
 func New[A any](open func(context.Context) (A, error), close func(context.Context, A) error) Resource[A, error] {
-	outcome.Require(open != nil, "tenure.New", "nil open function")
-	outcome.Require(close != nil, "tenure.New", "nil close function")
+	misuse.Require(open != nil, "tenure.New", "nil open function")
+	misuse.Require(close != nil, "tenure.New", "nil close function")
 	return fromNode[A, error](&leaf[A]{open, plainCloser[A](close)})
 }
 
@@ -34,14 +36,14 @@ func New[A any](open func(context.Context) (A, error), close func(context.Contex
 // The caller gets exit anyway, so close need not return it. If it does, as it is or wrapped, the
 // close does not count as failed.
 func Bracket[A any](open func(context.Context) (A, error), close func(ctx context.Context, a A, exit error) error) Resource[A, error] {
-	outcome.Require(open != nil, "tenure.Bracket", "nil open function")
-	outcome.Require(close != nil, "tenure.Bracket", "nil close function")
+	misuse.Require(open != nil, "tenure.Bracket", "nil open function")
+	misuse.Require(close != nil, "tenure.Bracket", "nil close function")
 	return fromNode[A, error](&leaf[A]{open, exitCloser[A](close)})
 }
 
 // FromCloser is [New] for a value that has a Close method.
 func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, error] {
-	outcome.Require(open != nil, "tenure.FromCloser", "nil open function")
+	misuse.Require(open != nil, "tenure.FromCloser", "nil open function")
 	return fromNode[A, error](&leaf[A]{open, methodCloser[A]{}})
 }
 
@@ -49,8 +51,8 @@ func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, 
 // library waits for each Deferred even after a cancellation, so that no value
 // goes unreleased.
 func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], release func(context.Context, A) Deferred[Unit]) Resource[A, E] {
-	outcome.Require(acquire != nil, "tenure.Create", "nil acquire function")
-	outcome.Require(release != nil, "tenure.Create", "nil release function")
+	misuse.Require(acquire != nil, "tenure.Create", "nil acquire function")
+	misuse.Require(release != nil, "tenure.Create", "nil release function")
 	return typed(func(ctx context.Context) (Result[A, E], error) { return acquire(ctx).Wait() }, deferredCloser[A](release))
 }
 
@@ -58,27 +60,27 @@ func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], rele
 // the refusal. Its error is for everything else, such as a broken connection, and is not a
 // refusal. Use the result with [UseTyped] or [With].
 func NewTyped[A, E any](open func(context.Context) (Result[A, E], error), close func(context.Context, A) error) Resource[A, E] {
-	outcome.Require(open != nil, "tenure.NewTyped", "nil open function")
-	outcome.Require(close != nil, "tenure.NewTyped", "nil close function")
+	misuse.Require(open != nil, "tenure.NewTyped", "nil open function")
+	misuse.Require(close != nil, "tenure.NewTyped", "nil close function")
 	return typed(open, plainCloser[A](close))
 }
 
 func typed[A, E any](open func(context.Context) (Result[A, E], error), closer core.Closer[A]) Resource[A, E] {
-	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[E]) {
+	return fromOpen(func(ctx context.Context) (A, core.Held, *failure.Of[E]) {
 		result, err := open(ctx)
 		if err != nil {
-			return core.Fail[A](outcome.Errored[E](err))
+			return core.Fail[A](failure.Errored[E](err))
 		}
 		a, ok := result.Right()
 		if !ok {
-			return core.Fail[A](outcome.Refused(result.MustLeft()))
+			return core.Fail[A](failure.Refused(result.MustLeft()))
 		}
 		return a, core.Opened(a, closer), nil
 	})
 }
 
-func fromOpen[A, E any](open func(context.Context) (A, core.Held, *outcome.Failure[E])) Resource[A, E] {
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+func fromOpen[A, E any](open func(context.Context) (A, core.Held, *failure.Of[E])) Resource[A, E] {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		return core.Open(ctx, env, open)
 	})
 }
@@ -88,11 +90,11 @@ type leaf[A any] struct {
 	closer core.Closer[A]
 }
 
-func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[error]) {
-	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
+func (l *leaf[A]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[error]) {
+	return core.Open(ctx, env, func(ctx context.Context) (A, core.Held, *failure.Of[error]) {
 		a, err := l.open(ctx)
 		if err != nil {
-			return core.Fail[A](outcome.Refused(err))
+			return core.Fail[A](failure.Refused(err))
 		}
 		return a, core.Opened(a, l.closer), nil
 	})
@@ -151,8 +153,8 @@ var (
 // without calling use, or to call it twice, is an error: a body cannot be retried
 // from inside.
 func FromCallback[A any](run func(ctx context.Context, use func(A) error) error) Resource[A, error] {
-	outcome.Require(run != nil, "tenure.FromCallback", "nil function")
-	return fromOpen(func(ctx context.Context) (A, core.Held, *outcome.Failure[error]) {
+	misuse.Require(run != nil, "tenure.FromCallback", "nil function")
+	return fromOpen(func(ctx context.Context) (A, core.Held, *failure.Of[error]) {
 		c := &callback[A]{run: run, decided: make(chan struct{}), exit: make(chan error, 1), ended: make(chan struct{})}
 		var err error
 		go outcome.Guard(func() { err = run(ctx, c.use) }, func(abnormal error) { c.end(err, abnormal) })
@@ -161,11 +163,11 @@ func FromCallback[A any](run func(ctx context.Context, use func(A) error) error)
 		case c.used:
 			return c.value, core.Held{Releaser: c}, nil
 		case c.abnormal != nil:
-			return core.Fail[A](outcome.Faulted[error](c.abnormal))
+			return core.Fail[A](failure.Faulted[error](c.abnormal))
 		case c.err != nil:
-			return core.Fail[A](outcome.Refused(c.err))
+			return core.Fail[A](failure.Refused(c.err))
 		}
-		return core.Fail[A](outcome.Faulted[error](errNeverUsed))
+		return core.Fail[A](failure.Faulted[error](errNeverUsed))
 	})
 }
 

@@ -6,7 +6,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -23,13 +26,13 @@ type Frame struct {
 	outer context.Context // from which own derives
 	env   core.Env
 	lost  signal.Signal // fired by the loss of anything held
-	relay outcome.Relay
+	relay failure.Relay
 
 	mu    sync.Mutex
 	held  core.Held
-	undo  []func()                     // what push has set up, until the function returns
-	ended atomic.Bool                  // written under mu
-	trail atomic.Pointer[signal.Trail] // of held
+	undo  []func()                       // what push has set up, until the function returns
+	ended atomic.Bool                    // written under mu
+	trail atomic.Pointer[contexts.Trail] // of held
 }
 
 // Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
@@ -40,26 +43,18 @@ type Frame struct {
 // But if f returns an error that it got from Hold, that stays what it was: a timeout is still a timeout.
 // For a refusal of another type, see [DoTyped].
 func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
-	outcome.Require(f != nil, "tenure.Do", "nil function")
-	return do(f, refusedUnlessRelayed)
+	misuse.Require(f != nil, "tenure.Do", "nil function")
+	return do(f, failure.Classify)
 }
 
-// refusedUnlessRelayed sorts the error of a function given to Do.
-func refusedUnlessRelayed(relay *outcome.Relay, err error) *outcome.Failure[error] {
-	if fail := relay.Sort(err); fail != nil {
-		return fail
-	}
-	return outcome.Refused(err)
-}
-
-// do is Do and DoTyped, which differ only in how they sort an error from f.
-func do[A, E any](f func(context.Context, *Frame) (A, error), sort func(*outcome.Relay, error) *outcome.Failure[E]) Resource[A, E] {
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+// do is Do and DoTyped, which differ only in how they classify an error from f.
+func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*failure.Relay, error) *failure.Of[E]) Resource[A, E] {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		frame := &Frame{outer: ctx}
 		whole, union := env.Until(&frame.lost)
 		defer union.Cut()
 		frame.env = whole.Dooming(nil) // f may deal with the failure of a Hold
-		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *outcome.Failure[E]) {
+		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *failure.Of[E]) {
 			frame.own = own
 			var err error
 			outcome.Guard(func() { a, err = f(own, frame) }, func(abnormal error) {
@@ -67,7 +62,7 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), sort func(*outcome
 				if abnormal != nil {
 					held, fail = core.Conclude[E](ctx, env, held, nil, abnormal)
 				} else if err != nil {
-					fail = outcome.RestorePause(&frame.relay, sort(&frame.relay, err))
+					fail = classify(&frame.relay, err)
 				}
 			})
 			return a, held, fail
@@ -88,27 +83,25 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (A, e
 	return a, err
 }
 
-// hold is Hold for a refusal of any type. If r fails, it also returns the Failure that it folded into err.
-func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *outcome.Failure[E], err error) {
+// hold is Hold for a refusal of any type. If r fails, it also returns the failure that it folded into err.
+func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *failure.Of[E], err error) {
 	if f == nil || f.own == nil {
 		return a, nil, errNoFrame
 	}
-	ctx, _ = signal.Rebase(ctx, f.own, f.outer)
+	ctx, _ = contexts.Rebase(ctx, f.own, f.outer)
 	if f.ended.Load() {
 		return a, nil, errFrameEnded
 	}
-	value, held, fail := core.Acquire(signal.Within(ctx, f.trail.Load()), f.env, nodeOf(r))
+	value, held, fail := core.Acquire(contexts.Within(ctx, f.trail.Load()), f.env, nodeOf(r))
 	if fail == nil && f.push(held) {
 		return value, nil, nil
 	}
 	if fail == nil {
-		_, fail = core.Conclude(ctx, f.env, held, outcome.Faulted[E](errFrameEnded), nil)
+		_, fail = core.Conclude(ctx, f.env, held, failure.Faulted[E](errFrameEnded), nil)
 	}
 	err = fail.Fold()
-	outcome.NotePause(&f.relay, fail)
-	if !fail.OnlyRefused() {
-		outcome.Relayed(&f.relay, fail, err)
-	}
+	failure.Note(&f.relay, fail, err, !fail.OnlyRefused())
+	f.env.WithdrawPause() // the function may do without r
 	return a, fail, err
 }
 
@@ -162,10 +155,10 @@ type TypedFrame[E any] struct{ *Frame }
 // beside it. Any other error is an error and no refusal, even one from Hold(ctx, frame.Frame, r), which
 // is the way to hold a resource such as [New] makes.
 func DoTyped[A, E any](f func(context.Context, *TypedFrame[E]) (A, error)) Resource[A, E] {
-	outcome.Require(f != nil, "tenure.DoTyped", "nil function")
+	misuse.Require(f != nil, "tenure.DoTyped", "nil function")
 	return do(func(ctx context.Context, frame *Frame) (A, error) {
 		return f(ctx, &TypedFrame[E]{frame})
-	}, outcome.Unfold[E])
+	}, failure.Unfold[E])
 }
 
 // HoldTyped is [Hold] inside [DoTyped]. If r refuses, the error stands for that refusal:
@@ -176,7 +169,7 @@ func HoldTyped[A, E any](ctx context.Context, f *TypedFrame[E], r Resource[A, E]
 	}
 	a, fail, err := hold(ctx, f.Frame, r)
 	if fail != nil && len(fail.Refusals) > 0 {
-		return a, outcome.Carry(&f.relay, fail)
+		return a, failure.Carry(&f.relay, fail)
 	}
 	return a, err
 }
@@ -187,5 +180,5 @@ func (f *TypedFrame[E]) Refuse(e E) error {
 	if f == nil || f.Frame == nil {
 		return errNoFrameToRefuse
 	}
-	return outcome.Carry(&f.relay, outcome.Refused(e))
+	return failure.Carry(&f.relay, failure.Refused(e))
 }

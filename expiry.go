@@ -5,7 +5,8 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 // ValidUntil is r with an expiry that each value states for itself, as a token or a lease does.
@@ -25,14 +26,14 @@ import (
 // replaces a valid one. The time is compared with the table's clock, by the time of day too, so it holds
 // after the machine has slept.
 func ValidUntil[A, E any](r Resource[A, E], expiry func(A) time.Time) Resource[A, E] {
-	outcome.Require(expiry != nil, "tenure.ValidUntil", "nil function")
+	misuse.Require(expiry != nil, "tenure.ValidUntil", "nil function")
 	inner := operand("tenure.ValidUntil", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		if fail != nil {
 			return a, held, fail
 		}
-		return core.Extend(ctx, env, held, func(core.Env) (_ A, top core.Held, _ *outcome.Failure[E]) {
+		return core.Extend(ctx, env, held, func(core.Env) (_ A, top core.Held, _ *failure.Of[E]) {
 			if at := expiry(a); at.After(time.Time{}) {
 				top = top.Expiring(&core.Expiry{At: at})
 			}

@@ -4,7 +4,8 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/share"
 )
 
@@ -14,13 +15,13 @@ import (
 //
 // Acquiring a key that cannot be compared, or is not equal to itself as NaN is, is an error.
 func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {
-	outcome.Require(f != nil, "tenure.Memo", "nil function")
+	misuse.Require(f != nil, "tenure.Memo", "nil function")
 	table := newTable(f, configure("tenure.Memo", opts))
 	return func(key K) Resource[A, E] { return fromNode(share.Get[A, E](table, key)) }
 }
 
 func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Keyed[K] {
-	open := func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *outcome.Failure[E]) {
+	open := func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *failure.Of[E]) {
 		if spec.Recipe != nil {
 			return core.Acquire(ctx, env, spec.Recipe.(core.Node[A, E]))
 		}
@@ -30,8 +31,8 @@ func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share
 		return share.New[K](open, c.Config)
 	}
 	c.OnWait = c.waitObserver()
-	return share.New[K](func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *outcome.Failure[E]) {
-		unobserved := func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return share.New[K](func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *failure.Of[E]) {
+		unobserved := func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 			return open(ctx, env, key, spec)
 		}
 		return observed(core.Func[A, E](unobserved), &c.observing, subject{key, spec.Value, spec.Refresh}).Acquire(ctx, env)

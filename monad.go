@@ -4,13 +4,13 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 )
 
 // Return is the resource that has the value a and nothing to release. Name the
 // refusal's type: Return[error](conn).
 func Return[E, A any](a A) Resource[A, E] {
-	return fromFunc(func(context.Context, core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *failure.Of[E]) {
 		return a, core.Held{}, nil
 	})
 }
@@ -18,8 +18,8 @@ func Return[E, A any](a A) Resource[A, E] {
 // Fail is the resource that always refuses with e. Name the value's type:
 // Fail[*Conn](err).
 func Fail[A, E any](e E) Resource[A, E] {
-	return fromFunc(func(context.Context, core.Env) (A, core.Held, *outcome.Failure[E]) {
-		return core.Fail[A](outcome.Refused(e))
+	return fromFunc(func(context.Context, core.Env) (A, core.Held, *failure.Of[E]) {
+		return core.Fail[A](failure.Refused(e))
 	})
 }
 
@@ -56,10 +56,10 @@ func Ignore[A, E any](r Resource[A, E]) Resource[Unit, E] {
 // stops at the first failure. Each acquisition gets a slice of its own.
 func All[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
 	nodes := operands("tenure.All", rs)
-	return fromFunc(func(ctx context.Context, env core.Env) (values []A, held core.Held, fail *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (values []A, held core.Held, fail *failure.Of[E]) {
 		values = make([]A, len(nodes))
 		for i, n := range nodes {
-			values[i], held, fail = core.Extend(ctx, env, held, func(env core.Env) (A, core.Held, *outcome.Failure[E]) {
+			values[i], held, fail = core.Extend(ctx, env, held, func(env core.Env) (A, core.Held, *failure.Of[E]) {
 				return core.Acquire(ctx, env, n)
 			})
 			if fail != nil {

@@ -6,7 +6,10 @@ import (
 	"errors"
 	"time"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/signal"
@@ -18,7 +21,7 @@ import (
 // Observe(Shared(x)) sees each user as an activation. To see those of x, with
 // their holders, give Shared the option [WithObserver].
 func Observe[A, E any](r Resource[A, E], name string, o Observer, opts ...Option) Resource[A, E] {
-	outcome.Require(o != nil, "tenure.Observe", "nil Observer")
+	misuse.Require(o != nil, "tenure.Observe", "nil Observer")
 	return fromNode(observed(operand("tenure.Observe", r), &observing{*surroundingsOf("tenure.Observe", opts), name, o}, subject{}))
 }
 
@@ -44,19 +47,19 @@ func (o *observing) newActivation(s subject) *Activation {
 }
 
 func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A, E] {
-	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *outcome.Failure[E]) {
+	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *failure.Of[E]) {
 		o := &observation{handler: c.handler, activation: c.newActivation(s)}
 		o.activation.onClose = &o.onClose
-		o.activation.within.Store(signal.TrailOf(ctx))
+		o.activation.within.Store(contexts.TrailOf(ctx))
 		var inner context.Context
 		inner, o.emit = observers{c.observer}.begin(ctx, o.activation, c.handler)
 
 		outcome.Guard(func() { a, held, fail = core.Acquire(inner, env, n) }, func(abnormal error) {
 			if abnormal != nil {
-				fail = outcome.Faulted[E](abnormal)
+				fail = failure.Faulted[E](abnormal)
 			}
 			if fail != nil {
-				o.emit(failedEvent(fail, env.Interrupted(inner), o.activation.Age()))
+				o.emit(failedEvent(fail, env.Interrupted(inner, inner.Done()), o.activation.Age()))
 			}
 		})
 		if fail != nil {
@@ -64,8 +67,8 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 		}
 		o.held = held
 		held.Releaser = o
-		held = held.With(&signal.Trail{Activation: o.activation}, held.Tasks())
-		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *outcome.Failure[E]) {
+		held = held.With(&contexts.Trail{Activation: o.activation}, held.Tasks())
+		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *failure.Of[E]) {
 			o.start()
 			return a, core.Held{}, nil
 		})
@@ -73,7 +76,7 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 }
 
 // failedEvent returns the event for fail. stopped is why the acquisition was told to stop, or nil.
-func failedEvent[E any](fail *outcome.Failure[E], stopped error, took time.Duration) Event {
+func failedEvent[E any](fail *failure.Of[E], stopped error, took time.Duration) Event {
 	err := fail.Fold()
 	canceled := fail.OnlyCanceled() || outcome.IsOnlyCancellation(err, stopped) || outcome.IsContextError(err)
 	return Event{Kind: Failed, Duration: took, Err: err, Canceled: canceled && !errors.Is(err, context.DeadlineExceeded)}

@@ -10,10 +10,11 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // An Observer follows the activations of named resources; see [Observe]. Packages
@@ -67,8 +68,8 @@ type Activation struct {
 	subject // zero unless it belongs to a table
 	clock   clock.Clock
 	begun   time.Time
-	within  atomic.Pointer[signal.Trail] // held by whoever acquired it
-	inner   atomic.Pointer[signal.Trail] // held by it
+	within  atomic.Pointer[contexts.Trail] // held by whoever acquired it
+	inner   atomic.Pointer[contexts.Trail] // held by it
 	expiry  atomic.Pointer[core.Expiry]
 	open    atomic.Bool
 	onClose *[]func(context.Context) context.Context // of its observation
@@ -78,8 +79,8 @@ type Activation struct {
 // The close gets the result, which must be derived from that. Call OnClose only from
 // [Observer.Begin].
 func (a *Activation) OnClose(derive func(context.Context) context.Context) {
-	outcome.Require(derive != nil, "tenure.Activation.OnClose", "nil function")
-	outcome.Require(a.onClose != nil, "tenure.Activation.OnClose", "not called from Observer.Begin")
+	misuse.Require(derive != nil, "tenure.Activation.OnClose", "nil function")
+	misuse.Require(a.onClose != nil, "tenure.Activation.OnClose", "not called from Observer.Begin")
 	*a.onClose = append(*a.onClose, derive)
 }
 
@@ -147,7 +148,7 @@ func (a *Activation) forgetClosed() {
 // Observers returns an Observer that passes everything to each of list in turn.
 func Observers(list ...Observer) Observer {
 	for _, o := range list {
-		outcome.Require(o != nil, "tenure.Observers", "nil Observer")
+		misuse.Require(o != nil, "tenure.Observers", "nil Observer")
 	}
 	return observers(slices.Clone(list))
 }

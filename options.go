@@ -6,6 +6,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
 	"github.com/tenure/tenure/internal/tasks"
@@ -73,7 +74,7 @@ func surroundingsOf(where string, opts []Option) *surroundings {
 // WithClock sets the clock that measures delays, ages and durations. The default
 // is the real one.
 func WithClock(c clock.Clock) Option {
-	outcome.Require(c != nil, "tenure.WithClock", "nil clock")
+	misuse.Require(c != nil, "tenure.WithClock", "nil clock")
 	return Option{clockOption, c}
 }
 
@@ -81,7 +82,7 @@ func WithClock(c clock.Clock) Option {
 // such as that of a delayed release or an abandoned open. The default logs to
 // slog.Default(). h may be called from several goroutines at once.
 func WithErrorHandler(h func(error)) Option {
-	outcome.Require(h != nil, "tenure.WithErrorHandler", "nil function")
+	misuse.Require(h != nil, "tenure.WithErrorHandler", "nil function")
 	return Option{handlerOption, outcome.Handler(h)}
 }
 
@@ -94,7 +95,7 @@ func WithErrorHandler(h func(error)) Option {
 // The release does not wait for holders, who close a value themselves when they are
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
 func WithScope(s *scope.Scope) Option {
-	outcome.Require(s != nil, "tenure.WithScope", "nil scope")
+	misuse.Require(s != nil, "tenure.WithScope", "nil scope")
 	return Option{scopeOption, tasks.OwnerOf(s)}
 }
 
@@ -105,7 +106,7 @@ func WithScope(s *scope.Scope) Option {
 //
 // Only the values of ctx are used, not its cancellation or deadline.
 func WithBaseContext(ctx context.Context) Option {
-	outcome.Require(ctx != nil, "tenure.WithBaseContext", "nil context")
+	misuse.Require(ctx != nil, "tenure.WithBaseContext", "nil context")
 	return Option{baseOption, ctx}
 }
 
@@ -120,7 +121,7 @@ type config struct {
 }
 
 func newSharingOption(name string, ok bool, problem string, apply func(*config)) Option {
-	outcome.Require(ok, "tenure."+name, problem)
+	misuse.Require(ok, "tenure."+name, problem)
 	return Option{forSharing, &sharingOption{name, apply}}
 }
 
@@ -135,9 +136,9 @@ func configure(where string, opts []Option) (c config) {
 		}
 	}
 	c.Clock, c.Handler, c.Owner, c.Base = c.clock, c.handler, c.owner, c.base
-	outcome.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
-	outcome.Require(c.MaxAge == 0 || c.RefreshAhead < c.MaxAge, where, "WithRefreshAhead needs a WithMaxAge that is longer, or none")
-	outcome.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
+	misuse.Require(c.Jitter <= c.MaxAge, where, "WithMaxAgeJitter needs a WithMaxAge that is at least as long")
+	misuse.Require(c.MaxAge == 0 || c.RefreshAhead < c.MaxAge, where, "WithRefreshAhead needs a WithMaxAge that is longer, or none")
+	misuse.Require(!c.FailFast || c.Capacity > 0, where, "WithFailFast needs WithCapacity")
 	return c
 }
 

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -21,7 +23,7 @@ import (
 // cancellations that it caused itself.
 func ParAll[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
 	nodes := operands("tenure.ParAll", rs)
-	return fromFunc(func(ctx context.Context, env core.Env) ([]A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) ([]A, core.Held, *failure.Of[E]) {
 		values := make([]A, len(nodes))
 		branches := make([]core.Node[Unit, E], len(nodes))
 		for i, n := range nodes {
@@ -34,9 +36,9 @@ func ParAll[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
 // Par2 is [ParAll] for two resources of different types, whose values f combines.
 func Par2[A, B, C, E any](a Resource[A, E], b Resource[B, E], f func(A, B) C) Resource[C, E] {
 	const where = "tenure.Par2"
-	outcome.Require(f != nil, where, "nil function")
+	misuse.Require(f != nil, where, "nil function")
 	na, nb := operand(where, a), operand(where, b)
-	return fromFunc(func(ctx context.Context, env core.Env) (C, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (C, core.Held, *failure.Of[E]) {
 		var v struct {
 			a A
 			b B
@@ -48,9 +50,9 @@ func Par2[A, B, C, E any](a Resource[A, E], b Resource[B, E], f func(A, B) C) Re
 // Par3 is [Par2] for three resources.
 func Par3[A, B, C, D, E any](a Resource[A, E], b Resource[B, E], c Resource[C, E], f func(A, B, C) D) Resource[D, E] {
 	const where = "tenure.Par3"
-	outcome.Require(f != nil, where, "nil function")
+	misuse.Require(f != nil, where, "nil function")
 	na, nb, nc := operand(where, a), operand(where, b), operand(where, c)
-	return fromFunc(func(ctx context.Context, env core.Env) (D, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (D, core.Held, *failure.Of[E]) {
 		var v struct {
 			a A
 			b B
@@ -63,9 +65,9 @@ func Par3[A, B, C, D, E any](a Resource[A, E], b Resource[B, E], c Resource[C, E
 // Par4 is [Par2] for four resources.
 func Par4[A, B, C, D, R, E any](a Resource[A, E], b Resource[B, E], c Resource[C, E], d Resource[D, E], f func(A, B, C, D) R) Resource[R, E] {
 	const where = "tenure.Par4"
-	outcome.Require(f != nil, where, "nil function")
+	misuse.Require(f != nil, where, "nil function")
 	na, nb, nc, nd := operand(where, a), operand(where, b), operand(where, c), operand(where, d)
-	return fromFunc(func(ctx context.Context, env core.Env) (R, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (R, core.Held, *failure.Of[E]) {
 		var v struct {
 			a A
 			b B
@@ -79,20 +81,20 @@ func Par4[A, B, C, D, R, E any](a Resource[A, E], b Resource[B, E], c Resource[C
 
 // into is n with its value stored in *p.
 func into[A, E any](p *A, n core.Node[A, E]) core.Node[Unit, E] {
-	return core.Func[Unit, E](func(ctx context.Context, env core.Env) (_ Unit, held core.Held, fail *outcome.Failure[E]) {
+	return core.Func[Unit, E](func(ctx context.Context, env core.Env) (_ Unit, held core.Held, fail *failure.Of[E]) {
 		*p, held, fail = n.Acquire(ctx, env)
 		return Unit{}, held, fail
 	})
 }
 
-func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, branches ...core.Node[Unit, E]) (R, core.Held, *outcome.Failure[E]) {
+func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, branches ...core.Node[Unit, E]) (R, core.Held, *failure.Of[E]) {
 	var (
 		doomed signal.Signal // fired by the first failure or loss
 		wg     sync.WaitGroup
 
 		mu       sync.Mutex
 		members  []core.Held
-		failures *outcome.Failure[E]
+		failures *failure.Of[E]
 		canceled error // of the first branch that was cancelled
 	)
 	inner, union := env.Until(&doomed)
@@ -103,14 +105,14 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 	listeners := make([]signal.Listener, len(branches))
 	for i, branch := range branches {
 		wg.Add(1)
-		go core.Attempt(ctx, inner, branch, func(_ Unit, held core.Held, fail *outcome.Failure[E]) {
+		go core.Attempt(ctx, inner, branch, func(_ Unit, held core.Held, fail *failure.Of[E]) {
 			defer wg.Done()
 			listeners[i].Forward(held.Loss, &doomed)
 			mu.Lock()
 			if fail == nil {
 				members = append(members, held)
 			} else {
-				failures = cmp.Or(failures, new(outcome.Failure[E]))
+				failures = cmp.Or(failures, new(failure.Of[E]))
 				failures.Add(fail.Uncanceled())
 				canceled = cmp.Or(canceled, fail.Canceled)
 			}
@@ -134,7 +136,7 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 			failures.Canceled = canceled
 		}
 	}
-	return core.Extend(ctx, env, core.Beside(members), func(core.Env) (R, core.Held, *outcome.Failure[E]) {
+	return core.Extend(ctx, env, core.Beside(members), func(core.Env) (R, core.Held, *failure.Of[E]) {
 		if failures != nil {
 			return core.Fail[R](failures)
 		}
@@ -151,25 +153,25 @@ var errRaceLost = fmt.Errorf("tenure: another resource won the race: %w", contex
 // The release waits until the losers are done. It reports their panics and failed
 // releases, but not that they were refused or timed out. Race panics without rs.
 func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
-	outcome.Require(len(rs) > 0, "tenure.Race", "no resources")
+	misuse.Require(len(rs) > 0, "tenure.Race", "no resources")
 	nodes := operands("tenure.Race", rs)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		r := &race[A, E]{running: len(nodes), decided: make(chan struct{}), over: make(chan struct{})}
 		inner, union := env.Until(&r.abort)
 		defer union.Cut()
-		inner = inner.Dooming(nil) // another may still win
+		inner = inner.WithAlternative(core.CatchesNothing) // another may still win
 		for _, n := range nodes {
-			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *outcome.Failure[E]) {
+			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *failure.Of[E]) {
 				switch {
 				case fail != nil:
 					r.finish(fail)
 				case held.Loss.Fired() || !r.won.CompareAndSwap(false, true):
-					env.Unwinding(held).Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(outcome.FailedRelease[E](err)) })
+					env.Unwinding(held).Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(failure.FailedRelease[E](err)) })
 				default:
 					r.value, r.held = a, held
 					r.abort.Fire(errRaceLost)
 					close(r.decided)
-					r.finish(new(outcome.Failure[E]))
+					r.finish(new(failure.Of[E]))
 				}
 			})
 		}
@@ -197,10 +199,10 @@ type race[A, E any] struct {
 
 	mu       sync.Mutex
 	running  int
-	failures outcome.Failure[E]
+	failures failure.Of[E]
 }
 
-func (r *race[A, E]) finish(fail *outcome.Failure[E]) {
+func (r *race[A, E]) finish(fail *failure.Of[E]) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.failures.AddAlternative(fail)

@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -15,10 +17,10 @@ import (
 // parallel resources refuse together, f gets them joined when E is error, and
 // otherwise the first.
 func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A, F] {
-	outcome.Require(f != nil, "tenure.Recover", "nil function")
-	return orElse(operand("tenure.Recover", r), (*outcome.Failure[E]).OnlyRefused, outcome.Retype[F, E], func(fail *outcome.Failure[E]) Resource[A, F] {
+	misuse.Require(f != nil, "tenure.Recover", "nil function")
+	return orElse(operand("tenure.Recover", r), core.CatchesRefusals, failure.Retype[F, E], func(fail *failure.Of[E]) (Resource[A, F], error) {
 		refusal, _ := fail.Refusal()
-		return f(refusal)
+		return f(refusal), outcome.AsError(refusal)
 	})
 }
 
@@ -28,33 +30,36 @@ func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A
 //
 // f gets the error that [Use] would return. To pass it on, return [Fail] of it.
 func Fallback[A, E any](r Resource[A, E], f func(error) Resource[A, E]) Resource[A, E] {
-	outcome.Require(f != nil, "tenure.Fallback", "nil function")
-	same := func(fail *outcome.Failure[E]) *outcome.Failure[E] { return fail }
-	return orElse(operand("tenure.Fallback", r), (*outcome.Failure[E]).Retryable, same, func(fail *outcome.Failure[E]) Resource[A, E] {
-		return f(fail.Fold())
+	misuse.Require(f != nil, "tenure.Fallback", "nil function")
+	same := func(fail *failure.Of[E]) *failure.Of[E] { return fail }
+	return orElse(operand("tenure.Fallback", r), core.CatchesRetryable, same, func(fail *failure.Of[E]) (Resource[A, E], error) {
+		err := fail.Fold()
+		return f(err), err
 	})
 }
 
-// orElse acquires inner, and after a failure that it handles, the resource that instead makes.
+// orElse acquires inner, and after a failure that it catches, the resource that instead makes. instead
+// also returns what it told the user's function.
 func orElse[A, E, F any](
 	inner core.Node[A, E],
-	handles func(*outcome.Failure[E]) bool,
-	passOn func(*outcome.Failure[E]) *outcome.Failure[F],
-	instead func(*outcome.Failure[E]) Resource[A, F],
+	catch core.Catch,
+	passOn func(*failure.Of[E]) *failure.Of[F],
+	instead func(*failure.Of[E]) (Resource[A, F], error),
 ) Resource[A, F] {
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[F]) {
-		first := env.Dooming(nil)
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[F]) {
+		first := env.WithAlternative(catch)
 		a, held, fail := core.Acquire(ctx, first, inner)
 		held, fail = core.Conclude(ctx, first, held, fail, nil)
 		switch {
 		case fail == nil:
 			return a, held, nil
-		case !handles(fail):
+		case !core.Catches(catch, fail):
 			return core.Fail[A](passOn(fail))
 		}
-		return core.Handling(env, fail, func() (A, core.Held, *outcome.Failure[F]) {
-			a, held, second := core.Acquire(ctx, env, nodeOf(instead(fail)))
-			return a, held, second.WithPauseOf(fail.PauseNote())
+		return core.Handling(env, fail, func() (A, core.Held, *failure.Of[F]) {
+			alternative, given := instead(fail)
+			a, held, second := core.Acquire(ctx, env, nodeOf(alternative))
+			return a, held, failure.InPlaceOf(fail, given, second)
 		})
 	})
 }

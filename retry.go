@@ -1,13 +1,14 @@
 package tenure
 
 import (
-	"cmp"
 	"context"
 	"time"
 
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/timing"
 )
@@ -24,8 +25,8 @@ type Backoff func() (next func() time.Duration)
 // at first and double up to limit, each shortened at random by up to a half. It
 // panics unless tries is positive and 0 <= first <= limit.
 func Exponential(tries int, first, limit time.Duration) Backoff {
-	outcome.Require(tries > 0, "tenure.Exponential", "the number of tries must be positive")
-	outcome.Require(0 <= first && first <= limit, "tenure.Exponential", "need 0 <= first <= limit")
+	misuse.Require(tries > 0, "tenure.Exponential", "the number of tries must be positive")
+	misuse.Require(0 <= first && first <= limit, "tenure.Exponential", "need 0 <= first <= limit")
 	return func() func() time.Duration {
 		left, ceiling := tries, first
 		return func() time.Duration {
@@ -60,13 +61,13 @@ type RetryPolicy struct {
 // the error of [NewTyped] or [Create]. It never retries after a cancellation, a panic,
 // misuse or a failed release, and never repeats a use.
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
-	outcome.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
+	misuse.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
 	inner := operand("tenure.Retry", r)
 	c := surroundingsOf("tenure.Retry", opts).clock
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		env = env.Dooming(nil)
 		var next func() time.Duration
-		last := new(outcome.Failure[E])
+		last := new(failure.Of[E])
 		for {
 			a, held, fail := core.Acquire(ctx, env, inner)
 			held, fail = core.Conclude(ctx, env, held, fail, nil)
@@ -79,7 +80,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			if !fail.Retryable() {
 				return core.Fail[A](fail)
 			}
-			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *outcome.Failure[E]) {
+			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *failure.Of[E]) {
 				if policy.If != nil && !policy.If(fail.Fold()) {
 					return -1, core.Held{}, nil
 				}
@@ -94,13 +95,36 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case pause < 0:
 				return core.Fail[A](fail)
 			}
+			advice := fail.Advice()
 			last = fail
-			stopped := sleep(ctx, env, c, max(pause, fail.LeastPause()))
+			if advice.Asked && advice.Left > 0 {
+				last = fail.Kept(advice.Countdown(timing.Stopwatch(c)))
+				env.AnnouncePause(fail, advice.Left)
+				pause = max(pause, advice.Left)
+			}
+			if advice.Least > pause {
+				// A key that r needs is backing off, so a try before then would only get its failure again.
+				if core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, advice.Least) {
+					pause = max(pause, leastPause)
+				} else {
+					pause = advice.Least
+				}
+			}
+			stopped := sleep(ctx, env, c, pause)
 			if stopped != nil {
-				return core.Fail[A](last.With(&outcome.Failure[E]{Canceled: stopped}))
+				return core.Fail[A](last.With(&failure.Of[E]{Canceled: stopped}))
 			}
 		}
 	})
+}
+
+// leastPause keeps a policy without pauses from spinning on a key that is backing off.
+const leastPause = time.Millisecond
+
+// passesDeadline reports whether ctx will have ended after d on c. A deadline says nothing about a fake clock.
+func passesDeadline(ctx context.Context, c clock.Clock, d time.Duration) bool {
+	deadline, ok := ctx.Deadline()
+	return ok && c == timing.Real && time.Until(deadline) <= d
 }
 
 // sleep returns nil after d, or else why the acquisition was told to stop.
@@ -108,13 +132,13 @@ func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) (s
 	elapsed, timer := make(chan struct{}), new(timing.Timer)
 	timer.Start(c, d, func() { close(elapsed) })
 	defer timer.Stop()
+	done := ctx.Done()
 	select {
 	case <-elapsed:
-		return nil
-	case <-ctx.Done():
+	case <-done:
 	case <-env.Abort.Done():
 	}
-	return cmp.Or(env.Stopped(ctx), outcome.Ended(ctx))
+	return env.Interrupted(ctx, done)
 }
 
 // RetryAfter returns err with the backend's own word on when to try again, such as that of a Retry-After

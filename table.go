@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/share"
 )
 
@@ -41,7 +41,7 @@ func (t *Table[K, A, E]) shared() *share.Table {
 // Get returns the shared resource for k. It acquires nothing, and the result can be kept: it
 // always stands for whichever activation of k is current. Get panics if the table has no function.
 func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
-	outcome.Require(t.hasRecipe, "tenure.Table", "not made by NewTable with a function, so use GetWith")
+	misuse.Require(t.hasRecipe, "tenure.Table", "not made by NewTable with a function, so use GetWith")
 	return fromNode(share.Get[A, E](t.table.Load(), k))
 }
 
@@ -98,7 +98,7 @@ func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 // whether it is theirs, and none will retire its successor or discard a refresh. broken should
 // only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
-	outcome.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
+	misuse.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
 	return share.InvalidateIf[A, E](t.shared(), k, broken)
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/deadline"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
@@ -25,9 +25,9 @@ func Timeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resour
 	inner := operand("tenure.Timeout", r)
 	clock := surroundingsOf("tenure.Timeout", opts).clock
 	expired := &signal.Timeout{Text: "tenure: not acquired within " + d.String()}
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		if d <= 0 {
-			return core.Fail[A](&outcome.Failure[E]{Err: expired})
+			return core.Fail[A](&failure.Of[E]{Err: expired})
 		}
 		abort, timer := signal.Timed(), new(timing.Timer)
 		limited, union := env.Until(abort)
@@ -64,7 +64,7 @@ func CloseTimeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) R
 		}
 		return held
 	}
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		a, held, fail := core.Acquire(ctx, env.Bounded(bound), inner)
 		return a, bound(held), fail
 	})

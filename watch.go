@@ -3,7 +3,10 @@ package tenure
 import (
 	"context"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -26,14 +29,14 @@ var ErrLost = outcome.ErrLost
 // the value. [Use], [With] and a handle's release report it. A lost value is not
 // handed out again or kept warm, and is closed when its holders have returned.
 func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) Resource[A, E] {
-	outcome.Require(monitor != nil, "tenure.Watch", "nil function")
+	misuse.Require(monitor != nil, "tenure.Watch", "nil function")
 	inner := operand("tenure.Watch", r)
-	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		if fail != nil {
 			return a, held, fail
 		}
-		ctx, cancel := signal.WithCancel(new(signal.BackgroundOf(ctx)))
+		ctx, cancel := contexts.WithCancel(new(contexts.BackgroundOf(ctx)))
 		w := &watch{monitor: monitor, cancel: cancel, ended: make(chan struct{})}
 		go outcome.Finally(func() error {
 			err := monitor(ctx, a)

@@ -9,6 +9,7 @@ import (
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
 )
@@ -125,7 +126,7 @@ func Open[A any, E error](ctx context.Context, r Resource[A, E]) (*Handle[A], er
 // that [Use] would return. After a break there is no loop left to take one, so it
 // goes to the error handler.
 func Generate[A, T any, E error](ctx context.Context, r Resource[A, E], produce func(ctx context.Context, a A, yield func(T) bool) error, opts ...Option) iter.Seq2[T, error] {
-	outcome.Require(produce != nil, "tenure.Generate", "nil function")
+	misuse.Require(produce != nil, "tenure.Generate", "nil function")
 	operand("tenure.Generate", r)
 	handler := surroundingsOf("tenure.Generate", opts).handler
 	return func(yield func(T, error) bool) {

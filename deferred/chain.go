@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/cell"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 // Map returns the outcome of d with f applied to its value. An error passes
@@ -14,7 +14,7 @@ import (
 // determined already. It should not block: other readers' functions may be
 // queued behind it.
 func Map[A, B any](d Deferred[A], f func(A) B) Deferred[B] {
-	outcome.Require(f != nil, "deferred.Map", "nil function")
+	misuse.Require(f != nil, "deferred.Map", "nil function")
 	m := &mapped[A, B]{in: d.cell(), f: f}
 	m.subscription.Value = m
 	cell.Run(m.in.Subscribe(&m.subscription))
@@ -29,7 +29,7 @@ func Map[A, B any](d Deferred[A], f func(A) B) Deferred[B] {
 // Bind needs only a little stack and memory. Do not count on the result being
 // determined when Bind returns.
 func Bind[A, B any](d Deferred[A], f func(A) Deferred[B]) Deferred[B] {
-	outcome.Require(f != nil, "deferred.Bind", "nil function")
+	misuse.Require(f != nil, "deferred.Bind", "nil function")
 	b := &bound[A, B]{in: d.cell(), f: f}
 	b.subscription.Value = b
 	b.out.AllowMerge()

@@ -16,6 +16,7 @@ import (
 
 	"github.com/tenure/tenure/internal/cell"
 	"github.com/tenure/tenure/internal/fault"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -48,7 +49,7 @@ func Ready[T any](v T) Deferred[T] { return from(cell.Of(v, nil)) }
 
 // Failed returns a Deferred that has failed with err. It panics if err is nil.
 func Failed[T any](err error) Deferred[T] {
-	outcome.Require(err != nil, "deferred.Failed", "nil error")
+	misuse.Require(err != nil, "deferred.Failed", "nil error")
 	var zero T
 	return from(cell.Of(zero, err))
 }
@@ -56,7 +57,7 @@ func Failed[T any](err error) Deferred[T] {
 // Go calls f on a new goroutine and returns its outcome. It is for f to heed
 // ctx: the Deferred is determined when f has ended, and not before.
 func Go[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred[T] {
-	outcome.Require(f != nil, "deferred.Go", "nil function")
+	misuse.Require(f != nil, "deferred.Go", "nil function")
 	c := new(cell.Cell[T])
 	go c.Compute(ctx, f)
 	return from(c)
@@ -67,7 +68,7 @@ func Go[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred
 // [AllSettled] or [Any]. Peek is no demand, nor is Await with a dead context.
 // f runs at most once.
 func Lazy[T any](ctx context.Context, f func(context.Context) (T, error)) Deferred[T] {
-	outcome.Require(f != nil, "deferred.Lazy", "nil function")
+	misuse.Require(f != nil, "deferred.Lazy", "nil function")
 	return from(cell.Lazy(func(c *cell.Cell[T]) { c.Compute(ctx, f) }))
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/samber/mo"
 
 	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -72,7 +73,7 @@ type Winner[T any] struct {
 // its error along with its Index. Every lazy input is started. The others are not
 // cancelled, and keep no trace of the call. Any panics without inputs.
 func Any[T any](ds ...Deferred[T]) Deferred[Winner[T]] {
-	outcome.Require(len(ds) > 0, "deferred.Any", "no inputs")
+	misuse.Require(len(ds) > 0, "deferred.Any", "no inputs")
 	out := new(cell.Cell[Winner[T]])
 	inputs := make([]anyInput[T], len(ds))
 	for i, d := range ds {

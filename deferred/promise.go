@@ -2,7 +2,7 @@ package deferred
 
 import (
 	"github.com/tenure/tenure/internal/cell"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 // A Promise is the writing side of a [Deferred]. The first call of Resolve or
@@ -21,7 +21,7 @@ func (p *Promise[T]) Resolve(v T) bool { return p.cell.Settle(v, nil) }
 // Reject determines p with err, and reports whether this call was the first.
 // It panics if err is nil.
 func (p *Promise[T]) Reject(err error) bool {
-	outcome.Require(err != nil, "deferred.Promise.Reject", "nil error")
+	misuse.Require(err != nil, "deferred.Promise.Reject", "nil error")
 	return p.cell.Fail(err)
 }
 

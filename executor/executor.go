@@ -31,8 +31,8 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 )
 
@@ -100,7 +100,7 @@ func Submit[T any](ctx context.Context, e Executor, f func(context.Context) (T, 
 		return deferred.Failed[T](err)
 	}
 	out := new(cell.Cell[T])
-	link := tasks.NewLink(signal.WorkOf(ctx))
+	link := tasks.NewLink(contexts.WorkOf(ctx))
 	if link != nil {
 		out.OnDemand(link.Demand)
 	}

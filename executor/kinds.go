@@ -6,6 +6,8 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/tasks"
 )
@@ -14,7 +16,7 @@ import (
 // which start on demand and retire when idle. A task's panic or Goexit costs no
 // worker. Pool panics unless workers is positive.
 func Pool(workers int, opts ...Option) tenure.Resource[Executor, error] {
-	outcome.Require(workers > 0, "executor.Pool", "the number of workers must be positive")
+	misuse.Require(workers > 0, "executor.Pool", "the number of workers must be positive")
 	c := configure("Pool", opts)
 	c.workers = workers
 	return queued(c, asExecutor)
@@ -49,7 +51,7 @@ func queued[A any](c config, expose func(*queue) A) tenure.Resource[A, error] {
 // owning is a resource whose release, unlike one given to tenure.New, learns when
 // the using context ends.
 func owning[A any](start func(context.Context) (A, core.Releaser, *tasks.Group)) tenure.Resource[A, error] {
-	return tenure.Resource[A, error](core.Wrap(core.Func[A, error](func(ctx context.Context, _ core.Env) (A, core.Held, *outcome.Failure[error]) {
+	return tenure.Resource[A, error](core.Wrap(core.Func[A, error](func(ctx context.Context, _ core.Env) (A, core.Held, *failure.Of[error]) {
 		a, releaser, group := start(ctx)
 		return a, core.Held{Releaser: releaser}.With(nil, group.Set(false)), nil
 	})))

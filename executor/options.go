@@ -6,6 +6,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/timing"
 )
@@ -30,8 +31,8 @@ type config struct {
 func configure(function string, opts []Option) config {
 	c := config{clock: timing.Real, idle: time.Minute}
 	for _, o := range opts {
-		outcome.Require(o.apply != nil, "executor."+function, "zero Option")
-		outcome.Require(o.only == nil || slices.Contains(o.only, function), "executor."+function, o.name+" does not apply")
+		misuse.Require(o.apply != nil, "executor."+function, "zero Option")
+		misuse.Require(o.only == nil || slices.Contains(o.only, function), "executor."+function, o.name+" does not apply")
 		o.apply(&c)
 	}
 	return c
@@ -39,7 +40,7 @@ func configure(function string, opts []Option) config {
 
 // WithClock sets the clock for timers and idle workers. The default is the real one.
 func WithClock(c clock.Clock) Option {
-	outcome.Require(c != nil, "executor.WithClock", "nil clock")
+	misuse.Require(c != nil, "executor.WithClock", "nil clock")
 	return Option{apply: func(config *config) { config.clock = c }}
 }
 
@@ -47,7 +48,7 @@ func WithClock(c clock.Clock) Option {
 // and the Goexit of any task.
 // The default logs to slog.Default(). h may be called from several goroutines.
 func WithErrorHandler(h func(error)) Option {
-	outcome.Require(h != nil, "executor.WithErrorHandler", "nil function")
+	misuse.Require(h != nil, "executor.WithErrorHandler", "nil function")
 	return Option{apply: func(c *config) { c.handler = h }}
 }
 
@@ -56,14 +57,14 @@ func WithErrorHandler(h func(error)) Option {
 // deadlock, the limit does not hold back [Then], a close placed by [On], or what
 // a task submits with the context it was given. It panics unless n is positive.
 func WithQueueLimit(n int) Option {
-	outcome.Require(n > 0, "executor.WithQueueLimit", "the limit must be positive")
+	misuse.Require(n > 0, "executor.WithQueueLimit", "the limit must be positive")
 	return Option{"WithQueueLimit", []string{"Pool", "Serial"}, func(c *config) { c.queueLimit = n }}
 }
 
 // WithIdleTimeout sets how long a worker of a [Pool] or [Serial] stays without
 // work. The default is a minute. It panics if d is negative.
 func WithIdleTimeout(d time.Duration) Option {
-	outcome.Require(d >= 0, "executor.WithIdleTimeout", "negative duration")
+	misuse.Require(d >= 0, "executor.WithIdleTimeout", "negative duration")
 	return Option{"WithIdleTimeout", []string{"Pool", "Serial"}, func(c *config) { c.idle = d }}
 }
 

@@ -7,7 +7,10 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -31,33 +34,33 @@ func Then[A, B any](ctx context.Context, e Executor, d deferred.Deferred[A], f f
 // releasing goroutine, and the error says so.
 func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 	inner := core.Resource[A, E](r).Node()
-	outcome.Require(e != nil, "executor.On", "nil Executor")
-	outcome.Require(inner != nil, "executor.On", "zero Resource")
-	return tenure.Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *outcome.Failure[E]) {
+	misuse.Require(e != nil, "executor.On", "nil Executor")
+	misuse.Require(inner != nil, "executor.On", "zero Resource")
+	return tenure.Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *failure.Of[E]) {
 		// The task's context only interrupts: the opens must not die with the executor.
 		var shutdown signal.Signal
 		limited, union := env.Until(&shutdown)
 		defer union.Cut()
-		waiting, cancel := signal.WithCancel(ctx)
+		waiting, cancel := contexts.WithCancel(ctx)
 		defer cancel(nil)
 		var listener signal.Listener
 		listener.Listen(env.Abort, cancel)
 		defer listener.Stop()
 
 		err := callOn(waiting, e, func(task context.Context, done func()) {
-			task = signal.Steady(task)
+			task = contexts.Steady(task)
 			stop := context.AfterFunc(task, func() { shutdown.Fire(outcome.Canceled(task)) })
-			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *outcome.Failure[E]) {
+			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *failure.Of[E]) {
 				stop()
 				a, held, fail = value, h, f
 				done()
 			})
 		})
 		if err != nil {
-			fail = &outcome.Failure[E]{Canceled: err}
+			fail = &failure.Of[E]{Canceled: err}
 		}
 		if fail != nil {
-			return core.Fail[A](fail.AfterStop(ctx, env.Interrupted(ctx)))
+			return core.Fail[A](fail.AfterStop(ctx, env.Interrupted(ctx, ctx.Done())))
 		}
 		held.Releaser = &releaseOn{e, held}
 		return a, held, nil
@@ -73,7 +76,7 @@ func (p *releaseOn) Release(ctx context.Context, exit core.Exit) (err error) {
 	held := p.inner
 	defer exit.Running("a close on an executor")()
 	exit = exit.HandOver(held)
-	notRun := callOn(&signal.Detached{Values: ctx}, unlimited(p.executor), func(_ context.Context, done func()) {
+	notRun := callOn(&contexts.Detached{Values: ctx}, unlimited(p.executor), func(_ context.Context, done func()) {
 		held.Finish(ctx, exit, func(released error) {
 			err = released
 			done()

@@ -4,15 +4,15 @@ import (
 	"context"
 	"sync"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 )
 
 // A job is an accepted task. It is also the task's context.
 type job struct {
-	ctx       signal.Task
+	ctx       contexts.Task
 	node      ring.Node[*job]
 	task      func(context.Context) error
 	discarded *error // why it is to be called with a dead context
@@ -31,7 +31,7 @@ type blockedJob struct {
 type queue struct {
 	config
 	group    tasks.Group // counts the jobs that are queued or running
-	contexts signal.Executor
+	contexts contexts.Executor
 	exited   sync.WaitGroup // of the workers
 
 	mu        sync.Mutex
@@ -140,7 +140,7 @@ func (q *queue) popLocked() *job {
 func (q *queue) run(j *job) {
 	var ctx context.Context = &j.ctx
 	if j.discarded != nil {
-		dead, cancel := signal.WithCancel(&signal.Detached{Values: ctx})
+		dead, cancel := contexts.WithCancel(&contexts.Detached{Values: ctx})
 		cancel(*j.discarded)
 		ctx = dead
 	}

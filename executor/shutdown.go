@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Release implements core.Releaser.
@@ -78,7 +78,7 @@ func (q *queue) discard(cause error) int {
 		wg.Go(func() {
 			defer q.group.MarkRunner()()
 			for j := q.next(q.popDiscardedLocked); j != nil; j = q.next(q.popDiscardedLocked) {
-				signal.Label(&j.ctx)
+				contexts.Label(&j.ctx)
 				q.run(j)
 			}
 			more = false

@@ -8,9 +8,10 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
 )
@@ -27,7 +28,7 @@ func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferr
 	if d <= 0 {
 		return deferred.Ready(deferred.Unit{})
 	}
-	ctx = signal.Steady(ctx)
+	ctx = contexts.Steady(ctx)
 	promise, timer := deferred.NewPromise[deferred.Unit](), new(timing.Timer)
 	stop := context.AfterFunc(ctx, func() {
 		timer.Stop()
@@ -57,16 +58,16 @@ func After(d time.Duration, f func(context.Context) error, opts ...Option) tenur
 // and waits for one in progress, which it cancels if the use failed or its context
 // ends. f may Close its own timer. Every panics unless period is positive.
 func Every(first, period time.Duration, f func(context.Context) error, opts ...Option) tenure.Resource[*Timer, error] {
-	outcome.Require(period > 0, "executor.Every", "the period must be positive")
+	misuse.Require(period > 0, "executor.Every", "the period must be positive")
 	return newTimer("Every", first, period, f, opts)
 }
 
 func newTimer(function string, first, period time.Duration, f func(context.Context) error, opts []Option) tenure.Resource[*Timer, error] {
-	outcome.Require(f != nil, "executor."+function, "nil function")
+	misuse.Require(f != nil, "executor."+function, "nil function")
 	c := configure(function, opts)
 	return owning(func(ctx context.Context) (*Timer, core.Releaser, *tasks.Group) {
 		t := &Timer{config: c, f: f, period: period, alarm: new(timing.Timer)}
-		t.runs.Init(ctx, new(signal.BackgroundOf(ctx)))
+		t.runs.Init(ctx, new(contexts.BackgroundOf(ctx)))
 		t.due = c.clock.Now().Add(max(first, 0))
 		t.start(t.alarm, first)
 		return t, core.ReleaseFunc(t.release), &t.runs
@@ -132,7 +133,7 @@ func (t *Timer) start(alarm *timing.Timer, wait time.Duration) {
 		defer t.reschedule()
 		defer t.runs.MarkRunner()()
 		ctx := t.runs.Ctx
-		signal.Label(ctx)
+		contexts.Label(ctx)
 		outcome.Finally(func() error { return t.f(ctx) }, func(err error) { t.handler.Report(t.runs.Failure(ctx, err)) })
 	})
 }

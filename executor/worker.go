@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -58,7 +58,7 @@ func (w *worker) runJobs() {
 	}()
 	// The deferred function must not use j, or a parked worker would keep the last submitter's values.
 	for j := w.take(); j != nil; j = w.take() {
-		signal.Label(&j.ctx)
+		contexts.Label(&j.ctx)
 		q.run(j)
 	}
 	returned = true

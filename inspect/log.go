@@ -12,7 +12,7 @@ import (
 	"log/slog"
 
 	"github.com/tenure/tenure"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 // An Option adjusts a [Logger] or an [Inventory].
@@ -24,7 +24,7 @@ func WithKeys() Option { return Option{keys: true} }
 
 func showKeys(where string, opts []Option) bool {
 	for _, o := range opts {
-		outcome.Require(o.keys, where, "zero Option")
+		misuse.Require(o.keys, where, "zero Option")
 	}
 	return len(opts) > 0
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 )
@@ -26,7 +27,7 @@ type Cond struct {
 
 // NewCond returns a Cond whose waiters hold m. It panics if m is nil.
 func NewCond(m *Mutex) *Cond {
-	outcome.Require(m != nil, "limit.NewCond", "nil Mutex")
+	misuse.Require(m != nil, "limit.NewCond", "nil Mutex")
 	return &Cond{mutex: m}
 }
 

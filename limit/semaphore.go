@@ -14,9 +14,11 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // ErrFull is matched by the error of everything in tenure that declines to wait
@@ -32,7 +34,7 @@ type Semaphore struct {
 
 // NewSemaphore returns a Semaphore with size units. It panics if size is negative.
 func NewSemaphore(size int64) *Semaphore {
-	outcome.Require(size >= 0, "limit.NewSemaphore", "negative size")
+	misuse.Require(size >= 0, "limit.NewSemaphore", "negative size")
 	return &Semaphore{size: size, units: semaphore.NewWeighted(size)}
 }
 
@@ -40,30 +42,30 @@ func NewSemaphore(size int64) *Semaphore {
 // holds up smaller ones behind it, so it is never starved. A request that is
 // negative, or larger than the semaphore, is refused at once.
 func (s *Semaphore) Permit(n int64) tenure.Resource[deferred.Unit, error] {
-	return s.lend(n, func(ctx context.Context, env core.Env) *outcome.Failure[error] {
+	return s.lend(n, func(ctx context.Context, env core.Env) *failure.Of[error] {
 		// Weighted returns ctx.Err() when Done is closed. That of a framework's context can be nil
 		// then, which would read as success, so it gets a context of the library's.
-		waiting := signal.New(ctx, env.Abort, nil)
+		waiting := contexts.New(ctx, env.Abort, nil)
 		defer waiting.End()
 		err := s.units.Acquire(waiting, n)
 		if err == nil {
 			return nil
 		}
 		s.units.Release(0) // Weighted wakes those behind only if units are free, but they may need none
-		return &outcome.Failure[error]{Canceled: cmp.Or(env.Stopped(ctx), outcome.Ended(waiting))}
+		return &failure.Of[error]{Canceled: cmp.Or(env.Stopped(ctx), outcome.Ended(waiting))}
 	})
 }
 
 // Slot is like Permit, but is refused with [ErrFull] if it would have to wait.
 // A request that could never fit is refused with a different error.
 func (s *Semaphore) Slot(n int64) tenure.Resource[deferred.Unit, error] {
-	return s.lend(n, func(context.Context, core.Env) *outcome.Failure[error] { return outcome.Refused(ErrFull) })
+	return s.lend(n, func(context.Context, core.Env) *failure.Of[error] { return failure.Refused(ErrFull) })
 }
 
 // lend returns the resource that holds n units. If they are not free, it calls whenBusy, which
 // gets them or returns why not.
-func (s *Semaphore) lend(n int64, whenBusy func(context.Context, core.Env) *outcome.Failure[error]) tenure.Resource[deferred.Unit, error] {
-	outcome.Require(s.units != nil, "limit.Semaphore", "not made by NewSemaphore")
+func (s *Semaphore) lend(n int64, whenBusy func(context.Context, core.Env) *failure.Of[error]) tenure.Resource[deferred.Unit, error] {
+	misuse.Require(s.units != nil, "limit.Semaphore", "not made by NewSemaphore")
 	// Weighted would block an oversized request until its context ends.
 	if n < 0 || n > s.size {
 		return tenure.Fail[deferred.Unit](fmt.Errorf("limit: a request for %d can never fit a semaphore of size %d", n, s.size))
@@ -73,7 +75,7 @@ func (s *Semaphore) lend(n int64, whenBusy func(context.Context, core.Env) *outc
 		return nil
 	})
 	return tenure.Resource[deferred.Unit, error](core.Wrap(core.Func[deferred.Unit, error](
-		func(ctx context.Context, env core.Env) (deferred.Unit, core.Held, *outcome.Failure[error]) {
+		func(ctx context.Context, env core.Env) (deferred.Unit, core.Held, *failure.Of[error]) {
 			taken := s.units.TryAcquire(n)
 			if !taken {
 				fail := whenBusy(ctx, env)

@@ -7,9 +7,11 @@ import (
 
 	"github.com/samber/mo"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 var errNilHandle = errors.New("resource.Define: acquire returned a nil Handle")
@@ -22,9 +24,9 @@ var errNilHandle = errors.New("resource.Define: acquire returned a nil Handle")
 // an error, and releases a handle that comes too late. If acquire fails or
 // panics, it is for acquire to release what it had got.
 func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], error)) Resource[A, E] {
-	outcome.Require(acquire != nil, "resource.Define", "nil function")
-	return Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
-		return core.Open(ctx, env, func(own context.Context) (A, core.Held, *outcome.Failure[E]) {
+	misuse.Require(acquire != nil, "resource.Define", "nil function")
+	return Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
+		return core.Open(ctx, env, func(own context.Context) (A, core.Held, *failure.Of[E]) {
 			d := &defining{outer: ctx, env: env.Dooming(nil)} // acquire may deal with a failure
 			d.own = definingKey.With(own, d)
 			defer d.over.Store(true)
@@ -32,15 +34,16 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 			h, ok := result.Right()
 			switch {
 			case err != nil:
-				fail := outcome.RestorePause(&d.relay, outcome.Unfold[E](&d.relay, err))
+				fail := failure.Unfold[E](&d.relay, err)
 				if h != nil {
 					return h.Value(), h.held(), fail // for Open to release
 				}
 				return core.Fail[A](fail)
 			case !ok:
-				return core.Fail[A](outcome.RestorePause(&d.relay, outcome.Refused(result.MustLeft())))
+				refusal := result.MustLeft()
+				return core.Fail[A](failure.WithAdviceFrom(&d.relay, failure.Refused(refusal), outcome.AsError(refusal)))
 			case h == nil:
-				return core.Fail[A](outcome.Faulted[E](errNilHandle))
+				return core.Fail[A](failure.Faulted[E](errNilHandle))
 			}
 			return h.Value(), h.held(), nil
 		})
@@ -52,28 +55,32 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 type defining struct {
 	own, outer context.Context
 	env        core.Env
-	relay      outcome.Relay
+	relay      failure.Relay
 	over       atomic.Bool
 }
 
-var definingKey = new(signal.Key)
+var definingKey = new(contexts.Key)
 
 // AcquireSync is [Resource.Acquire] on the calling goroutine. Inside [Define], pass
 // on the context that acquire was given: r then counts towards the limit on
 // depth, and its opens get contexts that outlast a later timeout or failure.
 func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handle[A], E], error) {
 	var env core.Env
-	var relay *outcome.Relay
+	var relay *failure.Relay
 	if d, ok := ctx.Value(definingKey).(*defining); ok && !d.over.Load() {
-		if rebased, ok := signal.Rebase(ctx, d.own, d.outer); ok {
+		if rebased, ok := contexts.Rebase(ctx, d.own, d.outer); ok {
 			ctx, env, relay = rebased, d.env, &d.relay
 		}
 	}
 	h, fail := core.OpenHandle(ctx, env, core.Resource[A, E](r).Node(), core.Caller())
 	if fail != nil {
 		result, err := core.Typed[*Handle[A]](fail)
-		outcome.Relayed(relay, fail, err)
-		outcome.NotePause(relay, fail)
+		if err != nil {
+			failure.Note(relay, fail, err, true)
+		} else {
+			failure.Note(relay, fail, outcome.AsError(result.MustLeft()), false)
+		}
+		env.WithdrawPause() // the caller may do without r
 		return result, err
 	}
 	return mo.Right[E]((*Handle[A])(h)), nil
@@ -90,7 +97,7 @@ func (f releaseFunc) Close(ctx context.Context, _ struct{}, exit error) error {
 
 // releasingKey marks the context of a NewHandle's release with its core.Exit. It lets
 // CloseWith carry on the enclosing release, as a built-in combinator would.
-var releasingKey = new(signal.Key)
+var releasingKey = new(contexts.Key)
 
 // A Dependency is a *[Handle] of any type.
 type Dependency interface{ held() core.Held }
@@ -101,7 +108,7 @@ type Dependency interface{ held() core.Held }
 // The handle is lost when any handle in restsOn is. It is for release to
 // release those, usually with [Handle.CloseWith].
 func NewHandle[A any](value A, release func(ctx context.Context, exit error) error, restsOn ...Dependency) *Handle[A] {
-	outcome.Require(release != nil, "resource.NewHandle", "nil function")
+	misuse.Require(release != nil, "resource.NewHandle", "nil function")
 	var held core.Held
 	for _, dependency := range restsOn {
 		below := dependency.held()

@@ -5,9 +5,10 @@ import (
 	"runtime"
 
 	"github.com/tenure/tenure/deferred"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // A Handle keeps an acquired value open until it is released. Its methods are
@@ -37,7 +38,7 @@ func (h *Handle[A]) Close() error { return h.CloseWith(h.core().Context(), nil) 
 // the use ended: exit is nil after success. It does not return exit.
 func (h *Handle[A]) CloseWith(ctx context.Context, exit error) error {
 	enclosing, _ := ctx.Value(releasingKey).(core.Exit)
-	return outcome.NotTheExit(h.core().Release(&signal.Detached{Values: ctx}, enclosing.Resume(exit)), exit)
+	return outcome.NotTheExit(h.core().Release(&contexts.Detached{Values: ctx}, enclosing.Resume(exit)), exit)
 }
 
 // Lost returns a channel that is closed if the value is lost while it is held.
@@ -58,7 +59,7 @@ func (h *Handle[A]) held() core.Held { return h.core().Held() }
 // The check lasts until stop or ReportLeaks is called. Like any finalizer, it
 // may not get to run before the program exits.
 func ReportLeaks(report func(acquiredAt runtime.Frame)) (stop func()) {
-	outcome.Require(report != nil, "resource.ReportLeaks", "nil function")
+	misuse.Require(report != nil, "resource.ReportLeaks", "nil function")
 	core.LeakReporter.Store(&report)
 	return func() { core.LeakReporter.CompareAndSwap(&report, nil) }
 }

@@ -13,9 +13,11 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // A Result is a value of type A (Right) or a refusal of type E (Left).
@@ -35,26 +37,26 @@ type Resource[A, E any] core.Resource[A, E]
 // cannot leak, even when value and cancellation coincide. Someone who stops
 // waiting in any other way must still collect the outcome.
 func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*Handle[A], E]] {
-	outcome.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
+	misuse.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
 	out := new(cell.Cell[Result[*Handle[A], E]])
 	site := core.Caller()
 	// By the time the value arrives, a framework's ctx may have forgotten that it ended, or be serving
 	// another request. The value would then be left to an Await that has given up.
-	steady := signal.Steady(ctx)
+	steady := contexts.Steady(ctx)
 	canceled := func() error {
 		if err := outcome.Canceled(steady); err != nil {
 			return err
 		}
 		return outcome.Canceled(ctx)
 	}
-	reject := func(fail *outcome.Failure[E]) {
+	reject := func(fail *failure.Of[E]) {
 		result, err := core.Typed[*Handle[A]](fail)
 		if canceled() != nil {
 			outcome.Log(fail.Unasked())
 		}
 		out.Settle(result, err)
 	}
-	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *outcome.Failure[E]) {
+	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *failure.Of[E]) {
 		if fail != nil {
 			reject(fail)
 			return
@@ -68,7 +70,7 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 			}
 		}
 		h.Held().Finish(ctx, core.Exit{Err: stopped}, func(err error) {
-			reject(outcome.FailedRelease[E](err).With(&outcome.Failure[E]{Canceled: stopped}))
+			reject(failure.FailedRelease[E](err).With(&failure.Of[E]{Canceled: stopped}))
 		})
 	})
 	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())

@@ -9,7 +9,10 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -26,7 +29,7 @@ type Option struct{ limit int }
 // WithLimit lets at most n spawned tasks run at once. It panics unless n is
 // positive.
 func WithLimit(n int) Option {
-	outcome.Require(n > 0, "scope.WithLimit", "the limit must be positive")
+	misuse.Require(n > 0, "scope.WithLimit", "the limit must be positive")
 	return Option{limit: n}
 }
 
@@ -60,12 +63,12 @@ type Scope struct {
 func New(opts ...Option) resource.Resource[*Scope, error] {
 	limit := 0
 	for _, o := range opts {
-		outcome.Require(o.limit > 0, "scope.New", "zero Option")
+		misuse.Require(o.limit > 0, "scope.New", "zero Option")
 		limit = o.limit
 	}
 	return resource.Resource[*Scope, error](core.Wrap(core.Func[*Scope, error](
-		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *outcome.Failure[error]) {
-			s := &Scope{endsWith: ctx.Done(), starter: signal.WorkOf(ctx)}
+		func(ctx context.Context, _ core.Env) (*Scope, core.Held, *failure.Of[error]) {
+			s := &Scope{endsWith: ctx.Done(), starter: contexts.WorkOf(ctx)}
 			s.group.Init(ctx, ctx)
 			if limit > 0 {
 				s.slots = make(chan struct{}, limit)
@@ -105,7 +108,7 @@ func (s *Scope) release(ctx context.Context, exit core.Exit) error {
 	}
 	owner.Flush()
 	if ctx.Done() == s.endsWith { // the tasks are cancelled with it anyway, so the drain need not watch it
-		ctx = &signal.Detached{Values: ctx}
+		ctx = &contexts.Detached{Values: ctx}
 	}
 	undone := exit.Drain(ctx, &s.group, nil, "the tasks of a scope (its release waits for them: end them with Scope.Stop, or run them with service.New)")
 	defer exit.Running("the background work of a scope")()

@@ -8,8 +8,8 @@ import (
 
 	"github.com/tenure/tenure/deferred"
 	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
@@ -129,7 +129,7 @@ func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Defe
 	if link != nil {
 		out.OnDemand(link.Demand)
 	}
-	ctx, stop := signal.WithCancel(link.Begin(s.group.Ctx))
+	ctx, stop := contexts.WithCancel(link.Begin(s.group.Ctx))
 	var v T
 	go outcome.Finally(func() (err error) {
 		v, err = task(ctx)
@@ -163,8 +163,8 @@ func (s *Scope) Nest(ctx context.Context, f func(context.Context) error) error {
 		return err
 	}
 	work := &waitgraph.Work{Group: &s.group.Work}
-	defer signal.WorkOf(ctx).MustWaitFor(work).End()
-	ctx, cancel := signal.WithCancel(signal.WithWork(ctx, work))
+	defer contexts.WorkOf(ctx).MustWaitFor(work).End()
+	ctx, cancel := contexts.WithCancel(contexts.WithWork(ctx, work))
 	defer cancel(nil)
 	if s.group.Ctx.Err() != nil {
 		cancel(context.Cause(s.group.Ctx)) // AfterFunc would be late

@@ -11,7 +11,7 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 var (
@@ -38,7 +38,7 @@ var (
 // An http.Server cannot serve again after it has stopped, so a second open of the same one is refused.
 // HTTP panics if server is nil.
 func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
-	outcome.Require(server != nil, "service.HTTP", "nil server")
+	misuse.Require(server != nil, "service.HTTP", "nil server")
 	return HTTPOn(func(ctx context.Context) (net.Listener, error) {
 		port := ":http"
 		if server.TLSConfig != nil {
@@ -51,8 +51,8 @@ func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 // HTTPOn is [HTTP] on the listener that listen opens, such as a Unix socket or an inherited one.
 // It owns that listener: do not close it elsewhere. HTTPOn panics if listen or server is nil.
 func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Server) tenure.Resource[net.Addr, error] {
-	outcome.Require(listen != nil, "service.HTTPOn", "nil listen function")
-	outcome.Require(server != nil, "service.HTTPOn", "nil server")
+	misuse.Require(listen != nil, "service.HTTPOn", "nil listen function")
+	misuse.Require(server != nil, "service.HTTPOn", "nil server")
 	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaim)
 	return tenure.Bind(claimed, func(h *httpServer) tenure.Resource[net.Addr, error] {
 		return tenure.Bind(listening(listen), func(l *listener) tenure.Resource[net.Addr, error] {

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
@@ -59,7 +60,7 @@ func (p *program) stopWith(ctx context.Context) (forget func() bool) {
 		p.startGrace()
 		p.stop.Fire(tasks.ErrStopped)
 	}
-	ctx = signal.Steady(ctx)
+	ctx = contexts.Steady(ctx)
 	if ctx.Err() != nil {
 		ask() // before the start, so that nothing is opened
 	}

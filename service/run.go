@@ -8,10 +8,12 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/deadline"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -22,13 +24,13 @@ type Option struct{ apply func(grace *deadline.Limit) }
 // print the error before Kubernetes, at its default of 30, kills the process. It panics unless d is
 // positive.
 func WithGrace(d time.Duration) Option {
-	outcome.Require(d > 0, "service.WithGrace", "the duration must be positive")
+	misuse.Require(d > 0, "service.WithGrace", "the duration must be positive")
 	return Option{func(grace *deadline.Limit) { grace.Duration = d }}
 }
 
 // WithClock sets the clock that measures the grace. The default is the real one.
 func WithClock(c clock.Clock) Option {
-	outcome.Require(c != nil, "service.WithClock", "nil clock")
+	misuse.Require(c != nil, "service.WithClock", "nil clock")
 	return Option{func(grace *deadline.Limit) { grace.Clock = c }}
 }
 
@@ -52,16 +54,16 @@ func WithClock(c clock.Clock) Option {
 func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...Option) error {
 	grace := deadline.Limit{Clock: timing.Real, Duration: 25 * time.Second, Who: "service.Run"}
 	for _, o := range opts {
-		outcome.Require(o.apply != nil, "service.Run", "zero Option")
+		misuse.Require(o.apply != nil, "service.Run", "zero Option")
 		o.apply(&grace)
 	}
 	p := newProgram(grace)
 	defer p.end()
 	defer p.stopWith(ctx)()
 
-	ctx = &signal.Detached{Values: ctx}
+	ctx = &contexts.Detached{Values: ctx}
 	started := p.deadline.Blame("an open (the start has not ended; an open must return when its context does)")
-	go core.Attempt(ctx, p.env(), core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *outcome.Failure[E]) {
+	go core.Attempt(ctx, p.env(), core.Resource[A, E](r).Node(), func(_ A, held core.Held, fail *failure.Of[E]) {
 		started()
 		if fail != nil {
 			p.finish(failedStart(fail, p.failedFirst.Load()))
@@ -74,7 +76,7 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 
 // failedStart returns the error of Run for a start that ended with fail. If a request to stop ended
 // it, what its opens said no longer matters, and is only logged.
-func failedStart[E any](fail *outcome.Failure[E], failedFirst bool) error {
+func failedStart[E any](fail *failure.Of[E], failedFirst bool) error {
 	if fail.Canceled == nil || failedFirst || fail.Fault != nil || errors.Is(fail.Err, tenure.ErrLost) {
 		return fail.Unasked()
 	}

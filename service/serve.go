@@ -8,7 +8,8 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 var errNeverAccepted = errors.New("service: serve returned before it had begun to accept")
@@ -25,8 +26,8 @@ var errNeverAccepted = errors.New("service: serve returned before it had begun t
 //
 // serve gets a wrapper, and not the very value that listen returned. Serve panics if listen or serve is nil.
 func Serve(listen func(context.Context) (net.Listener, error), serve func(net.Listener) error, stop func(context.Context) error) tenure.Resource[net.Addr, error] {
-	outcome.Require(listen != nil, "service.Serve", "nil listen function")
-	outcome.Require(serve != nil, "service.Serve", "nil serve function")
+	misuse.Require(listen != nil, "service.Serve", "nil listen function")
+	misuse.Require(serve != nil, "service.Serve", "nil serve function")
 	if stop == nil {
 		stop = func(context.Context) error { return nil }
 	}
@@ -45,7 +46,7 @@ func serving(l *listener, serve func(net.Listener) error, stop func(context.Cont
 		}
 		return err
 	}
-	open := func(ctx context.Context) (net.Addr, core.Held, *outcome.Failure[error]) {
+	open := func(ctx context.Context) (net.Addr, core.Held, *failure.Of[error]) {
 		addr, s := l.Addr(), &running{run: run, stop: stop, runName: serve, stopName: stopName}
 		held := s.start(ctx)
 		// A cancellation does not end this wait, since the release would then call stop too early.
@@ -57,13 +58,13 @@ func serving(l *listener, serve func(net.Listener) error, stop func(context.Cont
 			return addr, held, nil
 		}
 		_ = s.Release(ctx, core.Exit{}) // returns the loss, which is s.err over again
-		if fail := outcome.Errored[error](s.err); fail.Fault != nil {
+		if fail := failure.Errored[error](s.err); fail.Fault != nil {
 			return core.Fail[net.Addr](fail)
 		}
-		return core.Fail[net.Addr](outcome.Refused(s.err))
+		return core.Fail[net.Addr](failure.Refused(s.err))
 	}
 	return tenure.Resource[net.Addr, error](core.Wrap(core.Func[net.Addr, error](
-		func(ctx context.Context, env core.Env) (net.Addr, core.Held, *outcome.Failure[error]) {
+		func(ctx context.Context, env core.Env) (net.Addr, core.Held, *failure.Of[error]) {
 			return core.Open(ctx, env, open)
 		})))
 }

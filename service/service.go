@@ -13,7 +13,10 @@ import (
 	"sync/atomic"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -35,9 +38,9 @@ var errReturned = errors.New("service: run returned before it was asked to stop"
 //
 // New panics if run is nil.
 func New(run, stop func(context.Context) error) tenure.Resource[tenure.Unit, error] {
-	outcome.Require(run != nil, "service.New", "nil run function")
+	misuse.Require(run != nil, "service.New", "nil run function")
 	return tenure.Resource[tenure.Unit, error](core.Wrap(core.Func[tenure.Unit, error](
-		func(ctx context.Context, _ core.Env) (tenure.Unit, core.Held, *outcome.Failure[error]) {
+		func(ctx context.Context, _ core.Env) (tenure.Unit, core.Held, *failure.Of[error]) {
 			s := &running{run: run, stop: stop, runName: run, stopName: stop}
 			return tenure.Unit{}, s.start(ctx), nil
 		})))
@@ -56,7 +59,7 @@ type running struct {
 
 // start calls run, and returns the Held that stops it.
 func (s *running) start(ctx context.Context) core.Held {
-	s.group.Init(ctx, new(signal.BackgroundOf(ctx)))
+	s.group.Init(ctx, new(contexts.BackgroundOf(ctx)))
 	s.group.Enter()
 	go s.work()
 	held := core.Held{Releaser: s, Loss: &s.loss}.With(nil, s.group.Set(false))

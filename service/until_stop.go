@@ -3,8 +3,8 @@ package service
 import (
 	"net/http"
 
-	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/contexts"
+	"github.com/tenure/tenure/internal/misuse"
 )
 
 // UntilStop marks h as a route that streams: server-sent events, a long poll or a WebSocket. Without the
@@ -17,7 +17,7 @@ import (
 // The context of the request must derive from the one that the server made. Otherwise, and under any
 // other server, UntilStop changes nothing. It panics if h is nil.
 func UntilStop(h http.Handler) http.Handler {
-	outcome.Require(h != nil, "service.UntilStop", "nil handler")
+	misuse.Require(h != nil, "service.UntilStop", "nil handler")
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c := connOf(r.Context())
 		if c == nil {
@@ -34,7 +34,7 @@ func UntilStop(h http.Handler) http.Handler {
 		c.streams.Add(1)
 		defer c.streams.Add(-1)
 
-		ctx := signal.New(r.Context(), &c.traffic.draining, nil)
+		ctx := contexts.New(r.Context(), &c.traffic.draining, nil)
 		defer ctx.End()
 		h.ServeHTTP(w, r.WithContext(ctx))
 	})

@@ -16,7 +16,8 @@ import (
 
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -36,8 +37,8 @@ type TB interface {
 // mock.Add and synctest.Wait. It does not wait for a goroutine of yours that the mock
 // wakes, such as a monitor, nor for a refresh that a use has started. synctest.Wait does.
 func Advance(mock *clock.Mock, d time.Duration) {
-	outcome.Require(mock != nil, "tenuretest.Advance", "nil clock")
-	outcome.Require(d >= 0, "tenuretest.Advance", "negative duration")
+	misuse.Require(mock != nil, "tenuretest.Advance", "nil clock")
+	misuse.Require(d >= 0, "tenuretest.Advance", "negative duration")
 	timing.Advance(mock, d)
 }
 
@@ -48,7 +49,7 @@ func Track[A, E any](t TB, name string, r tenure.Resource[A, E]) tenure.Resource
 	var live atomic.Int64
 	failIfHeld(t, name, func() int { return int(live.Load()) })
 	counter := tenure.Resource[tenure.Unit, E](core.Wrap(core.Func[tenure.Unit, E](
-		func(context.Context, core.Env) (tenure.Unit, core.Held, *outcome.Failure[E]) {
+		func(context.Context, core.Env) (tenure.Unit, core.Held, *failure.Of[E]) {
 			live.Add(1)
 			return tenure.Unit{}, core.Held{Releaser: core.ReleaseFunc(func(context.Context, core.Exit) error {
 				live.Add(-1)

@@ -73,17 +73,13 @@ func shared(server dialer, warm time.Duration, owner *scope.Scope, o tenure.Obse
 		tenure.WithScope(owner), tenure.WithObserver("seat", o), tenure.WithErrorHandler(logUnexpected))
 }
 
-// logUnexpected gets the failures that no request was waiting for.
+// logUnexpected gets the failures that no request was waiting for. Two kinds harm no request, and are
+// not worth a line each: the loss of an idle seat, and a renewal that the server puts off.
 func logUnexpected(err error) {
-	if !isHarmless(err) {
+	refused, _ := tenure.AsRefusal[refusal](err)
+	if !errors.Is(err, tenure.ErrLost) && refused.Reason != busy {
 		slog.Error("keeping a seat", "error", err)
 	}
-}
-
-// isHarmless reports whether err is the loss of an idle seat, or a renewal that the server has put off.
-func isHarmless(err error) bool {
-	refused, _ := tenure.AsRefusal[refusal](err)
-	return errors.Is(err, tenure.ErrLost) || refused.Reason == busy
 }
 
 // unshared, for comparison, connects and takes a seat for every request.

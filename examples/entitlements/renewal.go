@@ -26,29 +26,26 @@ type renewal struct {
 // renew keeps one key of each user busy for the given time, on harsh terms.
 func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renewal, _ error) {
 	server.setTerms(harshTerms)
-	owner, err := tenure.Open(ctx, scope.New())
-	if err != nil {
-		return r, err
-	}
-	seats := shared(server.dial, time.Minute, owner.Value(), tenure.Observers())
-	var requests requestCounts
-	keepBusy := func(d time.Duration) error {
-		var g errgroup.Group
-		for _, user := range users {
-			g.Go(func() error { return keepAsking(ctx, seats.Get(request{user, "search"}), d, &requests) })
+	err := tenure.Use(ctx, scope.New(), func(ctx context.Context, owner *scope.Scope) error {
+		seats := shared(server.dial, time.Minute, owner, tenure.Observers())
+		var requests requestCounts
+		keepBusy := func(d time.Duration) error {
+			var g errgroup.Group
+			for _, user := range users {
+				g.Go(func() error { return keepAsking(ctx, seats.Get(request{user, "search"}), d, &requests) })
+			}
+			return g.Wait()
 		}
-		return g.Wait()
-	}
-	err = keepBusy(0)
-	before := seats.Stats()
-	err = errors.Join(err, keepBusy(d))
-	after := seats.Stats()
-
-	// A renewal that is still running reports to the scope, and may yet be told to retry.
-	if closed := owner.Close(); !isHarmless(closed) {
-		err = errors.Join(err, closed)
-	}
-	r = renewal{server.report(), d, requests.made.Load(), requests.refused.Load(), after.Refreshes, after.Waited - before.Waited}
+		if err := keepBusy(0); err != nil {
+			return err
+		}
+		before := seats.Stats()
+		err := keepBusy(d)
+		after := seats.Stats()
+		r = renewal{lasted: d, requests: requests.made.Load(), refused: requests.refused.Load(), renewed: after.Refreshes, waited: after.Waited - before.Waited}
+		return err
+	})
+	r.counts = server.report()
 	return r, errors.Join(err, r.leak())
 }
 

@@ -18,6 +18,7 @@ const (
 // A Pause is a time during which the callers of a key get its last failure.
 type Pause struct {
 	Since, Until time.Duration
+	Asked        bool // the failure asked for it
 	Cause        Cause
 }
 
@@ -29,7 +30,7 @@ type Cause interface {
 
 // Keys remembers the keys that are in trouble. The keys must be comparable.
 type Keys struct {
-	Policy
+	*Policy
 	records map[any]*record
 	pausing minheap.Heap[*record] // by the end of the pause, which may have passed
 	quiet   minheap.Heap[*record] // by when they are to be forgotten
@@ -75,7 +76,7 @@ func (k *Keys) EndAttempt(key any, h History, now time.Duration) {
 	if h.patience == 0 {
 		return
 	}
-	r := k.keep(key, timing.Later(now, max(k.Linger, minPatience)))
+	r := k.keep(key, timing.Later(now, max(k.Linger, MinPatience)))
 	r.history.patience = h.patience
 	if r.pause.Cause == nil {
 		r.history.pause = h.pause

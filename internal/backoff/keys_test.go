@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/backoff"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 )
 
 type cause struct{ forgotten int }
@@ -17,13 +17,13 @@ type cause struct{ forgotten int }
 func (c *cause) Forgotten() { c.forgotten++ }
 
 func newKeys(capacity int) *backoff.Keys {
-	return &backoff.Keys{Policy: backoff.Policy{FirstPause: time.Second, PauseLimit: 10 * time.Second, Capacity: capacity}}
+	return &backoff.Keys{Policy: &backoff.Policy{FirstPause: time.Second, PauseLimit: 10 * time.Second, Capacity: capacity}}
 }
 
 // fail starts a pause of the given length.
 func fail(k *backoff.Keys, key any, now, length time.Duration) *cause {
 	c := new(cause)
-	h, _ := k.AfterFailure(k.History(key), outcome.Pause{})
+	h, _ := k.AfterFailure(k.History(key), failure.Advice{})
 	k.StartPause(key, h, backoff.Pause{Since: now, Until: now + length, Cause: c})
 	return c
 }

@@ -11,15 +11,15 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/timing"
 )
 
 // The bounds of the first patience. Less would throw away opens that are only slow. With more, one
 // hung open would take down a key that has a long linger for as long as that.
 const (
-	minPatience = time.Minute
-	maxPatience = 10 * time.Minute
+	MinPatience = time.Minute
+	MaxPatience = 10 * time.Minute
 )
 
 // A Policy is what the options of a table say. A zero turns a feature off.
@@ -38,7 +38,7 @@ type History struct {
 
 // Patience returns how long an attempt may go on after a caller has given up on it.
 func (p Policy) Patience(h History) time.Duration {
-	return cmp.Or(h.patience, min(max(p.Linger, minPatience), maxPatience))
+	return cmp.Or(h.patience, min(max(p.Linger, MinPatience), MaxPatience))
 }
 
 // AfterHang returns h after an attempt has been cancelled for taking too long. It may have been slow
@@ -53,25 +53,25 @@ func (p Policy) AfterHang(h History) History {
 // That shows only that the least patience may be too little. Doubling a longer one would let the next hang
 // keep the key down for longer, for no reason.
 func (p Policy) AfterSlowRefresh(h History) History {
-	h.patience = max(p.Patience(h), 2*minPatience)
+	h.patience = max(p.Patience(h), 2*MinPatience)
 	return h
 }
 
 // AfterFailure returns h after a failure, and the pause that this starts, which is zero for none.
 // advice is what the failure itself says.
-func (p Policy) AfterFailure(h History, advice outcome.Pause) (History, time.Duration) {
+func (p Policy) AfterFailure(h History, advice failure.Advice) (History, time.Duration) {
 	if advice.Asked {
-		if advice.For == 0 { // nothing is wrong with the backend
+		if advice.Left == 0 { // nothing is wrong with the backend
 			h.pause = 0
 		}
-		return h, advice.For
+		return h, advice.Left
 	}
 	h.pause = max(timing.Doubled(h.pause, p.PauseLimit), p.FirstPause)
 	pause := timing.Jittered(h.pause)
-	if advice.For > 0 {
+	if advice.Left > 0 {
 		// The failure is that of a table below, which will try again by then. Pausing for longer
 		// would stack one backoff on the other.
-		pause = min(pause, advice.For)
+		pause = min(pause, advice.Left)
 	}
 	return h, pause
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/backoff"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 )
 
 var healthy backoff.History
@@ -18,14 +18,14 @@ func TestPausesDoubleUpToTheLimit(t *testing.T) {
 	p, h := backoff.Policy{FirstPause: time.Second, PauseLimit: 5 * time.Second}, healthy
 	for _, longest := range []time.Duration{1, 2, 4, 5, 5} {
 		var pause time.Duration
-		h, pause = p.AfterFailure(h, outcome.Pause{})
+		h, pause = p.AfterFailure(h, failure.Advice{})
 		require.LessOrEqual(t, pause, longest*time.Second)
 		require.GreaterOrEqual(t, pause, longest*time.Second/2)
 	}
 }
 
 func TestWithoutALimitNothingIsAFailureToPauseFor(t *testing.T) {
-	h, pause := backoff.Policy{}.AfterFailure(healthy, outcome.Pause{})
+	h, pause := backoff.Policy{}.AfterFailure(healthy, failure.Advice{})
 	assert.Zero(t, h)
 	assert.Zero(t, pause)
 	assert.False(t, backoff.Policy{}.LossIsFailure(-1))
@@ -54,15 +54,15 @@ func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
 
 func TestAFailureCanSayHowLongToPause(t *testing.T) {
 	p := backoff.Policy{FirstPause: time.Minute, PauseLimit: time.Hour}
-	failing, _ := p.AfterFailure(healthy, outcome.Pause{})
+	failing, _ := p.AfterFailure(healthy, failure.Advice{})
 
-	h, pause := p.AfterFailure(failing, outcome.Pause{For: 5 * time.Hour, Asked: true})
+	h, pause := p.AfterFailure(failing, failure.Advice{Left: 5 * time.Hour, Asked: true})
 	assert.Equal(t, []any{failing, 5 * time.Hour}, []any{h, pause})
-	h, pause = p.AfterFailure(failing, outcome.Pause{Asked: true})
+	h, pause = p.AfterFailure(failing, failure.Advice{Asked: true})
 	assert.Equal(t, []any{healthy, time.Duration(0)}, []any{h, pause})
 
-	_, pause = p.AfterFailure(failing, outcome.Pause{For: time.Second})
+	_, pause = p.AfterFailure(failing, failure.Advice{Left: time.Second})
 	assert.Equal(t, time.Second, pause, "a pause below ends this one")
-	_, pause = backoff.Policy{}.AfterFailure(healthy, outcome.Pause{For: time.Second})
+	_, pause = backoff.Policy{}.AfterFailure(healthy, failure.Advice{Left: time.Second})
 	assert.Zero(t, pause, "and starts none")
 }

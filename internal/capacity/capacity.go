@@ -6,8 +6,8 @@
 // nobody has claimed goes to whoever has waited longest.
 //
 // The package has no lock, clock or goroutine: the table calls it under its own mutex. Most methods
-// only take note of a change. [Limit.Settle] then acts on the notes, by calling the members, which
-// may make more notes. So no decision starts in the middle of another.
+// only take note of a change. [Limit.Settle] and [Ticket.Ask] then act on the notes, by calling the members,
+// which may make more notes. So no decision starts in the middle of another.
 package capacity
 
 import (
@@ -36,6 +36,8 @@ type Request struct {
 	Waits bool
 	// UnusedSince keeps it from evicting a member that was used after this time.
 	UnusedSince time.Duration
+	// SparesRefreshes keeps it from evicting the members that have called Refreshing.
+	SparesRefreshes bool
 }
 
 // A Ticket is one member's standing with a Limit. The nil Ticket is that of a member of a table
@@ -49,6 +51,7 @@ type Ticket struct {
 
 	list             *ring.List[*Ticket] // the one of the Limit's lists that it is in, or nil
 	link             ring.Node[*Ticket]
+	heap             *minheap.Heap[*Ticket] // the one of the Limit's heaps that it is in, or nil
 	idle             minheap.Node[*Ticket]
 	victim, claimant *Ticket // the claimant waits for the room of the victim
 }
@@ -60,12 +63,13 @@ type Limit struct {
 	// idle is ordered by last use, as that was when Idle was called. The true last use is never
 	// earlier, so if the first member has not been used since, it has been idle longest.
 	idle minheap.Heap[*Ticket]
+	// refreshing is apart from idle so that a request which spares them need not walk past each.
+	refreshing minheap.Heap[*Ticket]
 
 	// Those who wait for room, in the order in which they get any that is free.
 	granted  ring.List[*Ticket] // their victims have left
 	evicting ring.List[*Ticket] // their victims have not
 	line     ring.List[*Ticket] // they found nothing to evict
-	arrived  ring.List[*Ticket] // Settle has not seen them yet
 
 	// unclaimed has members that are ending, and whose room nobody has claimed. One who may not wait
 	// in line may wait for these, as it would if it had evicted them a moment earlier.
@@ -78,25 +82,40 @@ func New(size int) *Limit { return &Limit{size: size} }
 // Taken returns the number of members that have room.
 func (l *Limit) Taken() int { return l.taken }
 
-// Ask notes that m needs room.
-func (l *Limit) Ask(m Member, r Request) *Ticket {
+// NewTicket returns the ticket with which m can ask for room.
+func (l *Limit) NewTicket(m Member, r Request) *Ticket {
 	t := &Ticket{limit: l, member: m, request: r}
 	t.link.Value, t.idle.Value = t, t
-	t.moveTo(&l.arrived)
 	return t
 }
 
 // Idle notes that the member, which has room, may be evicted.
 func (t *Ticket) Idle(lastUse minheap.Rank) {
 	if t != nil {
-		t.limit.idle.Put(&t.idle, lastUse)
+		t.offer(&t.limit.idle, lastUse)
 	}
 }
 
-// Busy undoes Idle.
-func (t *Ticket) Busy() {
+// Refreshing is Idle for a refresh that is running with nobody waiting for it.
+func (t *Ticket) Refreshing(rank minheap.Rank) {
 	if t != nil {
-		t.limit.idle.Remove(&t.idle)
+		t.offer(&t.limit.refreshing, rank)
+	}
+}
+
+func (t *Ticket) offer(heap *minheap.Heap[*Ticket], rank minheap.Rank) {
+	if t.heap != heap {
+		t.Busy()
+	}
+	t.heap = heap
+	heap.Put(&t.idle, rank)
+}
+
+// Busy undoes Idle and Refreshing.
+func (t *Ticket) Busy() {
+	if t != nil && t.heap != nil {
+		t.heap.Remove(&t.idle)
+		t.heap = nil
 	}
 }
 

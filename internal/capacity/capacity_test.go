@@ -63,7 +63,8 @@ func (m *member) idleSince(at time.Duration) *member {
 
 func (tb *table) ask(name string, r capacity.Request) *member {
 	m := &member{table: tb, name: name}
-	m.Ticket = tb.Ask(m, r)
+	m.Ticket = tb.NewTicket(m, r)
+	m.Ask()
 	return m
 }
 
@@ -86,12 +87,25 @@ func (tb *table) settle() []string {
 	return events
 }
 
-func TestNothingHappensBeforeSettle(t *testing.T) {
-	tb := &table{Limit: capacity.New(1)}
-	tb.ask("a", waits)
-	tb.ask("b", failFast)
+func TestRoomThatIsReturnedIsNotGivenOutBeforeSettle(t *testing.T) {
+	tb, m := full("a")
+	tb.ask("b", waits)
+	m[0].Return()
 	require.Empty(t, tb.events)
-	assert.Equal(t, []string{"start a", "refuse b"}, tb.settle())
+	assert.Equal(t, []string{"start b"}, tb.settle())
+}
+
+func TestARefreshIsEvictedInItsTurnButNotByARequestThatSparesRefreshes(t *testing.T) {
+	tb, m := full("old", "refresh", "recent", "newest")
+	for i := range m {
+		m[i].idleSince(time.Duration(i))
+	}
+	m[1].Refreshing(minheap.Rank{At: 1})
+	sparing := capacity.Request{UnusedSince: math.MaxInt64, SparesRefreshes: true}
+	for _, r := range []capacity.Request{sparing, sparing, failFast, failFast} {
+		tb.ask("x", r)
+	}
+	assert.Equal(t, []string{"evict old", "evict recent", "evict refresh", "evict newest"}, tb.settle())
 }
 
 func TestFreeRoomGoesToWhoeverHasWaitedLongest(t *testing.T) {
@@ -147,7 +161,9 @@ func TestARequestCanSpareMembers(t *testing.T) {
 		m[i].idleSince(time.Duration(i))
 	}
 	for _, name := range []string{"x", "y"} {
-		tb.ask(name, capacity.Request{UnusedSince: 1}).spares = m[0]
+		sparing := &member{table: tb, name: name, spares: m[0]}
+		sparing.Ticket = tb.NewTicket(sparing, capacity.Request{UnusedSince: 1})
+		sparing.Ask()
 	}
 	require.Equal(t, []string{"evict old", "refuse y"}, tb.settle())
 	tb.ask("z", failFast)

@@ -2,11 +2,11 @@ package capacity
 
 import "cmp"
 
-// Settle starts, evicts and refuses members until nothing more can be done. It must not be called
-// from a method of a Member.
+// Settle gives room to the members who wait for it, and evicts for them, until nothing more can be
+// done. It must not be called from a method of a Member.
 func (l *Limit) Settle() {
 	for {
-		waiting := cmp.Or(l.granted.Front(), l.evicting.Front(), l.line.Front(), l.arrived.Front())
+		waiting := cmp.Or(l.granted.Front(), l.evicting.Front(), l.line.Front())
 		if waiting == nil {
 			return
 		}
@@ -14,17 +14,26 @@ func (l *Limit) Settle() {
 			l.start(waiting.Value)
 			continue
 		}
-		if first := l.line.Front(); first != nil {
-			evicted := l.evictFor(first.Value)
-			if evicted {
-				continue
-			}
-		}
-		newcomer := l.arrived.Front()
-		if newcomer == nil {
+		first := l.line.Front()
+		if first == nil {
 			return
 		}
-		l.findRoomFor(newcomer.Value)
+		evicted := l.evictFor(first.Value)
+		if !evicted {
+			return
+		}
+	}
+}
+
+// Ask gives the member room, or has it wait for some, or refuses it. Those who are waiting already come
+// first. Like Settle, it must not be called from a method of a Member.
+func (t *Ticket) Ask() {
+	l := t.limit
+	l.Settle()
+	if l.taken < l.size {
+		l.start(t)
+	} else {
+		l.findRoomFor(t)
 	}
 }
 
@@ -46,18 +55,17 @@ func (l *Limit) findRoomFor(t *Ticket) {
 	case l.unclaimed.Front() != nil && l.line.Front() == nil:
 		t.claim(l.unclaimed.Front().Value)
 	default:
-		t.moveTo(nil)
 		t.member.Refuse()
 	}
 }
 
 // evictFor ends the member that has been idle longest, of those that t may evict, and claims its room.
 func (l *Limit) evictFor(t *Ticket) (evicted bool) {
-	for first := l.idle.First(); first != nil && first.Rank().At <= t.request.UnusedSince; first = l.idle.First() {
-		victim, lastUse := first.Value, first.Rank()
+	for victim := l.nextVictim(t.request); victim != nil; victim = l.nextVictim(t.request) {
+		heap, lastUse := victim.heap, victim.idle.Rank()
 		victim.Busy()
 		if !t.member.MayEvict(victim.member) {
-			defer victim.Idle(lastUse)
+			defer victim.offer(heap, lastUse)
 			continue
 		}
 		ending := victim.member.Evict(lastUse)
@@ -67,6 +75,18 @@ func (l *Limit) evictFor(t *Ticket) (evicted bool) {
 		}
 	}
 	return false
+}
+
+// nextVictim returns the member that has been idle longest, if r allows it to be evicted.
+func (l *Limit) nextVictim(r Request) *Ticket {
+	first, refresh := l.idle.First(), l.refreshing.First()
+	if refresh != nil && !r.SparesRefreshes && (first == nil || refresh.Rank().Before(first.Rank())) {
+		first = refresh
+	}
+	if first == nil || first.Rank().At > r.UnusedSince {
+		return nil
+	}
+	return first.Value
 }
 
 // Hurry is for a member whose victim is slow to end. It evicts another, but only once, so that

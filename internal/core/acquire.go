@@ -2,7 +2,7 @@
 // packages add names and Deferreds.
 //
 // A resource is a [Node]. Acquiring it gives a value and a [Held], which keeps the value
-// open, or else a Failure. An [Env] travels down an acquisition, and an [Exit] down a
+// open, or else a failure. An [Env] travels down an acquisition, and an [Exit] down a
 // release. Three functions hold the rules:
 //
 //   - [Open] calls an open of the user's, and decides whether it was cancelled.
@@ -15,10 +15,12 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
 
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -27,21 +29,21 @@ var errZeroResource = errors.New("tenure: zero Resource")
 
 // A Node knows how to acquire a value. Call it through [Acquire].
 type Node[A, E any] interface {
-	// Acquire returns a value and what keeps it open, or a Failure after it has
+	// Acquire returns a value and what keeps it open, or a failure after it has
 	// released whatever it got.
-	Acquire(ctx context.Context, env Env) (A, Held, *outcome.Failure[E])
+	Acquire(ctx context.Context, env Env) (A, Held, *failure.Of[E])
 }
 
 // Func is a Node made of a function.
-type Func[A, E any] func(ctx context.Context, env Env) (A, Held, *outcome.Failure[E])
+type Func[A, E any] func(ctx context.Context, env Env) (A, Held, *failure.Of[E])
 
 // Acquire calls f.
-func (f Func[A, E]) Acquire(ctx context.Context, env Env) (A, Held, *outcome.Failure[E]) {
+func (f Func[A, E]) Acquire(ctx context.Context, env Env) (A, Held, *failure.Of[E]) {
 	return f(ctx, env)
 }
 
 // Fail returns f as the results of Node.Acquire.
-func Fail[A, E any](f *outcome.Failure[E]) (a A, _ Held, _ *outcome.Failure[E]) { return a, Held{}, f }
+func Fail[A, E any](f *failure.Of[E]) (a A, _ Held, _ *failure.Of[E]) { return a, Held{}, f }
 
 // Resource is the representation of resource.Resource. Packages of this module
 // convert between the two; users cannot.
@@ -61,9 +63,9 @@ type Env struct {
 	// run. Each open derives its own context instead; see [Open].
 	Abort *signal.Signal
 
-	depth     Depth
-	sink      *outcome.Sink
-	unwinding *unwinding // nil for most; never changed
+	depth Depth
+	sink  *outcome.Sink
+	above *above // nil for most; never changed
 }
 
 // Stopped returns why the acquisition should stop, or nil.
@@ -74,12 +76,15 @@ func (env Env) Stopped(ctx context.Context) error {
 	return outcome.Canceled(ctx)
 }
 
-// Interrupted is Stopped for an acquisition that has failed; see [outcome.CanceledOrDone].
-func (env Env) Interrupted(ctx context.Context) error {
-	if err := env.Abort.Err(); err != nil {
-		return err
+// Interrupted is Stopped after a wait or a failure. done is the channel of ctx that was waited on. If that
+// is closed, the acquisition has been told to stop, although a framework's context may no longer say so.
+func (env Env) Interrupted(ctx context.Context, done <-chan struct{}) error {
+	select {
+	case <-done:
+		return cmp.Or(env.Abort.Err(), outcome.Ended(ctx))
+	default:
+		return env.Stopped(ctx)
 	}
-	return outcome.CanceledOrDone(ctx)
 }
 
 // Until returns an Env that is also stopped by s, which may be nil. The caller
@@ -106,7 +111,7 @@ const (
 )
 
 // Acquire acquires n, one level below env.
-func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *outcome.Failure[E]) {
+func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *failure.Of[E]) {
 	env.depth.levels++
 	if n == nil || env.depth.levels%stackDepth == 0 || ctx.Err() != nil || env.Abort.Fired() {
 		return acquireRare(ctx, env, n)
@@ -116,15 +121,15 @@ func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *ou
 
 // acquireRare has what would keep Acquire from being small: the reasons not to start, and the move to
 // a new goroutine before the stack gets too deep.
-func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, held Held, fail *outcome.Failure[E]) {
+func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, held Held, fail *failure.Of[E]) {
 	if n == nil {
-		return Fail[A](outcome.Faulted[E](errZeroResource))
+		return Fail[A](failure.Faulted[E](errZeroResource))
 	}
 	if stopped := env.Stopped(ctx); stopped != nil {
-		return Fail[A](&outcome.Failure[E]{Canceled: stopped})
+		return Fail[A](&failure.Of[E]{Canceled: stopped})
 	}
 	if env.depth.levels >= maxDepth {
-		return Fail[A](outcome.Faulted[E](outcome.ErrTooDeep))
+		return Fail[A](failure.Faulted[E](outcome.ErrTooDeep))
 	}
 	ended := make(chan error)
 	go outcome.Guard(func() { a, held, fail = n.Acquire(ctx, env) }, func(abnormal error) { ended <- abnormal })
@@ -133,29 +138,29 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 		runtime.Goexit()
 	}
 	if abnormal != nil {
-		fail = outcome.Faulted[E](abnormal)
+		fail = failure.Faulted[E](abnormal)
 	}
 	return a, held, fail
 }
 
 // Attempt is Acquire for a goroutine that the library owns: done gets the
 // outcome even if the goroutine exits.
-func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
+func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *failure.Of[E])) {
 	AttemptWith(ctx, env, new(outcome.Sink), n, done)
 }
 
 // AttemptWith is Attempt for a caller who has a Sink at hand, which saves an allocation.
-func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n Node[A, E], done func(A, Held, *outcome.Failure[E])) {
+func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n Node[A, E], done func(A, Held, *failure.Of[E])) {
 	var (
 		a    A
 		held Held
-		fail *outcome.Failure[E]
+		fail *failure.Of[E]
 	)
 	env.sink = sink
 	outcome.Guard(func() { a, held, fail = Acquire(ctx, env, n) }, func(abnormal error) {
 		stray := env.sink.Close()
 		if abnormal != nil {
-			fail = outcome.Faulted[E](outcome.Join(abnormal, stray))
+			fail = failure.Faulted[E](outcome.Join(abnormal, stray))
 		} else {
 			outcome.Log(stray)
 		}

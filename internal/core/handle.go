@@ -8,8 +8,9 @@ import (
 	"github.com/samber/mo"
 
 	"github.com/tenure/tenure/internal/cell"
+	"github.com/tenure/tenure/internal/contexts"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Handle is the representation of resource.Handle: a Held that is released at most once.
@@ -31,7 +32,7 @@ func NewHandle[A any](ctx context.Context, a A, held Held, site *Site) *Handle[A
 }
 
 // OpenHandle acquires n on the calling goroutine.
-func OpenHandle[A, E any](ctx context.Context, env Env, n Node[A, E], site *Site) (*Handle[A], *outcome.Failure[E]) {
+func OpenHandle[A, E any](ctx context.Context, env Env, n Node[A, E], site *Site) (*Handle[A], *failure.Of[E]) {
 	a, held, fail := Acquire(ctx, env, n)
 	held, fail = Conclude(ctx, env, held, fail, nil)
 	if fail != nil {
@@ -91,7 +92,7 @@ type postponer interface {
 
 // Start begins the release, unless it has begun, and returns its result.
 func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
-	ctx = &signal.Detached{Values: ctx}
+	ctx = &contexts.Detached{Values: ctx}
 	result, first := h.claim()
 	if !first {
 		return result
@@ -110,7 +111,7 @@ func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
 
 // Typed returns f as a result and an error. The error is nil only if the result says all
 // there is to say.
-func Typed[A, E any](f *outcome.Failure[E]) (result mo.Either[E, A], err error) {
+func Typed[A, E any](f *failure.Of[E]) (result mo.Either[E, A], err error) {
 	whole := false
 	if len(f.Refusals) > 0 {
 		var e E

@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/tenure/tenure/internal/contexts"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Open calls user code that opens something, and sorts out how it ended. If open fails,
@@ -13,7 +14,7 @@ import (
 //
 // If env can be aborted, open gets a context of its own. An abort cancels it only while
 // open is running; otherwise it is cancelled after the release.
-func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A, Held, *outcome.Failure[E])) (a A, held Held, fail *outcome.Failure[E]) {
+func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A, Held, *failure.Of[E])) (a A, held Held, fail *failure.Of[E]) {
 	openCtx := ctx
 	var canceller *cancelAfterRelease
 	if env.Abort != nil {
@@ -37,7 +38,7 @@ func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A,
 			// The open may have seen its Done closed, although a framework's ctx no longer says so.
 			fail = fail.AfterStop(ctx, cmp.Or(stopped, outcome.CanceledOrDone(openCtx)))
 		} else if stopped != nil {
-			fail = &outcome.Failure[E]{Canceled: stopped}
+			fail = &failure.Of[E]{Canceled: stopped}
 		}
 		held, fail = Conclude(ctx, env, held, fail, abnormal)
 	}()
@@ -48,7 +49,7 @@ func Open[A, E any](ctx context.Context, env Env, open func(context.Context) (A,
 
 // cancelAfterRelease releases what an open returned, and then ends the context that it was given.
 type cancelAfterRelease struct {
-	signal.Canceller
+	contexts.Canceller
 	inner Releaser
 }
 

@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
@@ -34,13 +35,13 @@ type Held struct {
 
 // inside is what few Helds have, and what travels up from any of their parts. It is never changed.
 type inside struct {
-	trail  *signal.Trail
+	trail  *contexts.Trail
 	tasks  *tasks.Set
 	expiry *Expiry
 }
 
 // Trail returns what in h is observed.
-func (h Held) Trail() *signal.Trail {
+func (h Held) Trail() *contexts.Trail {
 	if h.inside == nil {
 		return nil
 	}
@@ -56,7 +57,7 @@ func (h Held) Tasks() *tasks.Set {
 }
 
 // With returns h with another Trail and other Tasks.
-func (h Held) With(trail *signal.Trail, set *tasks.Set) Held {
+func (h Held) With(trail *contexts.Trail, set *tasks.Set) Held {
 	if trail != h.Trail() || set != h.Tasks() {
 		h.inside = &inside{trail, set, h.Expiry()}
 	}
@@ -150,7 +151,7 @@ func Opened[A any](a A, closer Closer[A]) Held {
 
 // opened is the only allocation of a plain use: it is also the close's context.
 type opened[A any] struct {
-	ctx    signal.Detached
+	ctx    contexts.Detached
 	value  A
 	closer Closer[A]
 }

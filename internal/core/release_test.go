@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -39,7 +40,7 @@ func TestAnExitIsDecidedWhenItsCloseStarts(t *testing.T) {
 
 func TestAnUnwindIsNeverToldNil(t *testing.T) {
 	var exit error
-	_, fail := core.Conclude(t.Context(), core.Env{}, told(&exit, succeed), new(outcome.Failure[error]), nil)
+	_, fail := core.Conclude(t.Context(), core.Env{}, told(&exit, succeed), new(failure.Of[error]), nil)
 	require.Error(t, fail.Fold())
 	assert.Error(t, exit)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
@@ -12,7 +13,7 @@ var ErrDoomed = fmt.Errorf("tenure: a parallel acquisition failed: %w", context.
 
 // Extend builds on base, which it takes over: the result holds both, or base
 // has been released. A loss of base stops build, which may call user code.
-func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (B, Held, *outcome.Failure[E])) (b B, held Held, fail *outcome.Failure[E]) {
+func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (B, Held, *failure.Of[E])) (b B, held Held, fail *failure.Of[E]) {
 	inner, union := env.Until(base.Loss)
 	done := base.Tasks().Unblock(ctx, inner.Abort)
 	outcome.Guard(func() { b, held, fail = build(inner) }, func(abnormal error) {
@@ -26,12 +27,12 @@ func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (
 // Conclude ends a step of an acquisition. It keeps held if all is well. After a failure,
 // a panic, a Goexit or a loss it releases held, with an exit that is never nil, and adds
 // whatever else then goes wrong.
-func Conclude[E any](ctx context.Context, env Env, held Held, fail *outcome.Failure[E], abnormal error) (Held, *outcome.Failure[E]) {
+func Conclude[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E], abnormal error) (Held, *failure.Of[E]) {
 	switch {
 	case abnormal != nil:
-		fail = outcome.Faulted[E](abnormal)
+		fail = failure.Faulted[E](abnormal)
 	case fail == nil && held.Loss.Fired():
-		fail = &outcome.Failure[E]{Err: held.Loss.Err()}
+		fail = &failure.Of[E]{Err: held.Loss.Err()}
 	case fail == nil:
 		return held, nil
 	}
@@ -47,12 +48,12 @@ func Conclude[E any](ctx context.Context, env Env, held Held, fail *outcome.Fail
 
 // Handling calls user code that is to deal with fail. If that does not return,
 // fail is reported along with the reason.
-func Handling[A, E, F any](env Env, fail *outcome.Failure[E], handle func() (A, Held, *outcome.Failure[F])) (a A, held Held, out *outcome.Failure[F]) {
+func Handling[A, E, F any](env Env, fail *failure.Of[E], handle func() (A, Held, *failure.Of[F])) (a A, held Held, out *failure.Of[F]) {
 	outcome.Guard(func() { a, held, out = handle() }, func(abnormal error) {
 		if outcome.Exiting(abnormal) {
 			env.sink.Add(fail.Fold())
 		} else if abnormal != nil {
-			out = outcome.Retype[F](fail).With(outcome.Faulted[F](abnormal))
+			out = failure.Retype[F](fail).With(failure.Faulted[F](abnormal))
 		}
 	})
 	return a, held, out

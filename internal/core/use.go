@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/tenure/tenure/internal/contexts"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Use acquires n, calls body and releases. It returns either why the
 // acquisition failed, or what went wrong after it. A panic in body continues
 // after the release. sink may be nil.
-func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, sink *outcome.Sink) (*outcome.Failure[E], error) {
+func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, sink *outcome.Sink) (*failure.Of[E], error) {
 	env := Env{sink: sink}
 	a, held, fail := Acquire(ctx, env, n)
 	if fail == nil && held.Loss.Fired() {
@@ -23,9 +24,9 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 
 	var bodyCtx context.Context
 	if held.Loss == nil {
-		bodyCtx = signal.Within(ctx, held.Trail())
+		bodyCtx = contexts.Within(ctx, held.Trail())
 	} else {
-		losable := signal.New(ctx, held.Loss, held.Trail())
+		losable := contexts.New(ctx, held.Loss, held.Trail())
 		defer losable.End()
 		bodyCtx, held = losable, held.unblocking(ctx)
 	}

@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/ring"
 	"github.com/tenure/tenure/internal/signal"
@@ -125,12 +126,12 @@ func (d *Deadline) Bound(ctx context.Context) (_ context.Context, end func()) {
 	if at == nil {
 		return ctx, func() {}
 	}
-	bounded := signal.New(ctx, d.Passed, nil)
+	bounded := contexts.New(ctx, d.Passed, nil)
 	return withDeadline{bounded, *at}, bounded.End
 }
 
 type withDeadline struct {
-	*signal.Context
+	*contexts.Context
 	at time.Time
 }
 

@@ -54,6 +54,9 @@ type interruptedError struct{ error }
 
 func (e *interruptedError) Unwrap() error { return e.error }
 
+// Interrupted marks err as what a client returned because its call was cancelled.
+func Interrupted(err error) error { return &interruptedError{err} }
+
 // IsOnlyCancellation reports whether err says no more than that its call was told
 // to stop. stopped is why it was told to. If that is nil, the answer is false: a
 // cancellation that the caller did not ask for is a real failure.
@@ -65,13 +68,13 @@ func IsOnlyCancellation(err, stopped error) bool {
 		return false
 	}
 	timedOut, all := errors.Is(stopped, context.DeadlineExceeded), true
-	walk(err, func(part error) (descend bool) {
-		_, panicked := part.(*PanicError) //nolint:errorlint // walk unwraps
+	Walk(err, func(part error) (descend bool) {
+		_, panicked := part.(*PanicError) //nolint:errorlint // Walk unwraps
 		switch {
 		case !all, errors.Is(stopped, part):
 		case panicked, kindOf(part) == loss:
 			all = false
-		case unwrap(part) != nil:
+		case Unwrap(part) != nil:
 			return true
 		case errors.Is(part, context.Canceled):
 		case timedOut && (errors.Is(part, context.DeadlineExceeded) || errors.Is(part, os.ErrDeadlineExceeded)):

@@ -1,5 +1,5 @@
-// Package outcome turns every way in which user code can end into an error, and
-// decides what such an error means.
+// Package outcome is about plain errors. It turns every way in which user code can end into an error,
+// and decides what such an error means. Package failure builds the failure of an acquisition from these.
 //
 //   - [Guard] turns a panic or a Goexit into an error.
 //   - [Join] combines errors. A lone error is returned as it is, so == still works.
@@ -7,8 +7,7 @@
 //     [Ended] say why a context has ended.
 //   - [AddedToExit] tells a close that failed from one that only returned the exit
 //     that it was shown.
-//   - [Failure] is a failed acquisition, with its parts sorted by what a combinator
-//     may do about them. A [Relay] keeps them sorted on a trip through user code.
+//   - [RetryAfter] and [AskedPause] write and read the pause that an error asks for.
 //   - A [Handler] takes the errors that have no caller left.
 package outcome
 

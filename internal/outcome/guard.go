@@ -11,11 +11,11 @@ import (
 // PanicError stands for a call that panicked.
 type PanicError = fault.PanicError
 
-// format prints err, and for %+v the stack of each panic in it.
-func format(f fmt.State, verb rune, err error) {
+// Format prints err, and for %+v the stack of each panic in it.
+func Format(f fmt.State, verb rune, err error) {
 	var panics []*PanicError
-	walk(err, func(part error) bool {
-		if p, ok := part.(*PanicError); ok { //nolint:errorlint // walk unwraps
+	Walk(err, func(part error) bool {
+		if p, ok := part.(*PanicError); ok { //nolint:errorlint // Walk unwraps
 			panics = append(panics, p)
 		}
 		return true
@@ -65,16 +65,8 @@ func Catch(f func() error) (err error) {
 	return err
 }
 
-// isBug reports whether err holds a panic, a Goexit, a cycle or runaway recursion.
-func isBug(err error) bool {
+// IsBug reports whether err holds a panic, a Goexit, a cycle or runaway recursion.
+func IsBug(err error) bool {
 	_, panicked := errors.AsType[*PanicError](err)
 	return panicked || errors.Is(err, ErrGoexit) || errors.Is(err, ErrTooDeep) || errors.Is(err, ErrCycle)
-}
-
-// Require panics with "where: problem" unless ok. It is for misuse of
-// functions that have no error to return.
-func Require(ok bool, where, problem string) {
-	if !ok {
-		panic(where + ": " + problem)
-	}
 }

@@ -28,20 +28,20 @@ func join(first, second error) error {
 	return &joined{first, second, kindOf(first) | kindOf(second)}
 }
 
-func (j *joined) Unwrap() []error               { return members(j) }
-func (j *joined) Format(f fmt.State, verb rune) { format(f, verb, j) }
+func (j *joined) Unwrap() []error               { return Members(j) }
+func (j *joined) Format(f fmt.State, verb rune) { Format(f, verb, j) }
 
 func (j *joined) Error() string {
 	var lines []string
-	for _, err := range members(j) {
+	for _, err := range Members(j) {
 		lines = append(lines, err.Error())
 	}
 	return strings.Join(lines, "\n")
 }
 
-// members lists the errors that were joined into err, in order. A loss or a joined
+// Members lists the errors that were joined into err, in order. A loss or a joined
 // error that arrived by several routes is listed once.
-func members(err error) []error {
+func Members(err error) []error {
 	var list []error
 	seen := map[error]bool{}
 	for stack := []error{err}; len(stack) > 0; {
@@ -68,7 +68,7 @@ func mapMembers(err error, f func(member error) error) (mapped error) {
 	if err == nil {
 		return nil
 	}
-	for _, member := range members(err) {
+	for _, member := range Members(err) {
 		mapped = Join(mapped, f(member))
 	}
 	return mapped
@@ -84,17 +84,17 @@ func Without(err error, drop func(member error) bool) error {
 	})
 }
 
-// walk visits err and, if visit returns true, whatever it wraps.
-func walk(err error, visit func(error) bool) {
+// Walk visits err and, if visit returns true, whatever it wraps.
+func Walk(err error, visit func(error) bool) {
 	if err != nil && visit(err) {
-		for _, inner := range unwrap(err) {
-			walk(inner, visit)
+		for _, inner := range Unwrap(err) {
+			Walk(inner, visit)
 		}
 	}
 }
 
-// unwrap returns the errors that err wraps directly.
-func unwrap(err error) []error {
+// Unwrap returns the errors that err wraps directly.
+func Unwrap(err error) []error {
 	switch e := err.(type) { //nolint:errorlint // this is the unwrapping
 	case interface{ Unwrap() []error }:
 		return e.Unwrap()

@@ -65,17 +65,3 @@ func TestWhatACloseAddsToItsExit(t *testing.T) {
 	assert.Same(t, errDisk, outcome.AddedToExit(errors.Join(errCause, errDisk), errCause))
 	assert.ErrorIs(t, outcome.Failures(outcome.AddedToExit(outcome.NotTheExit(errCause, errCause), errCause)), errCause)
 }
-
-func TestAFailureIsNeverNil(t *testing.T) {
-	empty := new(outcome.Failure[error])
-	require.Error(t, empty.Exit())
-	assert.NoError(t, empty.Unasked())
-}
-
-func TestAStopIsAnErrorToThoseWhoDidNotAskForIt(t *testing.T) {
-	stopped := outcome.Refused(fmt.Errorf("dial: %w", errCause)).AfterStop(t.Context(), errCause)
-	require.True(t, stopped.OnlyCanceled())
-	require.False(t, stopped.BecauseOf(errDisk).Retryable())
-	require.True(t, stopped.BecauseOf(errCause).Retryable())
-	assert.EqualError(t, stopped.BecauseOf(errCause).Fold(), "dial: shutting down")
-}

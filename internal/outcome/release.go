@@ -3,6 +3,7 @@ package outcome
 import (
 	"errors"
 	"fmt"
+	"time"
 )
 
 // The error of a release is made of three kinds of member.
@@ -18,16 +19,20 @@ const (
 // releases report it.
 type lossError struct {
 	cause error
-	pause Pause // that cause asks for
+	pause time.Duration // that cause asks for, if asked
+	asked bool
 }
 
 func (e *lossError) Error() string                 { return ErrLost.Error() + ": " + e.cause.Error() }
 func (e *lossError) Unwrap() []error               { return []error{ErrLost, e.cause} }
-func (e *lossError) Format(f fmt.State, verb rune) { format(f, verb, e) }
+func (e *lossError) Format(f fmt.State, verb rune) { Format(f, verb, e) }
 
 // Lost returns a new loss that matches ErrLost and cause. It calls user code, to ask for the pause
 // now: a table may first see the loss under its lock.
-func Lost(cause error) error { return &lossError{cause, askedPause(cause)} }
+func Lost(cause error) error {
+	pause, asked := AskedPause(cause)
+	return &lossError{cause, pause, asked}
+}
 
 // classified is an error whose kind has been decided, because its type does not show it.
 type classified struct {
@@ -60,11 +65,17 @@ func only(err error, wanted kind) (kept error) {
 	case 0:
 		return nil
 	}
-	for _, member := range members(err) {
+	for _, member := range Members(err) {
 		kept = Join(kept, only(member, wanted))
 	}
 	return kept
 }
+
+// IsLoss reports whether err is nothing but losses, with no wrapper.
+func IsLoss(err error) bool { return kindOf(err) == loss }
+
+// WrappedExits returns what closes made of their exit by adding text to it.
+func WrappedExits(err error) error { return only(err, wrappedExit) }
 
 // Losses returns the losses in err.
 func Losses(err error) error { return only(err, loss) }
@@ -104,7 +115,7 @@ func AddedToExit(err, exit error) error {
 
 // joinedParts returns the errors that err joins, or nil if it wraps only one or adds text of its own.
 func joinedParts(err error) []error {
-	parts := unwrap(err)
+	parts := Unwrap(err)
 	if parts == nil || errors.Unwrap(err) != nil || errors.Join(parts...).Error() != err.Error() {
 		return nil
 	}

@@ -28,7 +28,7 @@ func Unreported(err, knownLosses error) error {
 	}
 	return mapMembers(AsExit(err), func(member error) (rest error) {
 		wrapsKnown := false
-		walk(member, func(part error) bool {
+		Walk(member, func(part error) bool {
 			wrapsKnown = wrapsKnown || known(part)
 			return kindOf(part) != loss // what a loss wraps is only its cause
 		})
@@ -38,7 +38,7 @@ func Unreported(err, knownLosses error) error {
 		case known(member):
 			return nil
 		}
-		for _, inner := range unwrap(member) {
+		for _, inner := range Unwrap(member) {
 			rest = Join(rest, Unreported(inner, knownLosses))
 		}
 		return rest

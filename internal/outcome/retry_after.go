@@ -13,7 +13,7 @@ type retryAfter struct {
 }
 
 func (e *retryAfter) Unwrap() error                   { return e.error }
-func (e *retryAfter) Format(f fmt.State, verb rune)   { format(f, verb, e) }
+func (e *retryAfter) Format(f fmt.State, verb rune)   { Format(f, verb, e) }
 func (e *retryAfter) PauseBeforeRetry() time.Duration { return e.pause }
 
 // RetryAfter is tenure.RetryAfter.
@@ -30,9 +30,9 @@ func RetryAfter(err error, d time.Duration) error {
 // pausers returns the parts of err that ask for a pause. One that wraps another speaks for it.
 func pausers(err error) (found []pauser) {
 	defer func() { _ = recover() }() // Unwrap panics on a nil pointer, and such an error asks for nothing
-	walk(err, func(part error) (descend bool) {
+	Walk(err, func(part error) (descend bool) {
 		var value any = part
-		if refusal, ok := part.(*refusalError); ok { //nolint:errorlint // walk unwraps
+		if refusal, ok := part.(*refusalError); ok { //nolint:errorlint // Walk unwraps
 			value = refusal.value
 		}
 		p, asks := value.(pauser)
@@ -44,14 +44,17 @@ func pausers(err error) (found []pauser) {
 	return found
 }
 
-// askedPause returns the longest pause that err asks for. It calls user code.
-func askedPause(err error) (longest Pause) {
+// AskedPause returns the longest pause that err asks for, and whether it asks at all. It calls user code.
+func AskedPause(err error) (longest time.Duration, asked bool) {
 	for _, p := range pausers(err) {
 		d, ok := ask(p)
-		longest = Pause{max(longest.For, d), longest.Asked || ok}
+		longest, asked = max(longest, d), asked || ok
 	}
-	return longest
+	return longest, asked
 }
+
+// AsksForPause reports whether any part of err has a PauseBeforeRetry method, without calling it.
+func AsksForPause(err error) bool { return pausers(err) != nil }
 
 // ask calls the method of p. A user's method gets a goroutine of its own: the caller has waiters to
 // answer, and must survive a panic or a Goexit.
@@ -66,10 +69,10 @@ func ask(p pauser) (d time.Duration, ok bool) {
 	return d, abnormal == nil
 }
 
-// PauseOfLoss returns the pause that the cause of a loss asked for. It calls no user code.
-func PauseOfLoss(err error) Pause {
+// PauseOfLoss is AskedPause for a loss. It calls no user code.
+func PauseOfLoss(err error) (pause time.Duration, asked bool) {
 	if loss, ok := err.(*lossError); ok { //nolint:errorlint // unwrapping is user code
-		return loss.pause
+		return loss.pause, loss.asked
 	}
-	return Pause{}
+	return 0, false
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
@@ -91,12 +92,12 @@ func (p *pending) runAndUnlock() {
 		p.job.Finish(nil, nil) // a loss is for those who still hold the value to report
 		return
 	}
-	ctx := new(signal.BackgroundOf(p.values))
+	ctx := new(contexts.BackgroundOf(p.values))
 	if p.job != nil {
 		// The owner's release waits for this one, which must not wait for that in turn.
 		ctx.Work = &waitgraph.Work{Shared: true}
 		p.job.Runs(ctx.Work)
 	}
-	signal.Label(ctx)
+	contexts.Label(ctx)
 	p.held.Finish(ctx, core.Exit{Err: p.exit}.By(p.config.Owner.Deadline()), func(err error) { p.job.Finish(err, p.handler) })
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
@@ -60,7 +61,7 @@ type node[A, E any] struct {
 	delayer delayer
 }
 
-func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 	a, held, fail := core.Acquire(ctx, env, n.inner)
 	if held.Releaser != nil {
 		held.Releaser = n.delayer.delay(held)

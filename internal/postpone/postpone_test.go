@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/signal"
@@ -47,7 +48,7 @@ func (s *shared) Release(context.Context, core.Exit) error {
 	return nil
 }
 
-func (s *shared) Acquire(context.Context, core.Env) (int, core.Held, *outcome.Failure[error]) {
+func (s *shared) Acquire(context.Context, core.Env) (int, core.Held, *failure.Of[error]) {
 	s.holders.Add(1)
 	return 0, core.Held{Releaser: s, Loss: &s.loss}, nil
 }

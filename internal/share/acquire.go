@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // ErrNotOpen is the error of a Request that may not open.
@@ -37,14 +36,14 @@ func (e *entry) tryJoin(ctx context.Context) bool {
 	if e.life != nil {
 		now = e.table.readClock(e.life.own != nil)
 	}
-	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.mayBeRenewing(now) && renewalOf(ctx) != nil {
+	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.inOwnWindow(now) && attemptOf(ctx).mustOutlast() != nil {
 		return false
 	}
 	return e.join(0)
 }
 
 // acquire returns an entry of which the caller has become a holder.
-func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *failure) {
+func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *rejection) {
 	if e := t.index.load(r.Key); e != nil && r.Mode != Peek {
 		joined := e.tryJoin(ctx)
 		if joined {
@@ -54,9 +53,10 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 	if err := checkKey(r.Key); err != nil {
 		return nil, faulted(err)
 	}
-	w := waiter{ctx: ctx, env: env, work: signal.WorkOf(ctx), takes: true}
+	w := newWaiter(ctx, env)
+	w.takes = true
 	if t.config.RefreshAhead > 0 {
-		w.renews = renewalOf(ctx)
+		w.mustOutlast = w.within.mustOutlast()
 	}
 	for {
 		t.lock()
@@ -66,9 +66,9 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 			return e, fail
 		}
 		again, fail := t.unlockAndWait(&w, e)
-		if w.renews != nil && w.edge.OnCycle() {
-			// A renewal may need its own key, say for a refresh token. It must then do with the old value.
-			w.renews = nil
+		if w.mustOutlast != nil && w.edge.OnCycle() {
+			// A refresh may need its own key, say for a refresh token. It must then do with the old value.
+			w.mustOutlast = nil
 		} else if !again {
 			return e, fail
 		}
@@ -76,7 +76,7 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 }
 
 // chooseLocked returns an open entry, which it has joined, or else an entry to wait for.
-func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *failure) {
+func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *rejection) {
 	e := t.currentLocked(r.Key)
 	if e != nil && e.state == open && e.conditionAt(t.now) == usable {
 		return t.joinLocked(w, r, e)
@@ -103,12 +103,12 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *failure) {
 	return t.newEntryLocked(w, r.Key, r.Recipe, current, e), nil
 }
 
-// joinLocked adds a holder to e, which is usable, and returns it. For a renewal, it may return a
-// refresh to wait for, or fail.
-func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *failure) {
+// joinLocked adds a holder to e, which is usable, and returns it. For the refresh of a table above, it may
+// return a refresh to wait for, or fail.
+func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *rejection) {
 	if r.Mode == MayOpen {
 		t.refreshAheadLocked(w, e, r.Recipe)
-		if refresh, fail := t.renewalLocked(w, e); refresh != nil || fail != nil {
+		if refresh, fail := t.newerValueLocked(w, e); refresh != nil || fail != nil {
 			return refresh, fail
 		}
 	}

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/waitgraph"
@@ -20,30 +22,49 @@ type attempt struct {
 	abort     signal.Signal
 	sink      outcome.Sink
 	depth     core.Depth
-	spec      OpenSpec // written before the goroutine starts
-	cause     cause    // written by the goroutine: why the open failed
+	cause     failure.Any // written by the goroutine: why the open failed
+
+	// These are written under the table's mutex, and do not change once the goroutine has started.
+	spec       OpenSpec
+	started    time.Duration
+	replaces   *entry // nil unless it is a background refresh, which no call of Refresh waits for
+	forRefresh bool   // it is a background refresh, or the open of one has started it
 
 	// done is closed when the waiters have their answer, which is written before that.
 	done    chan struct{}
-	fail    *failure
+	fail    *rejection
 	again   bool // they are to ask the table again
 	expired bool // the value had expired when it arrived, so it is for the takers alone
 
 	// The rest is guarded by the table's mutex.
 	answered     bool // done is closed
 	cancelled    bool
-	background   bool // it is a refresh that no call of Refresh waits for
 	waiters      int32
 	waitersSince time.Duration // the sum of the times at which they came
 	takers       int32         // the waiters who become holders; the others called Refresh
 	patience     patience
-	window       time.Duration // of a background refresh: that of the value which it replaces
-	renews       *core.Expiry  // of a renewal; see renew.go
+	announced    *announcedPause // by a Retry inside a refresh; may be nil
 
 	// While it is queued.
 	predecessor *entry
 	blockedBy   *waitgraph.Wait // for the open or close of the predecessor
 	moved       chan struct{}   // made on demand, and closed when it stops waiting for what it did
+}
+
+func (a *attempt) background() bool { return a.replaces != nil }
+
+// attemptOf returns the attempt, of any table, whose open is running with ctx, or nil.
+func attemptOf(ctx context.Context) *attempt {
+	a, ok := contexts.AttemptOf(ctx).(*attempt)
+	if !ok {
+		return nil
+	}
+	select {
+	case <-a.done: // a value may go on using the context of its open
+		return nil
+	default:
+		return a
+	}
 }
 
 // newEntryLocked queues an entry for the caller w. It gets the given role, after predecessor if that is not nil.
@@ -52,6 +73,8 @@ func (t *Table) newEntryLocked(w *waiter, key, recipe any, as role, predecessor 
 	a := &attempt{entry: e, depth: w.env.Depth(), done: make(chan struct{})}
 	e.table, e.key, e.recipe, e.since = t, key, recipe, t.now.elapsed
 	e.attempt, e.operation = a, a.operation.init(t.valuesOf(w.ctx))
+	a.operation.ctx.Attempt = a
+	a.forRefresh = w.within != nil && w.within.forRefresh
 	t.inState[queued]++
 	if predecessor != nil {
 		t.queueBehindLocked(e, predecessor)
@@ -67,8 +90,9 @@ func (t *Table) startLocked(e *entry) {
 	t.setStateLocked(e, opening)
 	e.history = t.backoff.History(e.key)
 	a.spec = OpenSpec{Recipe: e.recipe, Value: e, Refresh: e.role == refresh}
+	a.started = t.now.elapsed
 	a.announceMoveLocked()
-	if a.background {
+	if a.background() {
 		t.setRefreshTimeoutLocked(e)
 	}
 	if a.waiters == 0 {
@@ -79,12 +103,12 @@ func (t *Table) startLocked(e *entry) {
 
 func (a *attempt) run() {
 	growStack(0)
-	var ctx context.Context = &a.operation.ctx
-	if a.renews != nil {
-		ctx = renewalKey.With(ctx, a.renews)
+	env := a.depth.NewEnv(&a.abort)
+	if a.spec.Refresh {
+		env = env.WithPauseListener(a)
 	}
-	signal.Label(ctx)
-	core.AttemptWith(ctx, a.depth.NewEnv(&a.abort), &a.sink, a, a.finish)
+	contexts.Label(&a.operation.ctx)
+	core.AttemptWith(&a.operation.ctx, env, &a.sink, a, a.finish)
 }
 
 // growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
@@ -102,22 +126,22 @@ func growStack(i int) byte {
 
 // Acquire implements core.Node, so that the open runs inside core.Attempt. The value and the
 // failure have types that are unknown here, so it leaves them in the entry and the attempt.
-func (a *attempt) Acquire(ctx context.Context, env core.Env) (none, core.Held, *plainFailure) {
+func (a *attempt) Acquire(ctx context.Context, env core.Env) (failure.None, core.Held, *failure.Plain) {
 	held, cause := a.entry.table.types.open(ctx, env, a.entry, a.spec)
 	a.cause = cause
-	return none{}, held, nil
+	return failure.None{}, held, nil
 }
 
 // endAttemptLocked ends an entry that has no value. Its waiters get fail, which may be nil only if
 // none of them takes a value. unheard is for the error handler.
-func (t *Table) endAttemptLocked(e *entry, fail *failure, unheard error) {
+func (t *Table) endAttemptLocked(e *entry, fail *rejection, unheard error) {
 	t.stopTimerLocked(&e.attempt.patience.timer)
 	t.answerLocked(e.attempt, fail)
 	t.removeLocked(e, unheard)
 }
 
 // answerLocked ends the wait of everyone who waits for a, unless that has been done.
-func (t *Table) answerLocked(a *attempt, fail *failure) {
+func (t *Table) answerLocked(a *attempt, fail *rejection) {
 	if !a.answered {
 		t.totals.Waiting -= int(a.waiters)
 		t.totals.Waited += max(time.Duration(a.waiters)*t.now.elapsed-a.waitersSince, 0)
@@ -148,6 +172,7 @@ func (t *Table) cancelLocked(e *entry, why error) {
 	t.adoptLocked(e)
 	t.afterUnlockLocked(func() { a.abort.Fire(why) })
 	if e.role == refresh {
+		t.keepAnnouncedPauseLocked(e)
 		t.unlistLocked(e)
 	}
 }

@@ -89,8 +89,9 @@ func (c *checker) attempt(e *entry, a *attempt) {
 	c.that(e, 0 <= a.takers && a.takers <= a.waiters, "has more takers than waiters")
 	c.that(e, e.state == opening || e.role == successor || c.rooms != nil && c.rooms.Taken() == c.config.Capacity, "waits although there is room")
 	c.that(e, !a.cancelled || a.waiters == 0, "is cancelled, and has waiters")
-	c.that(e, !e.unwanted() || a.background || e.state == opening && c.config.Linger > 0, "goes on for nobody")
-	c.that(e, !a.patience.over || a.patience.earlyWaiters > 0 || a.waiters == 0, "is hung, and has waiters")
+	c.that(e, !e.unwanted() || a.background() || e.state == opening && c.config.Linger > 0, "goes on for nobody")
+	c.that(e, !a.patience.hung() || a.answered || a.waiters == a.patience.lapsed, "is hung, and has waiters")
+	c.that(e, a.answered || a.patience.early+a.patience.lapsed <= a.waiters, "has lost count of the waiters in its patience")
 }
 
 func (c *checker) idle(e *entry) {

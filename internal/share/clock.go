@@ -34,6 +34,11 @@ func (t *Table) wallOf(at time.Time) time.Duration {
 	return time.Duration(at.UnixNano() - t.epoch.UnixNano())
 }
 
+// since returns a function that says how long ago then was. It calls the clock.
+func (t *Table) since(then time.Duration) func() time.Duration {
+	return func() time.Duration { return t.readClock(false).elapsed - then }
+}
+
 // A timer calls a function under the table's mutex, which also guards it. The zero timer is stopped.
 type timer struct {
 	running *timing.Timer

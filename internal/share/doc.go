@@ -41,7 +41,7 @@
 //
 // The files follow an entry's life: acquire.go, attempt.go, wait.go, opened.go, idle.go, release.go. The
 // others have one feature each. room.go connects the table to package capacity, and pause.go and
-// patience.go to package backoff.
+// patience.go to package backoff. stack.go refreshes a value together with those of other tables that it rests on.
 //
 // # Time
 //
@@ -49,7 +49,7 @@
 // timer for its expiry, so the index can have one that has expired. Code that hands out, lists or tests a
 // value therefore gets the entry from currentLocked, which first retires one that has expired.
 // A lifetime has the expiry and the times of refreshes, whether they come from a maximum age or from
-// the value itself.
+// the value itself. Only scheduleRefreshLocked decides when the next refresh is due.
 //
 // # Locks
 //

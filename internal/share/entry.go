@@ -8,6 +8,7 @@ import (
 
 	"github.com/tenure/tenure/internal/backoff"
 	"github.com/tenure/tenure/internal/capacity"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/signal"
@@ -45,6 +46,7 @@ type entry struct {
 	role        role
 	served      bool          // its value has been put in service
 	lossHandled bool          // its loss has been dealt with as a failure
+	replaced    bool          // by a background refresh
 	since       time.Duration // when it was made, and then when it opened
 	recipe      any           // the core.Node that a caller supplied, or nil for the table's own
 	history     backoff.History
@@ -64,12 +66,12 @@ type entry struct {
 
 // An operation is the open or the close of an entry: its context, and its place in the graph of waits.
 type operation struct {
-	ctx  signal.Background
+	ctx  contexts.Background
 	work waitgraph.Work
 }
 
 func (o *operation) init(values context.Context) *operation {
-	o.ctx, o.work.Shared = signal.BackgroundOf(values), true
+	o.ctx, o.work.Shared = contexts.BackgroundOf(values), true
 	o.ctx.Work = &o.work
 	return o
 }

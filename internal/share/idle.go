@@ -105,7 +105,7 @@ func (t *Table) watchLossLocked(e *entry) {
 // attempt gets the linger to finish, so that an open which is slower than its callers serves a later one.
 func (t *Table) lastWaiterLeftLocked(e *entry) {
 	a := e.attempt
-	lingers, refreshes := e.role == current && t.config.Linger > 0, e.role == refresh && a.background
+	lingers, refreshes := e.role == current && t.config.Linger > 0, e.role == refresh && a.background()
 	goesOn := e.state == opening && (lingers || refreshes)
 	if goesOn {
 		goesOn = t.adoptLocked(e)
@@ -119,7 +119,7 @@ func (t *Table) lastWaiterLeftLocked(e *entry) {
 	default:
 		// If a caller needs room, a refresh must go before a busy key, which would then have to wait.
 		// It goes after the values that it could have evicted itself.
-		e.room.Idle(t.rankOf(e.since - a.window))
+		e.room.Refreshing(t.rankOf(e.since - a.replaces.life.window))
 	}
 }
 

@@ -43,6 +43,7 @@ func (t *Table) invalidateIf(key any, read func(*entry), matches func() bool) bo
 		return false
 	}
 	t.retireAndEndLocked(e)
+	t.endPauseLocked(key)
 	t.backoff.Forget(key)
 	return true
 }

@@ -31,15 +31,16 @@ func (e *entry) conditionAt(now instant) condition {
 
 // A lifetime says when a value expires, and when it is to be refreshed. Its times are those of timeAt.
 type lifetime struct {
-	end     time.Duration
-	endTime time.Time     // the end, as it is shown to users
-	window  time.Duration // how long before the end the first refresh is due; zero for never
-	spacing time.Duration // the least time from the start of one refresh to that of the next
+	end      time.Duration
+	endTime  time.Time     // the end, as it is shown to users
+	window   time.Duration // how long before the end the first refresh is due; zero for never
+	spacing  time.Duration // the least time from the start of one refresh to that of the next
+	openTook time.Duration
 
 	own        *core.Expiry  // what the value says, or nil if it has only a maximum age
 	wallOffset time.Duration // with own: the elapsed time less the wall time, when it opened
 
-	// nextRefresh is written under the table's mutex, and is never after the end.
+	// nextRefresh is written only by scheduleRefreshLocked, and is never after the end.
 	nextRefresh atomic.Int64
 
 	// Guarded by the table's mutex.
@@ -58,7 +59,7 @@ func (l *lifetime) timeAt(now instant) time.Duration {
 
 // newLifetimeLocked returns the lifetime of a value that has just opened, or nil if it does not expire.
 // opened is the time of day. old is the lifetime of the value that it is to replace, or nil.
-func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, old *lifetime) *lifetime {
+func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, took time.Duration, old *lifetime) *lifetime {
 	if own == nil && t.config.MaxAge == 0 {
 		return nil
 	}
@@ -66,7 +67,7 @@ func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, old *lifet
 	if t.config.MaxAge > 0 {
 		length = t.config.MaxAge - timing.UpTo(t.config.Jitter)
 	}
-	l := &lifetime{own: own, endTime: opened.Add(length), window: t.config.RefreshAhead}
+	l := &lifetime{own: own, endTime: opened.Add(length), window: t.config.RefreshAhead, openTook: took}
 	if own != nil {
 		l.wallOffset = t.now.elapsed - t.wallOf(opened)
 		if left := timeUntil(own.At, opened); left <= length {
@@ -77,14 +78,14 @@ func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, old *lifet
 		l.window = min(l.window, length/2)
 	}
 	l.end, l.spacing = t.afterLocked(length), max(l.window/refreshesPerWindow, 1)
-	l.nextRefresh.Store(int64(l.end - l.window))
 
 	// An issuer may hand out the same token until it is nearly over. A window of its own for each copy
 	// would be half as long as the last, and refreshes would come ever faster.
+	var wait time.Duration
 	if own != nil && old != nil && l.endTime.Sub(old.endTime).Abs() < old.spacing {
-		l.spacing = old.spacing
-		l.putOffRefresh(t.now, old.untilRefresh(t.now))
+		l.spacing, wait = old.spacing, old.untilRefresh(t.now)
 	}
+	t.scheduleRefreshLocked(l, valueOpened, wait)
 	return l
 }
 
@@ -123,14 +124,31 @@ func (l *lifetime) refreshDue(now instant) bool {
 	return l != nil && int64(l.timeAt(now)) >= l.nextRefresh.Load()
 }
 
-// putOffRefresh keeps the next refresh from starting within d of now.
-func (l *lifetime) putOffRefresh(now instant, d time.Duration) {
-	l.scheduleRefresh(now, max(d, l.untilRefresh(now)))
-}
+// A refreshEvent is a reason to decide again when the next refresh is due.
+type refreshEvent uint8
 
-// scheduleRefresh makes the next refresh due d from now.
-func (l *lifetime) scheduleRefresh(now instant, d time.Duration) {
-	l.nextRefresh.Store(int64(min(timing.Later(l.timeAt(now), d), l.end)))
+const (
+	valueOpened      refreshEvent = iota
+	refreshFellDue                // a use has found one due, and may have started it
+	refreshFailed                 // or cannot start, because the key is in a pause
+	refreshPostponed              // until the next refresh of a table below
+)
+
+// scheduleRefreshLocked is the one place that decides when the next refresh of a value is due. That is
+// no sooner than wait from now.
+func (t *Table) scheduleRefreshLocked(l *lifetime, after refreshEvent, wait time.Duration) {
+	now := l.timeAt(t.now)
+	next := timing.Later(now, wait)
+	switch after {
+	case valueOpened:
+		next = max(next, l.end-l.window)
+	case refreshFellDue: // if this one fails, the next must not follow at once
+		next = max(next, timing.Later(now, l.spacing))
+	case refreshFailed:
+		next = max(next, time.Duration(l.nextRefresh.Load()))
+	case refreshPostponed: // with a spacing of its own, this table could miss every chance
+	}
+	l.nextRefresh.Store(int64(min(next, l.end)))
 }
 
 // Expiry implements Value.

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -28,9 +28,9 @@ type rig struct {
 func newRig(t *testing.T, config Config) *rig {
 	r := &rig{t: t, opens: make(chan error), closes: make(chan error)}
 	config.Clock = timing.Real
-	r.Table = New[string](func(context.Context, core.Env, any, OpenSpec) (int, core.Held, *outcome.Failure[error]) {
+	r.Table = New[string](func(context.Context, core.Env, any, OpenSpec) (int, core.Held, *failure.Of[error]) {
 		if err := <-r.opens; err != nil {
-			return core.Fail[int](outcome.Refused(err))
+			return core.Fail[int](failure.Refused(err))
 		}
 		return 1, core.Held{Releaser: core.ReleaseFunc(func(context.Context, core.Exit) error { return <-r.closes })}, nil
 	}, config).Table

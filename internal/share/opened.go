@@ -5,12 +5,22 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 )
 
-var errArrivedExpired = errors.New("tenure: a refresh opened a value that had already expired")
+var (
+	errArrivedExpired = errors.New("tenure: a refresh opened a value that had already expired; " + whyExpired)
+	// errStale is for a value that callers get. Each request then makes an open of its own, and nothing else shows it.
+	errStale = errors.New("tenure: a value had already expired when its open began, so it cannot be shared; " + whyExpired)
+)
+
+const (
+	whyExpired       = "the margin given to ValidUntil may be longer than the value lasts, or a clock may be wrong"
+	staleReportEvery = time.Hour
+)
 
 // finish is called when the open has ended. crash is set if it did not return.
-func (a *attempt) finish(_ none, held core.Held, crash *plainFailure) {
+func (a *attempt) finish(_ failure.None, held core.Held, crash *failure.Plain) {
 	e, t := a.entry, a.entry.table
 	if crash != nil {
 		a.cause = crash
@@ -39,7 +49,7 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	t.stopTimerLocked(&a.patience.timer)
 	t.wantedLocked(e)
 	t.setStateLocked(e, open)
-	e.life = t.newLifetimeLocked(held.Expiry(), opened, t.lifeToReplaceLocked(e))
+	e.life = t.newLifetimeLocked(held.Expiry(), opened, t.now.elapsed-a.started, t.lifeToReplaceLocked(e))
 	e.held = held.With(held.Trail(), held.Tasks().Shared()).Expiring(e.life.expiryForHolders())
 	e.since, e.attempt, e.operation = t.now.elapsed, nil, nil
 	e.lineage.add()
@@ -55,10 +65,10 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	}
 
 	if e.conditionAt(t.now) == expired {
-		t.arrivedExpiredLocked(e, a)
+		t.arrivedExpiredLocked(e, a, opened)
 	}
 	if e.role == refresh {
-		t.replaceLocked(e)
+		t.replaceLocked(e, a)
 	}
 	if e.role == current && !a.cancelled {
 		e.served = true
@@ -85,9 +95,16 @@ func (t *Table) lifeToReplaceLocked(e *entry) *lifetime {
 
 // arrivedExpiredLocked keeps a value from being put in service. Its takers still get it, because asking
 // again could go on for ever, for example if the issuer's clock is behind.
-func (t *Table) arrivedExpiredLocked(e *entry, a *attempt) {
-	if a.background && e.role == refresh {
+func (t *Table) arrivedExpiredLocked(e *entry, a *attempt, opened time.Time) {
+	// A value that expires during its open, as a token may during a dial, is only unlucky.
+	stale := e.life.endTime.Before(opened.Add(-e.life.openTook))
+	switch {
+	case a.background() && e.role == refresh:
 		t.reportLocked(errArrivedExpired)
+	case a.takers == 0 && a.waiters > 0: // Refresh returns errArrivedExpired
+	case stale && t.now.elapsed >= t.nextStaleReport:
+		t.nextStaleReport = t.afterLocked(staleReportEvery)
+		t.reportLocked(errStale)
 	}
 	a.expired = true
 	t.retireLocked(e)

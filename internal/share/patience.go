@@ -5,51 +5,159 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/ring"
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
 // This file cancels attempts that hang. Under steady traffic there is always someone waiting for
 // an open, so one that hangs would otherwise keep its key down for ever.
 
-// youngRefresh is how long a background refresh is safe from callers who need a value. They wait for
-// a younger one, because cancelling it could spend a single-use token and lose the next.
-const youngRefresh = time.Minute
-
 // patience starts to run when the first caller gives up on an attempt. Once it has run out, the attempt
 // is hung, unless one of those who were waiting when it started is still waiting.
 //
+// A hung attempt that no new caller needs may go on for its linger. If it is waiting for a key of another
+// table, it must not keep that key down for as long. So its wait lapses: it keeps the open below going, but
+// otherwise counts as a caller who gave up when this patience began.
+//
 // A background refresh has no caller to give up. It uses only the timer, for its timeout.
 type patience struct {
-	timer        timer
-	earlyWaiters int32 // who came before it started to run
-	running      bool
-	over         bool
+	timer         timer
+	began         time.Duration
+	running, over bool
+	early, lapsed int32             // the numbers of such waiters
+	opens         ring.List[*place] // the waiters that are part of other opens
+
+	exhausted  signal.Signal        // makes the waits of this attempt lapse
+	sinceBegan func() time.Duration // written before that fires
 }
 
-// losePatienceLocked is called when a caller has given up on an open that is still running.
-func (t *Table) losePatienceLocked(e *entry) {
-	p := &e.attempt.patience
-	// With nobody waiting, cancelling would help nobody, and the open may yet serve a later caller.
-	cancelIfAwaited := func() {
-		if e.attempt.waiters > 0 {
-			t.cancelIfHungLocked(e)
-		}
+// A place is a waiter's standing with the patience of an attempt. It is guarded by the table's mutex.
+type place struct {
+	since  time.Duration
+	early  bool // it came before the patience began, and has not given up
+	lapsed bool
+	link   ring.Node[*place]
+}
+
+func (p *patience) add(w *waiter, now time.Duration) {
+	w.unlisted = place{since: now, early: !p.running}
+	if w.unlisted.early {
+		p.early++
 	}
-	if p.running {
-		cancelIfAwaited()
+	if w.within != nil {
+		w.listed = &place{since: now, early: w.unlisted.early}
+		w.listed.link.Value = w.listed
+		p.opens.PushBack(&w.listed.link)
+	}
+}
+
+func (p *patience) remove(w *waiter) {
+	p.countAsLate(w.place())
+	if w.place().lapsed {
+		p.lapsed--
+	}
+	if w.listed != nil {
+		p.opens.Remove(&w.listed.link)
+	}
+}
+
+func (p *patience) countAsLate(w *place) {
+	if w.early {
+		w.early = false
+		p.early--
+	}
+}
+
+func (p *patience) hung() bool { return p.over && p.early == 0 }
+
+// losePatienceLocked is called when w has given up on the attempt of e, the given time ago.
+func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
+	if e.state != opening || !e.trying() || e.attempt.background() {
 		return
 	}
-	p.running = true
-	t.setTimerLocked(&p.timer, t.afterLocked(t.config.Patience(e.history)), func() {
-		p.over = true
-		cancelIfAwaited()
-	})
+	p := &e.attempt.patience
+	began := max(t.now.elapsed-ago, w.place().since, e.attempt.started)
+	if !p.running || ago > 0 && began < p.began {
+		p.running, p.began = true, began
+		// A request that is willing to wait keeps its open, whenever it came. Another open is no such promise.
+		for open := range p.opens.All() {
+			if ago > 0 && open.since > began {
+				p.countAsLate(open)
+			}
+		}
+		t.setTimerLocked(&p.timer, timing.Later(began, t.config.Patience(e.history)), func() {
+			p.over = true
+			t.reviewPatienceLocked(e)
+		})
+	}
+	t.reviewPatienceLocked(e)
+}
+
+func (t *Table) reviewPatienceLocked(e *entry) {
+	switch a := e.attempt; {
+	case a.waiters > a.patience.lapsed:
+		t.cancelIfHungLocked(e)
+	case a.patience.hung(): // cancelling would help nobody, and the open may yet serve a later caller
+		t.exhaustLocked(&a.patience)
+	}
+}
+
+// exhaustLocked makes the waits of a hung attempt lapse.
+func (t *Table) exhaustLocked(p *patience) {
+	if p.sinceBegan == nil {
+		p.sinceBegan = t.since(p.began)
+		t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
+	}
+}
+
+// outOfPatience returns a channel that is closed when the waits of a lapse. a may be nil.
+func (a *attempt) outOfPatience() <-chan struct{} {
+	if a == nil {
+		return nil
+	}
+	return a.patience.exhausted.Done()
+}
+
+// sinceGivingUp returns how long ago a gave up, for the keys that it waits for. It is zero unless its
+// waits have lapsed. a may be nil. It calls the clock of a's table.
+func (a *attempt) sinceGivingUp() time.Duration {
+	if a == nil || !a.patience.exhausted.Fired() {
+		return 0
+	}
+	return a.patience.sinceBegan()
+}
+
+// lapse is called for a waiter of a that is part of a hung attempt.
+func (a *attempt) lapse(w *waiter) {
+	ago := w.within.sinceGivingUp()
+	e, t := a.entry, a.entry.table
+	t.lock()
+	defer t.unlock()
+	if a.answered {
+		return
+	}
+	if !w.listed.lapsed {
+		w.listed.lapsed = true
+		a.patience.lapsed++
+	}
+	a.patience.countAsLate(w.listed)
+	t.losePatienceLocked(e, w, ago)
+}
+
+// refreshGrace returns how long a background refresh is safe from callers who need a value. They wait for a
+// younger one, because cancelling it could spend a single-use token and lose the next. An open that was slow once will
+// be slow again. But it may have waited out an outage, which must not excuse a hang for as long.
+func (a *attempt) refreshGrace() time.Duration {
+	return max(timing.Doubled(a.replaces.life.openTook, backoff.MaxPatience), backoff.MinPatience)
 }
 
 // setRefreshTimeoutLocked gives a background refresh its timeout.
 func (t *Table) setRefreshTimeoutLocked(e *entry) {
-	timeout := max(e.attempt.window, youngRefresh)
-	t.setTimerLocked(&e.attempt.patience.timer, timing.Later(e.since, timeout), func() { t.cancelRefreshLocked(e, timeout) })
+	a := e.attempt
+	timeout := max(a.replaces.life.window, a.refreshGrace())
+	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, timeout), func() { t.cancelRefreshLocked(e, timeout) })
 }
 
 // cancelIfHungLocked is called when someone needs the value of e, which may be nil. If its attempt has
@@ -60,12 +168,17 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	}
 	a, age := e.attempt, t.now.elapsed-e.since
 	switch {
-	case a.background && age >= youngRefresh:
+	case a.background() && age >= a.refreshGrace():
 		t.cancelRefreshLocked(e, age)
-	case a.background:
+	case a.background():
 		t.boundWaitForRefreshLocked(e)
-	case a.patience.over && a.patience.earlyWaiters == 0:
+	case a.patience.hung():
 		waited := t.config.Patience(e.history)
+		if waited >= backoff.MaxPatience {
+			// Or each table of a stack would add as much. After a shorter patience, an open below may
+			// only be slow, and it keeps the whole of its own.
+			t.exhaustLocked(&a.patience)
+		}
 		e.history = t.config.AfterHang(e.history)
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}
@@ -74,10 +187,11 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 // boundWaitForRefreshLocked is for a caller who is about to wait for a young refresh. If that hangs and no
 // other caller comes to cancel it, the wait would last for the whole window.
 func (t *Table) boundWaitForRefreshLocked(e *entry) {
-	a, patience := e.attempt, t.config.Patience(e.history)
+	a := e.attempt
+	patience := max(t.config.Patience(e.history), a.refreshGrace())
 	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, patience), func() {
 		switch {
-		case !a.background: // a call of Refresh has taken it over
+		case !a.background(): // a call of Refresh has taken it over
 		case a.waiters > 0 || e.successor != nil:
 			t.cancelRefreshLocked(e, patience)
 		default:

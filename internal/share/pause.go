@@ -5,62 +5,93 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// backOffLocked is called when the attempt of e has failed, or its value has been lost. It returns the
-// time for which the key now pauses, which is zero for none.
-func (t *Table) backOffLocked(e *entry, cause cause, advice outcome.Pause) time.Duration {
+// backOffLocked is called when the attempt of e has failed, or its value has been lost. It starts the
+// pause of the key, if there is to be one, and returns the advice for the callers.
+func (t *Table) backOffLocked(e *entry, cause failure.Any, advice failure.Advice) failure.Advice {
 	if e.role == unlisted { // its failure says nothing about the key's present state
-		return 0
+		return advice
 	}
-	if e.attempt != nil && e.attempt.background && !advice.Asked {
-		t.putOffNextRefreshLocked(e, advice)
-		return 0
+	if e.attempt != nil && e.attempt.background() && !advice.Asked {
+		// No caller has tried yet, so none is turned away. Only the next refresh waits.
+		life := e.attempt.replaces.life
+		history, wait := t.config.AfterFailure(life.failedRefreshes, advice)
+		life.failedRefreshes = history
+		t.scheduleRefreshLocked(life, refreshFailed, wait)
+		return advice
 	}
 	history, length := t.config.AfterFailure(e.history, advice)
 	e.history = history
 	// The loss of the old value must not cut short a pause that a refresh was asked for, nor the reverse.
 	if running, ok := t.backoff.Pause(e.key, t.now.elapsed); ok && running.Until > t.afterLocked(length) {
-		return running.Until - t.now.elapsed
+		return t.adviceLocked(running)
 	}
 	if length > 0 {
-		t.startPauseLocked(e, cause, length)
-	} else if advice.Asked {
+		return t.startPauseLocked(e, cause, length, advice.Asked)
+	}
+	if advice.Asked {
 		t.backoff.ForgetFailures(e.key)
 	}
-	return length
+	return advice
 }
 
-// putOffNextRefreshLocked is the backoff for a background refresh. It must not turn callers away,
-// since none of them has tried yet.
-func (t *Table) putOffNextRefreshLocked(refresh *entry, advice outcome.Pause) {
-	old := t.currentLocked(refresh.key)
-	if old == nil || old.life == nil {
-		return
-	}
-	if refresh.attempt.renews != nil && advice.For > 0 {
-		// The table below will try again then. On a schedule of its own, this one could miss every chance.
-		old.life.scheduleRefresh(t.now, advice.For)
-		return
-	}
-	history, pause := t.config.AfterFailure(old.life.failedRefreshes, advice)
-	old.life.failedRefreshes = history
-	old.life.putOffRefresh(t.now, pause)
-}
-
-func (t *Table) startPauseLocked(e *entry, cause cause, length time.Duration) {
+func (t *Table) startPauseLocked(e *entry, cause failure.Any, length time.Duration, asked bool) failure.Advice {
 	p := &pause{table: t, cause: cause}
 	t.totals.Backoffs++
-	t.backoff.StartPause(e.key, e.history, backoff.Pause{Since: t.now.elapsed, Until: t.afterLocked(length), Cause: p})
+	t.backoff.StartPause(e.key, e.history, backoff.Pause{Since: t.now.elapsed, Until: t.afterLocked(length), Asked: asked, Cause: p})
 	if t.config.OnWait != nil {
 		t.afterUnlockLocked(func() { p.observe(t.config.OnWait(e.key, Wait{ForBackoff, length, cause.Unasked()})) })
 	}
 	// A successor would otherwise open during the pause. That of a refresh may, since Refresh ends a pause.
 	if next := e.successor; next != nil && e.role == current {
 		t.totals.Rejections += uint64(next.attempt.waiters)
-		t.endAttemptLocked(next, &failure{cause: cause, pause: t.pausedLocked(length), remembered: true}, nil)
+		t.endAttemptLocked(next, t.rememberedFailureLocked(e.key), nil)
 	}
+	return failure.Advice{Left: length, Asked: asked, Least: length}
+}
+
+// An announcedPause is one that a Retry inside a refresh is sleeping through. A refresh that is cancelled
+// gives up its role at once, and the next open may start before it has returned its failure. So it must
+// say beforehand what the backend has asked for.
+type announcedPause struct {
+	cause failure.Any
+	until time.Duration
+}
+
+// PauseAnnounced implements core.PauseListener. Of several, as from parallel opens, the longest counts.
+func (a *attempt) PauseAnnounced(cause failure.Any, d time.Duration) {
+	t := a.entry.table
+	t.lock()
+	defer t.unlock()
+	if until := t.afterLocked(d); a.announced == nil || a.announced.until < until {
+		a.announced = &announcedPause{cause, until}
+	}
+}
+
+// PauseWithdrawn implements core.PauseListener.
+func (a *attempt) PauseWithdrawn() {
+	t := a.entry.table
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	a.announced = nil
+}
+
+// keepAnnouncedPauseLocked gives the key what is left of that pause, when the refresh e is cancelled.
+func (t *Table) keepAnnouncedPauseLocked(e *entry) {
+	if p := e.attempt.announced; p != nil && p.until > t.now.elapsed {
+		t.backOffLocked(e, p.cause, failure.Advice{Left: p.until - t.now.elapsed, Asked: true})
+	}
+}
+
+// endPauseLocked ends the pause of key, and the one that a running refresh would leave behind.
+func (t *Table) endPauseLocked(key any) {
+	if e := t.refreshes[key]; e != nil {
+		e.attempt.announced = nil
+	}
+	t.backoff.ForgetFailures(key)
 }
 
 // noteLossLocked is called, perhaps often, for a current value that is lost.
@@ -70,27 +101,31 @@ func (t *Table) noteLossLocked(e *entry) {
 	}
 	e.lossHandled = true
 	loss := e.held.Loss.Err()
-	if advice := outcome.PauseOfLoss(loss); advice.Asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
-		t.backOffLocked(e, &plainFailure{Err: loss}, advice)
+	if pause, asked := outcome.PauseOfLoss(loss); asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
+		t.backOffLocked(e, &failure.Plain{Err: loss}, failure.Advice{Left: pause, Asked: asked})
 	}
 }
 
 // rememberedFailureLocked returns what a caller gets during a pause of key, or nil if it is in none.
-func (t *Table) rememberedFailureLocked(key any) *failure {
+func (t *Table) rememberedFailureLocked(key any) *rejection {
 	p, ok := t.backoff.Pause(key, t.now.elapsed)
 	if !ok {
 		return nil
 	}
-	return &failure{cause: p.Cause.(*pause).cause, pause: t.pausedLocked(p.Until - t.now.elapsed), remembered: true}
+	return &rejection{cause: p.Cause.(*pause).cause, advice: t.countdownLocked(t.adviceLocked(p)), remembered: true}
 }
 
-// pausedLocked returns what a failure carries of a pause that has the given time left.
-func (t *Table) pausedLocked(left time.Duration) outcome.Paused {
-	if left == 0 {
-		return outcome.Paused{}
+func (t *Table) adviceLocked(p backoff.Pause) failure.Advice {
+	left := p.Until - t.now.elapsed
+	return failure.Advice{Left: left, Asked: p.Asked, Least: left}
+}
+
+// countdownLocked returns advice as it will stand later, by the table's clock, or nil if it says nothing.
+func (t *Table) countdownLocked(advice failure.Advice) func() failure.Advice {
+	if advice == (failure.Advice{}) {
+		return nil
 	}
-	then := t.now.elapsed
-	return outcome.Paused{Left: left, Since: func() time.Duration { return t.readClock(false).elapsed - then }}
+	return advice.Countdown(t.since(t.now.elapsed))
 }
 
 // scheduleSweepLocked keeps one timer running while any key is remembered.
@@ -108,7 +143,7 @@ func (t *Table) sweepLocked() { t.backoff.Sweep(t.now.elapsed) }
 // A pause is what the table gives package backoff to keep for it.
 type pause struct {
 	table *Table
-	cause cause
+	cause failure.Any
 
 	// The observer is told of the pause, and of its end, without the table's mutex. So the end can come first.
 	mu    sync.Mutex

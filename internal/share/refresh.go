@@ -3,8 +3,8 @@ package share
 import (
 	"context"
 
+	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/minheap"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Refresh replaces the value of key by one whose open begins after this call. For a key that is
@@ -13,20 +13,20 @@ func (t *Table) Refresh(ctx context.Context, key any) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
-	w := waiter{ctx: ctx, work: signal.WorkOf(ctx)}
+	w := newWaiter(ctx, core.Env{})
 	for {
 		if err := w.env.Stopped(ctx); err != nil {
 			return err
 		}
 		t.lock()
 		e := t.chooseRefreshLocked(&w, key)
-		t.backoff.ForgetFailures(key)
+		t.endPauseLocked(key)
 		if e == nil {
 			t.unlock()
 			return nil
 		}
 		a := e.attempt
-		a.background = false
+		a.replaces, a.forRefresh = nil, false
 		again, fail := t.unlockAndWait(&w, e)
 		switch {
 		case fail != nil:
@@ -70,11 +70,10 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 		return
 	}
 	if pause, ok := t.backoff.Pause(old.key, t.now.elapsed); ok {
-		life.putOffRefresh(t.now, pause.Until-t.now.elapsed)
+		t.scheduleRefreshLocked(life, refreshFailed, pause.Until-t.now.elapsed)
 		return
 	}
-	// If this refresh fails, the next must not follow at once.
-	life.putOffRefresh(t.now, life.spacing)
+	t.scheduleRefreshLocked(life, refreshFellDue, 0)
 	if t.refreshes[old.key] != nil || t.config.Owner.Flushing() {
 		return
 	}
@@ -83,7 +82,7 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 	}
 	life.refreshStarted = true
 	e := t.newRefreshLocked(w, old, recipe, nil)
-	e.attempt.background, e.attempt.window, e.attempt.renews = true, life.window, life.renews()
+	e.attempt.replaces, e.attempt.forRefresh = old, true
 	t.adoptLocked(e)
 }
 
@@ -102,9 +101,12 @@ func (t *Table) newRefreshLocked(w *waiter, old *entry, recipe any, predecessor 
 	return e
 }
 
-// replaceLocked makes a refresh that has opened the current entry of its key.
-func (t *Table) replaceLocked(e *entry) {
+// replaceLocked makes a refresh that has opened the current entry of its key. a was its attempt.
+func (t *Table) replaceLocked(e *entry, a *attempt) {
 	t.totals.Refreshes++
+	if old := a.replaces; old != nil {
+		old.replaced = old.role == current || old.conditionAt(t.now) == expired // and not invalidated
+	}
 	old := t.index.load(e.key)
 	t.vacateLocked(e)
 	if old != nil {

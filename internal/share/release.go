@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/signal"
 )
 
 // Release implements core.Releaser. The last holder closes the entry, unless it may linger.
@@ -26,7 +26,7 @@ func (e *entry) closeAsLastHolder(ctx context.Context, exit core.Exit, closing *
 		return nil
 	}
 	defer e.closed(nil)
-	defer signal.WorkOf(ctx).MustWaitFor(&closing.work).End()
+	defer contexts.WorkOf(ctx).MustWaitFor(&closing.work).End()
 	return e.held.Release(&closing.ctx, exit)
 }
 
@@ -49,14 +49,25 @@ func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operat
 	return t.startCloseIfDueLocked(e, values)
 }
 
-// startCloseIfDueLocked starts to close e, if that is due. It then returns the operation, and the caller
+// startCloseIfDueLocked starts to close e, if that is due. If it returns an operation, the caller
 // must run the close.
 func (t *Table) startCloseIfDueLocked(e *entry, values context.Context) *operation {
 	due := t.barJoinsIfDueLocked(e)
 	if !due {
 		return nil
 	}
-	return t.startClosingLocked(e, values)
+	if !t.outlivesItsHolderLocked(e) {
+		return t.startClosingLocked(e, values)
+	}
+	e.room.Ending() // the holder does not wait for the room to be free, so the next caller may
+	go t.backgroundCloseLocked(e, nil)()
+	return nil
+}
+
+// outlivesItsHolderLocked reports whether e is to be closed in the background. With a linger, a holder does not
+// expect to wait for a close or to get its error, and a background refresh must not change that.
+func (t *Table) outlivesItsHolderLocked(e *entry) bool {
+	return e.replaced && t.config.Linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
 }
 
 // barJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
@@ -124,7 +135,7 @@ func (t *Table) startClosingLocked(e *entry, values context.Context) *operation 
 
 // closeInBackground closes an entry that has no holder to take the outcome.
 func (e *entry) closeInBackground(closing *operation, exit error) {
-	signal.Label(&closing.ctx)
+	contexts.Label(&closing.ctx)
 	e.held.Finish(&closing.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
 }
 

@@ -35,13 +35,20 @@ func (t *Table) askForRoomLocked(e *entry) {
 	case e.state != queued: // it was cancelled in the meantime
 	case t.rooms == nil:
 		t.startLocked(e)
-	case e.attempt.background:
-		// Evicting a busy key would only move the wait to that key.
-		e.room = t.rooms.Ask((*member)(e), capacity.Request{UnusedSince: t.now.elapsed - e.attempt.window})
 	default:
-		// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
-		e.room = t.rooms.Ask((*member)(e), capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never})
+		e.room = t.rooms.NewTicket((*member)(e), t.requestLocked(e))
+		e.room.Ask()
 	}
+}
+
+func (t *Table) requestLocked(e *entry) capacity.Request {
+	if old := e.attempt.replaces; old != nil {
+		// Evicting a busy key would only move the wait to that key. And if background refreshes
+		// cancelled each other, none might ever finish.
+		return capacity.Request{UnusedSince: t.now.elapsed - old.life.window, SparesRefreshes: true}
+	}
+	// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
+	return capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never}
 }
 
 // A member is an entry as a capacity.Member. Its methods are called under the table's mutex.
@@ -56,14 +63,9 @@ func (m *member) Refuse() {
 	t.failLocked((*entry)(m), failedWith(err), err)
 }
 
-// MayEvict keeps a refresh from evicting the value that must serve until it has opened. It also keeps
-// background refreshes from cancelling each other, since then none might ever finish.
-func (m *member) MayEvict(other capacity.Member) bool {
-	victim := other.(*member)
-	if m.role == refresh && victim.key == m.key {
-		return false
-	}
-	return !m.attempt.background || victim.role != refresh
+// MayEvict keeps a refresh from evicting the value that must serve until it has opened.
+func (m *member) MayEvict(victim capacity.Member) bool {
+	return m.role != refresh || victim.(*member).key != m.key
 }
 
 func (m *member) Evict(lastUse minheap.Rank) (ending bool) {

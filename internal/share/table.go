@@ -59,11 +59,13 @@ type Table struct {
 	needRoom  []*entry        // queued, and yet to ask for room
 	backoff   backoff.Keys
 	sweeper   timer // makes backoff forget quiet keys
+
+	nextStaleReport time.Duration // see errStale
 }
 
 func newTable(config Config, types types, index index) *Table {
 	t := &Table{config: config, types: types, index: index, epoch: config.Clock.Now()}
-	t.backoff.Policy = config.Policy
+	t.backoff.Policy = &t.config.Policy
 	if config.Capacity > 0 {
 		t.rooms = capacity.New(config.Capacity)
 		t.countsUses = timing.CanStandStill(config.Clock, t.epoch)

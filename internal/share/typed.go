@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/postpone"
 )
 
@@ -24,12 +24,12 @@ type OpenSpec struct {
 }
 
 // An Opener opens a key. It is called once for each attempt.
-type Opener[A, E any] func(ctx context.Context, env core.Env, key any, spec OpenSpec) (A, core.Held, *outcome.Failure[E])
+type Opener[A, E any] func(ctx context.Context, env core.Env, key any, spec OpenSpec) (A, core.Held, *failure.Of[E])
 
 // types does for a Table what needs the types of its values and refusals.
 type types interface {
 	newEntry() *entry
-	open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, cause)
+	open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, failure.Any)
 	clearValue(e *entry)
 }
 
@@ -41,7 +41,7 @@ func (*typesOf[A, E]) newEntry() *entry {
 	return &n.entry
 }
 
-func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, cause) {
+func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, spec OpenSpec) (core.Held, failure.Any) {
 	value, held, fail := t.opener(ctx, env, e.key, spec)
 	if fail != nil {
 		return held, fail.Distinct()
@@ -75,7 +75,7 @@ type request[A, E any] struct {
 	request Request
 }
 
-func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 	e, fail := r.table.acquire(ctx, env, r.request)
 	if fail != nil {
 		return core.Fail[A](typedFailure[E](fail))
@@ -90,7 +90,7 @@ type node[A, E any] struct {
 	value A
 }
 
-func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *outcome.Failure[E]) {
+func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 	joined := n.entry.tryJoin(ctx)
 	if joined {
 		return n.value, n.entry.grant(MayOpen), nil
@@ -102,23 +102,21 @@ func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *
 // Delayed is for postpone.New.
 func (n *node[A, E]) Delayed() *postpone.Slot { return &n.entry.delayed }
 
-func typedFailure[E any](f *failure) *outcome.Failure[E] {
-	var typed *outcome.Failure[E]
-	switch cause := f.cause.(type) {
-	case nil:
-		return outcome.Retype[E](f.interrupted)
-	case *plainFailure:
-		typed = outcome.Retype[E](cause)
-	case *outcome.Failure[E]:
-		typed = cause
+func typedFailure[E any](f *rejection) *failure.Of[E] {
+	if f.cause == nil {
+		return failure.Retype[E](f.interrupted)
+	}
+	typed, ok := f.cause.(*failure.Of[E])
+	if !ok { // it comes from the table itself, or from a Retry inside a MapError
+		typed = failure.Retype[E](f.cause.Plain())
 	}
 	if f.remembered {
-		typed = typed.Remembered(f.pause)
-	} else if f.pause.Left > 0 {
-		typed = typed.StartingPause(f.pause)
+		typed = typed.Remembered(f.advice)
+	} else if f.advice != nil {
+		typed = typed.Advising(f.advice)
 	}
 	if f.interrupted != nil {
-		typed = typed.With(outcome.Retype[E](f.interrupted))
+		typed = typed.With(failure.Retype[E](f.interrupted))
 	}
 	return typed
 }

@@ -4,30 +4,45 @@ import (
 	"context"
 	"time"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
 // A waiter is a caller who may have to wait for an attempt.
 type waiter struct {
-	ctx    context.Context
-	env    core.Env
-	work   *waitgraph.Work // that the caller belongs to, or nil
-	takes  bool            // it becomes a holder; otherwise it called Refresh
-	renews *core.Expiry    // if it is a renewal; see renew.go
+	ctx         context.Context
+	env         core.Env
+	work        *waitgraph.Work // that the caller belongs to, or nil
+	within      *attempt        // whose open the caller is part of, or nil
+	takes       bool            // it becomes a holder; otherwise it called Refresh
+	mustOutlast *core.Expiry    // if it is part of a refresh; see stack.go
 
 	// Of the wait in progress.
-	edge  *waitgraph.Wait
-	since time.Duration
-	early bool // it came before anyone gave up on the attempt
+	edge *waitgraph.Wait
+	// A waiter that is part of an open has its place in a list, and so on the heap. Others allocate nothing.
+	listed   *place
+	unlisted place
+}
+
+func newWaiter(ctx context.Context, env core.Env) waiter {
+	return waiter{ctx: ctx, env: env, work: contexts.WorkOf(ctx), within: attemptOf(ctx)}
+}
+
+func (w *waiter) place() *place {
+	if w.listed != nil {
+		return w.listed
+	}
+	return &w.unlisted
 }
 
 // unlockAndWait waits for the attempt of e. If it returns neither again nor a failure, the attempt
 // has succeeded, and a waiter that takes is a holder of e.
-func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
+func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *rejection) {
 	a := e.attempt
-	w.since, w.early = t.now.elapsed, !a.patience.running
+	a.patience.add(w, t.now.elapsed)
 	a.countLocked(w, 1)
 	t.wantedLocked(e)
 	w.edge = w.work.MayWaitFor(&a.operation.work)
@@ -40,7 +55,7 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
 		}
 	}()
 	t.unlock()
-	var interrupted *plainFailure
+	var interrupted *failure.Plain
 	if t.config.OnWait != nil {
 		interrupted = a.showWaits(w)
 	}
@@ -52,34 +67,41 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *failure) {
 	if interrupted == nil {
 		return a.again, a.fail
 	}
-	fail = &failure{interrupted: interrupted}
-	shared := a.quit(w, interrupted.Exit())
-	if shared != nil {
-		fail.cause, fail.pause, fail.remembered = shared.cause, shared.pause, shared.remembered
+	answered := a.quit(w, interrupted.Exit())
+	switch {
+	case answered && a.fail != nil: // nobody else may hear of it
+		fail = new(*a.fail)
+		fail.interrupted = interrupted
+		return false, fail
+	case answered && !a.again && !w.takes: // the refresh is done, and cannot be undone
+		return false, nil
 	}
-	return false, fail
+	return false, &rejection{interrupted: interrupted}
 }
 
 // block waits until a has its answer, moved is closed or the waiter is interrupted. An interruption
 // wins a tie with the answer.
-func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interrupted *plainFailure) {
-	ctxEnded := false
-	select {
-	case <-a.done:
-	case <-moved:
-		hasMoved = true
-	case <-w.ctx.Done():
-		ctxEnded = true
-	case <-w.env.Abort.Done():
-	case <-w.edge.Cycle():
+func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interrupted *failure.Plain) {
+	done, outOfPatience := w.ctx.Done(), w.within.outOfPatience()
+	for waiting := true; waiting; {
+		waiting = false
+		select {
+		case <-a.done:
+		case <-moved:
+			hasMoved = true
+		case <-done:
+		case <-w.env.Abort.Done():
+		case <-w.edge.Cycle():
+		case <-outOfPatience:
+			a.lapse(w)
+			waiting, outOfPatience = true, nil
+		}
 	}
-	switch stopped := w.env.Stopped(w.ctx); {
+	switch stopped := w.env.Interrupted(w.ctx, done); {
 	case stopped != nil:
-		return false, &plainFailure{Canceled: stopped}
-	case ctxEnded: // although its Err does not say so
-		return false, &plainFailure{Canceled: outcome.Ended(w.ctx)}
+		return false, &failure.Plain{Canceled: stopped}
 	case w.edge.OnCycle():
-		return false, outcome.Faulted[none](outcome.ErrCycle)
+		return false, failure.Faulted[failure.None](outcome.ErrCycle)
 	}
 	return hasMoved, nil
 }
@@ -88,24 +110,22 @@ func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interr
 func (a *attempt) countLocked(w *waiter, n int32) {
 	a.entry.table.totals.Waiting += int(n)
 	a.waiters += n
-	a.waitersSince += time.Duration(n) * w.since
+	a.waitersSince += time.Duration(n) * w.place().since
 	if w.takes {
 		a.takers += n
 	}
-	if w.early {
-		a.patience.earlyWaiters += n
-	}
 }
 
-// quit takes an interrupted waiter off the attempt. If that has failed already, it returns the
-// failure, since nobody else may hear of it.
-func (a *attempt) quit(w *waiter, why error) *failure {
+// quit takes an interrupted waiter off the attempt, and reports whether that had been answered already.
+func (a *attempt) quit(w *waiter, why error) (answered bool) {
+	gaveUpAgo := w.within.sinceGivingUp()
 	e, t := a.entry, a.entry.table
 	t.lock()
 	defer t.unlock()
 	switch {
 	case !a.answered:
-		t.withdrawLocked(w, e)
+		t.withdrawLocked(w, e, gaveUpAgo)
+		return false
 	case w.takes && a.fail == nil && !a.again:
 		// It has been made a holder already. A caller who cancels does not wait for a close.
 		closing := t.dropLocked(e, t.valuesOf(w.ctx), why)
@@ -114,21 +134,20 @@ func (a *attempt) quit(w *waiter, why error) *failure {
 			go e.closeInBackground(closing, why)
 		}
 	}
-	return a.fail
+	return true
 }
 
-func (t *Table) withdrawLocked(w *waiter, e *entry) {
+func (t *Table) withdrawLocked(w *waiter, e *entry, gaveUpAgo time.Duration) {
 	a := e.attempt
 	a.countLocked(w, -1)
-	t.totals.Waited += t.now.elapsed - w.since
+	a.patience.remove(w)
+	t.totals.Waited += t.now.elapsed - w.place().since
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	} else {
 		e.room.Hurry() // if e waits for a slow eviction, the others need not all do so too
 	}
-	if e.state == opening && e.trying() && !a.background {
-		t.losePatienceLocked(e)
-	}
+	t.losePatienceLocked(e, w, gaveUpAgo)
 }
 
 // A Reason is the representation of tenure.WaitReason, which documents it.
@@ -149,7 +168,7 @@ type Wait struct {
 }
 
 // showWaits tells the observer what the caller waits for, as long as the attempt is queued.
-func (a *attempt) showWaits(w *waiter) (interrupted *plainFailure) {
+func (a *attempt) showWaits(w *waiter) (interrupted *failure.Plain) {
 	for hasMoved := true; hasMoved; {
 		reason, moved := a.queuedFor()
 		if moved == nil {

@@ -1,19 +1,7 @@
-// Package signal carries "stop" from whoever decides it to whoever must hear it, and
-// makes every context that the library gives to user code.
+// Package signal carries "stop" from whoever decides it to whoever must hear it.
 //
-// A context is two things, values and a way to be cancelled, and the library often
-// needs one without the other. This package keeps them apart:
-//
-//   - A [Signal] is a cancellation without values.
-//   - [Detached] and [Background] are values without cancellation.
-//   - A [Context] adds a Signal to a context, and costs little until its Done is called.
-//   - A [Task] is the context of an executor's task.
-//   - [Steady] and [WithCancel] make it safe to attach something to a framework's context.
-//
-// The library keeps some values of its own in contexts, under a [Key]: the [Trail] of
-// observed activations, and the [waitgraph.Work] by which cycles are found.
-//
-// No other package knows how the standard library finds a context's canceller.
+// A [Signal] is a cancellation without values. A [Listener] reacts to one, and [AnyOf] joins two.
+// Package contexts turns a Signal into a context for user code.
 package signal
 
 import (
@@ -41,7 +29,10 @@ type Signal struct {
 // Timed returns a Signal that may be fired with a [Timeout].
 func Timed() *Signal { return &Signal{timed: true} }
 
-// A Timeout is a cause for which a [Context] reports context.DeadlineExceeded, and
+// MayTimeOut reports whether s may fire with a [Timeout].
+func (s *Signal) MayTimeOut() bool { return s != nil && s.timed }
+
+// A Timeout is a cause for which a context reports context.DeadlineExceeded, and
 // not context.Canceled.
 type Timeout struct{ Text string }
 
@@ -120,6 +111,9 @@ type Listener struct {
 	node   ring.Node[reaction]
 	signal *Signal
 }
+
+// Signal returns what l was attached to, or nil if it never was.
+func (l *Listener) Signal() *Signal { return l.signal }
 
 // Listen has call called when s fires, at once if it has. s may be nil.
 func (l *Listener) Listen(s *Signal, call func(cause error)) {

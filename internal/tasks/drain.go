@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -70,7 +71,7 @@ func (g *Group) tryEnd(releasing int) bool {
 }
 
 func (g *Group) wait(ctx context.Context, stop *signal.Signal, releasing int, interrupt func(error), queue Queue) {
-	defer signal.WorkOf(ctx).MustWaitFor(&g.Work).End()
+	defer contexts.WorkOf(ctx).MustWaitFor(&g.Work).End()
 	if done := ctx.Done(); done != nil {
 		g.useDone.Store(done)
 	}
@@ -101,7 +102,7 @@ func whenStopped(ctx context.Context, stop *signal.Signal, f func(cause error)) 
 	if ctx.Done() == nil && stop == nil {
 		return func() {}
 	}
-	either, called := signal.New(ctx, stop, nil), make(chan struct{})
+	either, called := contexts.New(ctx, stop, nil), make(chan struct{})
 	call := func() {
 		defer close(called)
 		f(cmp.Or(stop.Err(), outcome.Ended(either)))

@@ -17,8 +17,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
@@ -52,7 +52,7 @@ type Group struct {
 
 // Init prepares a Group that is acquired with ctx. The context of its tasks derives from parent.
 func (g *Group) Init(ctx, parent context.Context) {
-	g.Ctx, g.Cancel = signal.WithCancel(signal.WithWork(parent, &g.Work))
+	g.Ctx, g.Cancel = contexts.WithCancel(contexts.WithWork(parent, &g.Work))
 	g.useDone.Store(ctx.Done())
 	g.set.group = g
 }
@@ -130,7 +130,7 @@ func (g *Group) GaveUp(ctx context.Context) {
 
 // Wait blocks until the group has no task, or ctx ends.
 func (g *Group) Wait(ctx context.Context) error {
-	defer signal.WorkOf(ctx).MustWaitFor(&g.Work).End()
+	defer contexts.WorkOf(ctx).MustWaitFor(&g.Work).End()
 	for changed := g.Changes(); g.Len() > 0; changed = g.Changes() {
 		select {
 		case <-changed:

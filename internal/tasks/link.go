@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
@@ -42,8 +42,8 @@ func (l *Link) Begin(ctx context.Context) context.Context {
 	if l == nil {
 		return ctx
 	}
-	l.task.Group = signal.WorkOf(ctx)
-	return signal.WithWork(ctx, &l.task)
+	l.task.Group = contexts.WorkOf(ctx)
+	return contexts.WithWork(ctx, &l.task)
 }
 
 // End is called when the task has ended.

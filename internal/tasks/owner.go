@@ -7,9 +7,9 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
@@ -130,7 +130,7 @@ func (o *Owner) Flush() {
 // Wait follows Flush. It ends o once no job is left, and returns their errors. ctx only says
 // who is waiting: its end does not stop the wait.
 func (o *Owner) Wait(ctx context.Context) error {
-	defer signal.WorkOf(ctx).MustWaitFor(&o.work).End()
+	defer contexts.WorkOf(ctx).MustWaitFor(&o.work).End()
 	o.mu.Lock()
 	if len(o.jobs) > 0 {
 		empty := make(chan struct{})

@@ -21,6 +21,12 @@ func After(c clock.Clock, d time.Duration) time.Time {
 	return c.Now().Add(d)
 }
 
+// Stopwatch returns a function that says how much time has passed on c since this call.
+func Stopwatch(c clock.Clock) (elapsed func() time.Duration) {
+	start := c.Now()
+	return func() time.Duration { return c.Since(start) }
+}
+
 // CanStandStill reports whether c, which has just told the time now, may tell the same time for
 // events that follow each other. A mock does, and so does the real clock in a synctest bubble,
 // where its times have no monotonic reading.

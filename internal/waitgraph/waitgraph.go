@@ -14,7 +14,7 @@ import (
 )
 
 // A Work is something that others can wait for: a shared open or close, a task, or all the
-// tasks of a group. Its code finds it in its context, with signal.WorkOf.
+// tasks of a group. Its code finds it in its context, with contexts.WorkOf.
 type Work struct {
 	Group *Work // of a task: whoever waits for the group waits for the task too
 

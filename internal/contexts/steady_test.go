@@ -1,4 +1,4 @@
-package signal_test
+package contexts_test
 
 import (
 	"context"
@@ -9,30 +9,31 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/testkit"
 )
 
 // children has each way to make a context that ends with its parent.
 var children = map[string]func(*testing.T, context.Context) context.Context{
-	"Steady": func(_ *testing.T, parent context.Context) context.Context { return signal.Steady(parent) },
+	"Steady": func(_ *testing.T, parent context.Context) context.Context { return contexts.Steady(parent) },
 	"WithCancel": func(t *testing.T, parent context.Context) context.Context {
-		ctx, cancel := signal.WithCancel(parent)
+		ctx, cancel := contexts.WithCancel(parent)
 		t.Cleanup(func() { cancel(nil) })
 		return ctx
 	},
 	"New": func(t *testing.T, parent context.Context) context.Context {
-		ctx := signal.New(parent, nil, nil)
+		ctx := contexts.New(parent, nil, nil)
 		t.Cleanup(ctx.End)
 		return ctx
 	},
 	"New with a timeout": func(t *testing.T, parent context.Context) context.Context {
-		ctx := signal.New(parent, signal.Timed(), nil)
+		ctx := contexts.New(parent, signal.Timed(), nil)
 		t.Cleanup(ctx.End)
 		return ctx
 	},
 	"Task": func(t *testing.T, parent context.Context) context.Context {
-		task, e := new(signal.Task), new(signal.Executor)
+		task, e := new(contexts.Task), new(contexts.Executor)
 		t.Cleanup(func() { e.Cancel(errCause) })
 		task.Init(parent, e)
 		return task

@@ -1,4 +1,4 @@
-package signal_test
+package contexts_test
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/internal/waitgraph"
@@ -20,7 +21,7 @@ var errCause = errors.New("cause")
 func TestAContextEndsWithWhicheverComesFirst(t *testing.T) {
 	timeout := &signal.Timeout{Text: "slow"}
 	type world struct {
-		ctx    *signal.Context
+		ctx    *contexts.Context
 		signal *signal.Signal
 		cancel context.CancelCauseFunc
 	}
@@ -41,7 +42,7 @@ func TestAContextEndsWithWhicheverComesFirst(t *testing.T) {
 				defer stop()
 				parent, cancel := context.WithCancelCause(parent)
 				s := signal.Timed()
-				w := world{signal.New(parent, s, nil), s, cancel}
+				w := world{contexts.New(parent, s, nil), s, cancel}
 				all := []context.Context{w.ctx}
 				if early { // a child makes it register
 					child, stop := context.WithCancel(w.ctx)
@@ -61,7 +62,7 @@ func TestAContextEndsWithWhicheverComesFirst(t *testing.T) {
 func TestAContextThatIsReadWhileItEndsStillEnds(t *testing.T) {
 	for range 2000 {
 		s := new(signal.Signal)
-		ctx := signal.New(t.Context(), s, nil)
+		ctx := contexts.New(t.Context(), s, nil)
 		var wg sync.WaitGroup
 		wg.Go(func() { <-ctx.Done() })
 		wg.Go(func() { <-ctx.Done(); assert.Error(t, ctx.Err()) })
@@ -73,14 +74,14 @@ func TestAContextThatIsReadWhileItEndsStillEnds(t *testing.T) {
 
 func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	type key struct{}
-	m := signal.Executor{Work: new(waitgraph.Work)}
-	var task signal.Task
+	m := contexts.Executor{Work: new(waitgraph.Work)}
+	var task contexts.Task
 	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
-	ctx := new(signal.BackgroundOf(signal.New(&task, nil, new(signal.Trail))))
+	ctx := new(contexts.BackgroundOf(contexts.New(&task, nil, new(contexts.Trail))))
 
 	require.NoError(t, ctx.Err())
 	assert.Equal(t, "user", ctx.Value(key{}))
-	assert.Nil(t, signal.TrailOf(ctx))
-	assert.Nil(t, signal.WorkOf(ctx))
-	assert.True(t, m.Made(new(signal.BackgroundOf(ctx))), "it may still submit during a drain")
+	assert.Nil(t, contexts.TrailOf(ctx))
+	assert.Nil(t, contexts.WorkOf(ctx))
+	assert.True(t, m.Made(new(contexts.BackgroundOf(ctx))), "it may still submit during a drain")
 }

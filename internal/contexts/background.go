@@ -1,4 +1,4 @@
-package signal
+package contexts
 
 import (
 	"context"
@@ -13,6 +13,7 @@ type Background struct {
 	values    context.Context
 	executors *executorList   // the caller is a task of these, and so may still submit during a drain
 	Work      *waitgraph.Work // stands for the work; may be nil
+	Attempt   any             // the attempt of package share whose open this is; may be nil
 }
 
 type executorList struct {
@@ -62,8 +63,11 @@ func BackgroundOf(ctx context.Context) (b Background) {
 func (b *Background) Value(key any) any {
 	switch k := key.(type) {
 	case *Key:
-		if k == workKey {
+		switch k {
+		case workKey:
 			return b.Work
+		case attemptKey:
+			return b.Attempt
 		}
 		return nil
 	case *Executor:

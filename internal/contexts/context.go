@@ -1,10 +1,12 @@
-package signal
+package contexts
 
 import (
 	"context"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // A Context has the values of its parent, and ends with it or with its Canceller.
@@ -17,7 +19,7 @@ type Context struct {
 
 // New returns a Context that also ends when s fires, and is within trail. Either may be
 // nil. The caller must call End.
-func New(parent context.Context, s *Signal, trail *Trail) *Context {
+func New(parent context.Context, s *signal.Signal, trail *Trail) *Context {
 	if trail != nil {
 		parent, _ = cutTrail(parent)
 	}
@@ -78,7 +80,7 @@ func (c *Context) register() *registration {
 	if s.Fired() && s != ended {
 		parent = context.Background() // s is the cause, even if the parent has ended since
 	}
-	r := &registration{child: newChild(cancellationOf(parent), s != nil && s.timed)}
+	r := &registration{child: newChild(cancellationOf(parent), s.MayTimeOut())}
 	won := c.registered.CompareAndSwap(nil, r)
 	if !won {
 		r.cancel(nil)
@@ -91,19 +93,19 @@ func (c *Context) register() *registration {
 // A Canceller is the half of a [Context] that ends it. It does not point at the
 // values, so whoever keeps it to end the Context later keeps no request alive.
 type Canceller struct {
-	by         atomic.Pointer[Signal]
+	by         atomic.Pointer[signal.Signal]
 	registered atomic.Pointer[registration] // nil until Done is needed
 }
 
 // ended is what a Canceller follows after End.
-var ended = func() *Signal {
-	s := new(Signal)
+var ended = func() *signal.Signal {
+	s := new(signal.Signal)
 	s.Fire(context.Canceled)
 	return s
 }()
 
 // NewContext is [New] for a Canceller that is kept for longer than the values should be. It is called once.
-func (c *Canceller) NewContext(parent context.Context, s *Signal) *Context {
+func (c *Canceller) NewContext(parent context.Context, s *signal.Signal) *Context {
 	c.by.Store(s)
 	return &Context{parent: parent, Canceller: c}
 }
@@ -115,7 +117,7 @@ func (c *Canceller) Unfollow() { c.switchTo(nil) }
 // End cancels the Context, and frees it from its parent.
 func (c *Canceller) End() { c.switchTo(ended) }
 
-func (c *Canceller) switchTo(s *Signal) {
+func (c *Canceller) switchTo(s *signal.Signal) {
 	if c.by.Load().Fired() {
 		return // the first cause stays
 	}
@@ -130,7 +132,7 @@ type registration struct {
 	child
 
 	mu       sync.Mutex
-	listener Listener
+	listener signal.Listener
 }
 
 // follow listens to the Signal that c follows now, and to no other.
@@ -138,7 +140,7 @@ func (r *registration) follow(c *Canceller) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := c.by.Load()
-	switch listensTo := r.listener.signal; {
+	switch listensTo := r.listener.Signal(); {
 	case listensTo == nil && s != ended:
 		r.listener.Listen(s, r.cancel)
 	case listensTo != s:
@@ -146,7 +148,7 @@ func (r *registration) follow(c *Canceller) {
 		// If it has fired, Fire is using the listener, which must then stay as it is.
 		stopped := r.listener.Stop()
 		if stopped {
-			r.listener = Listener{}
+			r.listener = signal.Listener{}
 		}
 	}
 	if s.Fired() {

@@ -1,4 +1,4 @@
-package signal
+package contexts
 
 import (
 	"context"
@@ -16,3 +16,8 @@ func WorkOf(ctx context.Context) *waitgraph.Work {
 	w, _ := ctx.Value(workKey).(*waitgraph.Work)
 	return w
 }
+
+var attemptKey = new(Key)
+
+// AttemptOf returns the Attempt of the [Background] that ctx derives from, or nil.
+func AttemptOf(ctx context.Context) any { return ctx.Value(attemptKey) }

@@ -1,8 +1,10 @@
-package signal
+package contexts
 
 import (
 	"context"
 	"sync"
+
+	"github.com/tenure/tenure/internal/signal"
 )
 
 // withTimeoutCause is context.WithCancelCause, except that cancelling with a *Timeout
@@ -27,7 +29,7 @@ func withTimeoutCause(parent context.Context) (context.Context, func(cause error
 	stop := context.AfterFunc(parent, func() { endWith(parent.Err(), context.Cause(parent)) })
 	return ctx, func(cause error) {
 		stop()
-		switch _, timeout := cause.(*Timeout); { //nolint:errorlint // a loss that wraps one is a cancellation
+		switch _, timeout := cause.(*signal.Timeout); { //nolint:errorlint // a loss that wraps one is a cancellation
 		case parent.Err() != nil:
 			endWith(parent.Err(), context.Cause(parent))
 		case timeout:

@@ -1,0 +1,94 @@
+package core
+
+import (
+	"time"
+
+	"github.com/tenure/tenure/internal/deadline"
+	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/signal"
+)
+
+// above is what the combinators above an acquisition want done if it fails. It does not reach into a
+// shared open, which serves other callers too.
+type above struct {
+	doomed   *signal.Signal
+	bound    *func(Held) Held
+	deadline *deadline.Deadline // whose overrun gives up on the whole acquisition
+	catch    Catch
+	listener PauseListener
+}
+
+// plainAbove has the wishes that need no allocation, by their Catch.
+var plainAbove = [...]above{{}, {catch: CatchesRefusals}, {catch: CatchesRetryable}}
+
+func (env Env) wishes() *above {
+	if env.above == nil {
+		return &plainAbove[CatchesNothing]
+	}
+	return env.above
+}
+
+func (env Env) with(wishes above) Env {
+	switch wishes {
+	case *env.wishes():
+	case plainAbove[wishes.catch]:
+		env.above = &plainAbove[wishes.catch]
+	default:
+		env.above = new(wishes)
+	}
+	return env
+}
+
+// A Catch says which failures a combinator would replace by another resource. Each includes the one before.
+type Catch uint8
+
+// The kinds of Catch.
+const (
+	CatchesNothing   Catch = iota // a Race has started its alternatives already
+	CatchesRefusals               // as Recover does
+	CatchesRetryable              // as Fallback does
+)
+
+// Catches reports whether c takes f.
+func Catches[E any](c Catch, f *failure.Of[E]) bool {
+	return c == CatchesRefusals && f.OnlyRefused() || c == CatchesRetryable && f.Retryable()
+}
+
+// Catch returns which failures the combinators above would replace.
+func (env Env) Catch() Catch { return env.wishes().catch }
+
+// WithAlternative returns the Env for one of several ways to get a value. If that way fails or has to
+// pause, the whole need not.
+func (env Env) WithAlternative(c Catch) Env {
+	wishes := *env.wishes()
+	wishes.doomed, wishes.listener, wishes.catch = nil, nil, max(wishes.catch, c)
+	return env.with(wishes)
+}
+
+// A PauseListener hears of a pause that a backend has asked for, while the acquisition is still
+// running. If it cancels the acquisition, it need not wait for the failure to learn of the pause.
+type PauseListener interface {
+	PauseAnnounced(cause failure.Any, d time.Duration)
+	PauseWithdrawn()
+}
+
+// WithPauseListener returns an Env whose pauses l hears of. l must be comparable.
+func (env Env) WithPauseListener(l PauseListener) Env {
+	wishes := *env.wishes()
+	wishes.listener = l
+	return env.with(wishes)
+}
+
+// AnnouncePause says that the acquisition is about to sleep, because cause has asked for a pause of d.
+func (env Env) AnnouncePause(cause failure.Any, d time.Duration) {
+	if l := env.wishes().listener; l != nil {
+		l.PauseAnnounced(cause, d)
+	}
+}
+
+// WithdrawPause undoes AnnouncePause, when user code gets the failure and may go on without the backend.
+func (env Env) WithdrawPause() {
+	if l := env.wishes().listener; l != nil {
+		l.PauseWithdrawn()
+	}
+}
