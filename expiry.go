@@ -23,7 +23,10 @@ import (
 // expires with it, and the earliest time wins. So a connection that is made with a token goes with the token.
 //
 // A value that has expired when it arrives goes only to the callers who waited for it, and never
-// replaces a valid one. The time is compared with the table's clock, by the time of day too, so it holds
+// replaces a valid one. If it had expired before its open began, the table's error handler is told, at most
+// once an hour.
+//
+// The time is compared with the table's clock, by the time of day too, so it holds
 // after the machine has slept.
 func ValidUntil[A, E any](r Resource[A, E], expiry func(A) time.Time) Resource[A, E] {
 	misuse.Require(expiry != nil, "tenure.ValidUntil", "nil function")

@@ -90,7 +90,7 @@ func WithErrorHandler(h func(error)) Option {
 // when the process exits. When the release of s begins, delayed releases and lingering values
 // are released at once, and from then on nothing is kept warm. The release waits for them, and
 // for opens that their callers have left, and reports their errors. Failures before that go to
-// the error handler.
+// the error handler, and so does that of a background refresh.
 //
 // The release does not wait for holders, who close a value themselves when they are
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
@@ -147,7 +147,8 @@ func configure(where string, opts []Option) (c config) {
 // failure goes to the error handler. An open that all its callers have left gets
 // d to finish before it is cancelled, and then lingers too.
 //
-// A value that is retired or lost does not linger. Its last holder closes it, and waits for that.
+// A value that is retired or lost does not linger. Its last holder closes it, and waits for that,
+// unless [WithRefreshAhead] has replaced it.
 // If one lingering value rests on another, their lingers add up.
 //
 // Zero turns it off. It panics if d is negative.
@@ -178,16 +179,21 @@ func WithMaxAgeJitter(d time.Duration) Option {
 // by [WithMaxAge] or [ValidUntil], so that a busy key never waits for an open. A key that is not used is not
 // refreshed. That last d is the value's window. With ValidUntil it is at most the second half of the value's life.
 //
-// A refresh may take the whole window, or a minute if that is longer. If the value expires first, callers
-// wait for the refresh if it began under a minute ago, and otherwise cancel it and open for themselves.
+// A refresh has a grace of twice the time that the value took to open, but at least a minute and at most ten.
+// It may take the whole window, or its grace if that is longer. If the value expires first, callers wait for
+// a refresh that is within its grace, and otherwise cancel it and open for themselves.
 //
-// A failure goes to the error handler. It turns no caller away, unless it is a [RetryAfter]. The next refresh
-// starts no sooner than a quarter of the window after the last, nor before a pause of [WithFailureBackoff] has
-// passed. Refreshes that bring hardly a later expiry are spaced in the same way.
+// A failure goes to the error handler, even while the scope closes. It turns no caller away, unless it is a
+// [RetryAfter]. The next refresh starts no sooner than a quarter of the window after the last, nor before a pause
+// of [WithFailureBackoff] has passed. Refreshes that bring hardly a later expiry are spaced in the same way.
 //
-// If the expiry comes from a value of another table that refreshes ahead, this table does not refresh before
-// that one's window, and then builds on its new value. If that cannot be had, this refresh fails too, and is
-// tried again with that one's next. Give both a window that is long enough for both opens.
+// With [WithLinger], the old value is closed in the background when its last holder has left, and a failure of
+// that close goes to the error handler. If the value is lost or the scope is closing, that holder closes it.
+//
+// Suppose that a connection is made with a token from another table, which refreshes ahead too. The connection's
+// refresh then does not start before the token's window, and builds on the new token. If the token's refresh fails,
+// both are tried again together. The connection's fails only when the token has no try left. Give both a window that
+// is long enough for both opens.
 //
 // Under [WithCapacity], the new value needs room beside the old one. A refresh evicts only a value that has been
 // idle for a whole window, and otherwise fails with limit.ErrFull.
@@ -234,8 +240,8 @@ func WithCapacity(n int) Option {
 }
 
 // WithFailFast makes a caller who finds no room, and nothing idle to close, fail
-// with limit.ErrFull instead of waiting. That is an error, not a refusal. It needs
-// [WithCapacity].
+// with limit.ErrFull instead of waiting. That is an error, not a refusal. A caller may still
+// wait for the room of a value that is being closed in the background. It needs [WithCapacity].
 func WithFailFast() Option {
 	return newSharingOption("WithFailFast", true, "", func(c *config) { c.FailFast = true })
 }

@@ -54,8 +54,13 @@ type RetryPolicy struct {
 // Whatever a try had acquired is released before the pause. If Retry gives up, it
 // reports the last failure; if it is cancelled, that too.
 //
-// A pause is longer than the policy's if the failure asks for that, by [RetryAfter], or if it comes from
-// a key that is in a pause: Retry then waits for that to end.
+// A pause is longer than the policy's if the failure asks for that, by [RetryAfter]. If the failure is
+// that of a key in a pause of [WithFailureBackoff], Retry waits for that pause to end, except in two cases:
+//
+//   - The wait would pass the deadline of the context, and the clock is the real one.
+//   - A [Fallback] or [Recover] would take the failure, with no sharing between that and the Retry.
+//
+// It then keeps to the policy's pauses, of at least a millisecond, so a short Retry soon gives up.
 //
 // It can retry a refusal, a timeout, a loss during the acquisition, a full table and
 // the error of [NewTyped] or [Create]. It never retries after a cancellation, a panic,
@@ -156,6 +161,6 @@ func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) (s
 //
 //	PauseBeforeRetry() time.Duration
 //
-// If several are joined, the longest counts. The error that a caller gets during the pause has that method
+// If several are joined, as when every racer of a [Race] fails, the longest counts. The error that a caller gets during the pause has that method
 // too, and it gives the time that is left. During a pause of WithFailureBackoff, callers get the failure as it was.
 func RetryAfter(err error, d time.Duration) error { return outcome.RetryAfter(err, d) }

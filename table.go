@@ -47,7 +47,8 @@ func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
 
 // GetWith is like Get, but if k has to be opened, r opens it in place of the table's function.
 // As with singleflight, a caller who finds k open or opening shares that. The table keeps r for as long as
-// the value, for [Table.Refresh]. A refresh by [WithRefreshAhead] uses the r of the caller who sets it off.
+// the value, and refreshes it with r. A refresh by [WithRefreshAhead] that another call of GetWith sets off
+// uses the r of that call instead.
 func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Recipe: operand("tenure.Table.GetWith", r)}))
 }
@@ -69,7 +70,7 @@ func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 // Refresh replaces the value of k without making anyone wait. It opens a new value while the
 // old one goes on serving, and only then retires the old one. If the open fails, the old value
 // stays, and Refresh returns the failure. If ctx ends first, the open is cancelled, unless
-// another caller waits for it too.
+// another caller waits for it too. Once the open has succeeded, the result is nil even if ctx has ended.
 //
 // Concurrent calls share an open, but never one that began before the call. If k is invalidated
 // meanwhile, the new value is discarded. So after a nil result, whoever acquires k gets a value

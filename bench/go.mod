@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/aperturerobotics/util v1.34.5
+	github.com/benbjohnson/clock v1.3.5
 	github.com/tenure/tenure v0.1.0
 	github.com/jackc/puddle/v2 v2.2.4
 	github.com/maypok86/otter/v2 v2.4.0
@@ -17,7 +18,6 @@ require (
 require (
 	github.com/aperturerobotics/json-iterator-lite v1.0.1-0.20251104042408-0c9eb8a3f726 // indirect
 	github.com/aperturerobotics/protobuf-go-lite v0.13.0 // indirect
-	github.com/benbjohnson/clock v1.3.5 // indirect
 	github.com/pkg/errors v0.9.1 // indirect
 	github.com/puzpuzpuz/xsync/v4 v4.5.1 // indirect
 	github.com/sirupsen/logrus v1.9.5-0.20260508084601-d4a50659cfd6 // indirect

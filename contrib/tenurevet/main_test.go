@@ -65,7 +65,7 @@ func BenchmarkAgainstGoVet(b *testing.B) {
 	tool := build(b)
 	timed := func(args ...string) time.Duration {
 		start := time.Now()
-		for dir, packages := range map[string]string{"../..": "./examples/...", "../../bench": "./recipes"} {
+		for dir, packages := range map[string]string{"../..": "./examples/...", "../../examples/recipes": "."} {
 			command := exec.Command(args[0], append(args[1:], packages)...)
 			command.Dir = dir
 			out, err := command.CombinedOutput()

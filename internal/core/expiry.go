@@ -23,7 +23,7 @@ func (e *Expiry) SameSource(other *Expiry) bool {
 	return cmp.Or(e.source, e) == cmp.Or(other.source, other)
 }
 
-// earlier returns the one that expires first. If both expire together, neither can be renewed
+// earlier returns the one that expires first. If both expire together, neither can be refreshed
 // before the later refresh.
 func earlier(a, b *Expiry) *Expiry {
 	if a == nil || b == nil {

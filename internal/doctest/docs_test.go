@@ -2,6 +2,7 @@
 package doctest
 
 import (
+	"go/build"
 	"go/doc"
 	"go/parser"
 	"go/token"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -64,7 +66,7 @@ func TestExamplesUseNoHelperThatTheirReaderCannotSee(t *testing.T) {
 	examples := 0
 	for name, source := range read(t, ".go") {
 		// The examples of contrib/etcd run against a stand-in for the server, which is too long to show.
-		if !strings.HasPrefix(path.Base(name), "example") || path.Dir(name) == "contrib/etcd" {
+		if !strings.Contains(source, "\nfunc Example") || path.Dir(name) == "contrib/etcd" || !isPublished(name, source) {
 			continue
 		}
 		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ParseComments)
@@ -75,6 +77,12 @@ func TestExamplesUseNoHelperThatTheirReaderCannotSee(t *testing.T) {
 		}
 	}
 	assert.Positive(t, examples)
+}
+
+// isPublished leaves out the programs under examples, which are read whole, and files that Go 1.26 cannot parse.
+func isPublished(name, source string) bool {
+	return !strings.Contains(name, "examples/") && !strings.Contains(name, "testdata/") &&
+		(!strings.HasPrefix(source, "//go:build go1.27") || slices.Contains(build.Default.ReleaseTags, "go1.27"))
 }
 
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {

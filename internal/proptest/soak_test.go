@@ -21,6 +21,7 @@ func TestSoak(t *testing.T) {
 		TestEachCloseIsToldHowTheUseStands(t)
 		TestATableMatchesItsModelToTheInstant(t)
 		TestABusyKeyIsServedInTheEnd(t)
+		TestAStackOfTablesKeepsItsPromisesAboutTime(t)
 		TestRunStopsItsStartClosesEverythingAndReportsEachFailureOnce(t)
 	}
 	t.Logf("%d rounds of %s cases each", rounds, flag.Lookup("rapid.checks").Value)

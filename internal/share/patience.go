@@ -19,7 +19,7 @@ import (
 //
 // A hung attempt that no new caller needs may go on for its linger. If it is waiting for a key of another
 // table, it must not keep that key down for as long. So its wait lapses: it keeps the open below going, but
-// otherwise counts as a caller who gave up when this patience began.
+// otherwise counts as a caller who has given up.
 //
 // A background refresh has no caller to give up. It uses only the timer, for its timeout.
 type patience struct {
@@ -29,8 +29,8 @@ type patience struct {
 	early, lapsed int32             // the numbers of such waiters
 	opens         ring.List[*place] // the waiters that are part of other opens
 
-	exhausted  signal.Signal        // makes the waits of this attempt lapse
-	sinceBegan func() time.Duration // written before that fires
+	exhausted     signal.Signal        // makes the waits of this attempt lapse
+	sinceGivingUp func() time.Duration // written before that fires
 }
 
 // A place is a waiter's standing with the patience of an attempt. It is guarded by the table's mutex.
@@ -100,16 +100,24 @@ func (t *Table) reviewPatienceLocked(e *entry) {
 	case a.waiters > a.patience.lapsed:
 		t.cancelIfHungLocked(e)
 	case a.patience.hung(): // cancelling would help nobody, and the open may yet serve a later caller
-		t.exhaustLocked(&a.patience)
+		t.exhaustLocked(e)
 	}
 }
 
-// exhaustLocked makes the waits of a hung attempt lapse.
-func (t *Table) exhaustLocked(p *patience) {
-	if p.sinceBegan == nil {
-		p.sinceBegan = t.since(p.began)
-		t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
+// exhaustLocked makes the waits of the hung attempt of e lapse.
+func (t *Table) exhaustLocked(e *entry) {
+	p := &e.attempt.patience
+	if p.sinceGivingUp != nil {
+		return
 	}
+	// If it gave up only now, each table of a stack would add its patience to the outage. That is
+	// too much for the longest. After a shorter one the open below may only be slow, and keeps all of its own.
+	gaveUp := t.now.elapsed
+	if t.config.Patience(e.history) >= backoff.MaxPatience {
+		gaveUp = p.began
+	}
+	p.sinceGivingUp = t.since(gaveUp)
+	t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
 }
 
 // outOfPatience returns a channel that is closed when the waits of a lapse. a may be nil.
@@ -126,7 +134,7 @@ func (a *attempt) sinceGivingUp() time.Duration {
 	if a == nil || !a.patience.exhausted.Fired() {
 		return 0
 	}
-	return a.patience.sinceBegan()
+	return a.patience.sinceGivingUp()
 }
 
 // lapse is called for a waiter of a that is part of a hung attempt.
@@ -174,11 +182,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 		t.boundWaitForRefreshLocked(e)
 	case a.patience.hung():
 		waited := t.config.Patience(e.history)
-		if waited >= backoff.MaxPatience {
-			// Or each table of a stack would add as much. After a shorter patience, an open below may
-			// only be slow, and it keeps the whole of its own.
-			t.exhaustLocked(&a.patience)
-		}
+		t.exhaustLocked(e)
 		e.history = t.config.AfterHang(e.history)
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}

@@ -55,7 +55,7 @@ func (c *checker) checkContexts() {
 func (c *checker) givenContext(call call) *body {
 	b, argument := &body{misses: "a loss"}, len(call.Args)-1
 	switch call.name {
-	case "tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.Generate":
+	case "tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.UseAsync", "tenure.Generate":
 		b.outer, argument = call.Args[0], 2
 	case "scope.Scope.Nest":
 		b.outer, b.misses = call.Args[0], "the end of the scope"

@@ -56,7 +56,7 @@ func (c *checker) isAcquiredOnce(at inspector.Cursor) bool {
 	}
 	name := c.nameOf(next.Node())
 	switch short(name) {
-	case "Use", "UseTyped", "With", "Open", "Hold", "HoldTyped", "Run", "Acquire", "AcquireSync":
+	case "Use", "UseTyped", "With", "UseAsync", "Open", "Hold", "HoldTyped", "Run", "Acquire", "AcquireSync":
 		return true
 	case "", "Shared", "Retry", "Return", "Fail": // after these it may be acquired again
 		return false

@@ -2,11 +2,11 @@ package analyzer
 
 import "go/ast"
 
-// checkResult reports a Result of UseTyped, or of waiting for With, that is thrown away.
+// checkResult reports a Result of UseTyped, or of waiting for With or UseAsync, that is thrown away.
 func (c *checker) checkResult(use call) {
 	name := use.name
-	if c.nameOf(c.awaited(use.CallExpr)) == "tenure.With" {
-		name = "tenure.With"
+	if awaited := c.nameOf(c.awaited(use.CallExpr)); awaited == "tenure.With" || awaited == "tenure.UseAsync" {
+		name = awaited
 	} else if name != "tenure.UseTyped" {
 		return
 	}

@@ -109,6 +109,7 @@ func (c *checker) parameter(f *ast.FuncLit, index int) *types.Var {
 }
 
 // bodyOf returns the body that is given to Use or one of its kin, if that is a function literal.
+// UseAsync is left out, because its value stays open after the body has returned.
 func (c *checker) bodyOf(use call) *ast.FuncLit {
 	if !slices.Contains([]string{"tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.Generate"}, use.name) || len(use.Args) < 3 {
 		return nil

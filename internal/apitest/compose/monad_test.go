@@ -62,7 +62,7 @@ func TestTheMonadLawsHoldByEventTrace(t *testing.T) {
 			func(Res, arrow, arrow) Res { return tenure.Fail[int](ErrOpen) },
 		},
 	}
-	// Each bit of faults breaks one open or close.
+	// Each bit of faults makes one open or close fail. The last three make an open break instead of refusing.
 	trace := func(build side, faults int) string {
 		a, b, c := Probes(t)
 		for i, set := range []func(tenuretest.Hook){a.OnOpen, b.OnOpen, c.OnOpen, a.OnClose, b.OnClose, c.OnClose} {
@@ -70,16 +70,22 @@ func TestTheMonadLawsHoldByEventTrace(t *testing.T) {
 				set(tenuretest.Fail(fmt.Errorf("fault %d", i)))
 			}
 		}
-		scaled := func(p *Probe, by int) arrow {
-			return func(n int) Res { return tenure.Map(p.Resource(), func(v int) int { return by*n + v }) }
+		resource := func(p *Probe) Res {
+			if faults&map[*Probe]int{a: 1 << 6, b: 1 << 7, c: 1 << 8}[p] == 0 {
+				return p.Resource()
+			}
+			return tenure.NewTyped(func(context.Context) (zero tenure.Result[int, error], _ error) { return zero, ErrOther }, Nop)
 		}
-		result, err := tenure.With(t.Context(), build(a.Resource(), scaled(b, 2), scaled(c, 3)), Echo).Wait()
+		scaled := func(p *Probe, by int) arrow {
+			return func(n int) Res { return tenure.Map(resource(p), func(v int) int { return by*n + v }) }
+		}
+		result, err := tenure.With(t.Context(), build(resource(a), scaled(b, 2), scaled(c, 3)), Echo).Wait()
 		refusal, value := result.Unpack()
 		return fmt.Sprint(a.Events(), refusal, value, err)
 	}
 	for name, law := range laws {
-		for faults := range 64 {
-			assert.Equal(t, trace(law[0], faults), trace(law[1], faults), "%s, faults %06b", name, faults)
+		for faults := range 1 << 9 {
+			assert.Equal(t, trace(law[0], faults), trace(law[1], faults), "%s, faults %09b", name, faults)
 		}
 	}
 }

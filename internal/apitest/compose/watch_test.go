@@ -202,3 +202,21 @@ func TestAHolderWhoReactsAtOnceStillGetsTheCloseOfALostValue(t *testing.T) {
 		assert.Empty(t, w.Handled.List())
 	})
 }
+
+func TestALossInterruptsAHoldThatBeganEarlierOnAnotherGoroutine(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, kill := Mortal(One)
+		c := Call(t.Context(), tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) {
+			earlier := deferred.Go(ctx, func(ctx context.Context) (int, error) { return tenure.Hold(ctx, f, Opening(WaitForCancel)) })
+			<-time.After(time.Second)
+			if _, err := tenure.Hold(ctx, f, r); err != nil {
+				return 0, err
+			}
+			return earlier.Wait()
+		}))
+		<-time.After(time.Minute)
+		kill(ErrDied)
+		require.False(t, c.Blocked())
+		RequireAll(t, c.Err(), tenure.ErrLost, ErrDied)
+	})
+}

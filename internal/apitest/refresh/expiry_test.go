@@ -113,7 +113,7 @@ func TestAnExpiryHoldsAfterTheMachineHasSleptAndAMaxAgeDoesNotCountThat(t *testi
 
 func TestAValueThatArrivesExpiredGoesOnlyToThoseWhoWaitedForIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := tenure.Shared(ValidFor(-time.Hour, Slow(time.Second)), tenure.WithLinger(time.Hour))
+		r := tenure.Shared(ValidFor(-time.Hour, Slow(time.Second)), Quietly, tenure.WithLinger(time.Hour))
 		a, b := Call(t.Context(), r), Call(t.Context(), r)
 		defer a.Handle(t).Close()
 		assert.Equal(t, []int{1, 1, 2}, []int{a.Handle(t).Value(), b.Finish(t), UseOnce(t, r)})

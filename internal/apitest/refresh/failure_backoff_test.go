@@ -78,10 +78,11 @@ func TestAServerThatDropsEachConnectionIsDialledRarely(t *testing.T) {
 }
 
 func TestFailingKeysLeaveNothingBehind(t *testing.T) {
+	keys := testkit.Million(t)
 	synctest.Test(t, func(t *testing.T) {
 		memo := tenure.Memo(func(int) Res { return tenure.Fail[int](ErrOpen) }, tenure.WithFailureBackoff(time.Second, time.Minute))
 		before, goroutines := testkit.Heap(), runtime.NumGoroutine()
-		for key := range testkit.Million(t) {
+		for key := range keys {
 			_ = tenure.Use(t.Context(), memo(key), Nop)
 		}
 		synctest.Wait()

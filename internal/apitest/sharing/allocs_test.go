@@ -24,6 +24,8 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 	delayed := func() Res { return tenure.DelayedRelease(memo("key"), time.Hour, tenure.WithScope(owner.Value())) }
 	plain, mapped := c.Resource(), tenure.Map(shared, Increment)
 
+	fallback := tenure.Fallback(shared, tenure.Fail[int, error])
+
 	ctx, body := t.Context(), Nop[int]
 	for name, test := range map[string]struct {
 		r      func() Res
@@ -31,6 +33,7 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 	}{
 		"an open Shared":                     {func() Res { return shared }, 0},
 		"Map of an open Shared":              {func() Res { return mapped }, 0},
+		"Fallback of an open Shared":         {func() Res { return fallback }, 0},
 		"an open key":                        {func() Res { return memo("key") }, 0},
 		"an open key that ages":              {func() Res { return table.Get("key") }, 0},
 		"an idle value that expires":         {func() Res { return expiring }, 0},

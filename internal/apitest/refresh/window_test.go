@@ -40,7 +40,7 @@ func TestRefreshesThatGainNothingAreFew(t *testing.T) {
 	}
 }
 
-func TestAStackOfTablesIsRenewedInTimeWithOneOpenForEach(t *testing.T) {
+func TestAStackOfTablesIsRefreshedInTimeWithOneOpenForEach(t *testing.T) {
 	for _, aheads := range [][]time.Duration{{1, 1}, {1, 5}, {5, 1}, {1, 1, 1}, {1, 3, 2, 5}} {
 		testkit.Bubble(t, fmt.Sprint(aheads), func(t *testing.T) {
 			var tables []*tenure.Table[int, int, error]
@@ -62,7 +62,7 @@ func TestAStackOfTablesIsRenewedInTimeWithOneOpenForEach(t *testing.T) {
 	}
 }
 
-func TestARenewalMayUseTheValueThatItReplaces(t *testing.T) {
+func TestARefreshMayUseTheValueThatItReplaces(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var token Res
 		token = tenure.Shared(ValidFor(10*time.Minute, Dialling(func(ctx context.Context, n int) error {
@@ -79,7 +79,7 @@ func TestARenewalMayUseTheValueThatItReplaces(t *testing.T) {
 	})
 }
 
-func TestARenewalOpensNothingOnAValueWhoseRefreshHasFailedAndStillComesInTime(t *testing.T) {
+func TestARefreshOpensNothingOnAValueWhoseRefreshHasFailedAndStillComesInTime(t *testing.T) {
 	for name, c := range map[string]struct {
 		err      error
 		failures int
@@ -106,7 +106,7 @@ func TestARenewalOpensNothingOnAValueWhoseRefreshHasFailedAndStillComesInTime(t 
 	}
 }
 
-func TestARenewalThatOnlyUsesAValueMakesDoWithTheOldOne(t *testing.T) {
+func TestARefreshThatOnlyUsesAValueMakesDoWithTheOldOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := tenuretest.NewProbe(t, "token")
 		opts := []tenure.Option{InScope(t), Quietly, tenure.WithLinger(time.Hour), tenure.WithRefreshAhead(time.Minute)}

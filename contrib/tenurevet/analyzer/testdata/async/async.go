@@ -1,0 +1,36 @@
+package async
+
+import (
+	"context"
+
+	"example.com/misuse/db"
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
+)
+
+func count(ctx context.Context, c *db.Conn) tenure.Deferred[int] {
+	return deferred.Go(ctx, func(ctx context.Context) (int, error) { return db.Count(ctx, c) })
+}
+
+func wrong(ctx context.Context) error {
+	_, err := tenure.UseAsync(ctx, db.R, count).Wait() // want `the Result of UseAsync is thrown away`
+	return err
+}
+
+func outerContext(ctx context.Context) tenure.Deferred[tenure.Result[int, error]] {
+	return tenure.UseAsync(ctx, db.R, func(_ context.Context, c *db.Conn) tenure.Deferred[int] {
+		if err := c.Query(ctx); err != nil { // want `ctx`
+			return deferred.Failed[int](err)
+		}
+		return deferred.Ready(1)
+	})
+}
+
+var working *db.Conn
+
+func right(ctx context.Context, done tenure.Deferred[int]) tenure.Deferred[tenure.Result[int, error]] {
+	return tenure.UseAsync(ctx, db.R, func(_ context.Context, c *db.Conn) tenure.Deferred[int] {
+		working = c
+		return done
+	})
+}
