@@ -11,7 +11,8 @@
 //   - Deal with failure by [Retry], [Fallback], [Recover], [Race], [Timeout] or [CloseTimeout].
 //   - Share it among concurrent users with [Shared], [Memo] or [NewTable], and keep it open
 //     between uses with [WithLinger] or [DelayedRelease].
-//   - Replace it on its issuer's terms with [ValidUntil], [WithRefreshAhead] and [RetryAfter].
+//   - Replace it on its issuer's terms with [ValidUntil], [RefreshAt], [WithRefreshAhead] and [RetryAfter].
+//   - Extend a lease with [Renewing], and have what rests on it follow with [WithCascade], [Keep] and [WhileValid].
 //   - Notice that it has died with [Watch], and see what it does with [Observe].
 //
 // Package service runs a whole program as one resource.

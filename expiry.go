@@ -7,6 +7,7 @@ import (
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/misuse"
+	"github.com/tenure/tenure/internal/term"
 )
 
 // ValidUntil is r with an expiry that each value states for itself, as a token or a lease does.
@@ -17,7 +18,8 @@ import (
 // A [Shared], [Memo] or [Table] around the result retires the value at that time, as it would at
 // [WithMaxAge]; the earlier of the two counts. That is no failure and no loss: holders keep the value,
 // and newcomers get a fresh one. Add [WithRefreshAhead] so that they need not wait for it, and
-// [WithLinger] to keep it between uses. Outside a table, ValidUntil has no effect.
+// [WithLinger] to keep it between uses. Outside a table, only [WhileValid] acts on it. For an expiry that
+// can be extended, see [Renewing].
 //
 // The expiry travels through every combinator and table, as a loss does. Whatever rests on the value
 // expires with it, and the earliest time wins. So a connection that is made with a token goes with the token.
@@ -30,15 +32,43 @@ import (
 // after the machine has slept.
 func ValidUntil[A, E any](r Resource[A, E], expiry func(A) time.Time) Resource[A, E] {
 	misuse.Require(expiry != nil, "tenure.ValidUntil", "nil function")
-	inner := operand("tenure.ValidUntil", r)
+	return withTerm(operand("tenure.ValidUntil", r), expiry, func(_ context.Context, _ A, at time.Time) core.Held {
+		return core.Held{}.WithTerm(term.Until(at))
+	})
+}
+
+// RefreshAt is r with a time at which each value wants to be refreshed, such as a day into the life of a
+// seven-day certificate. at is called once, after the open, and returns the zero time for none. If it
+// panics, the value is closed. Of several times, the earliest counts.
+//
+// In the nearest [Shared], [Memo] or [Table] around the result, the first use from that time on starts a
+// background refresh, as described at [WithRefreshAhead]. That option is not needed. If it is given, the refresh is due at
+// the start of its window or at this time, whichever is first. To refresh a value that nobody uses, see [Keep].
+//
+// The value need not expire. It then serves for as long as its refreshes fail. After a failure the next refresh is due
+// in a minute at the latest, or when a longer backoff or [RetryAfter] has passed. A time that has already passed
+// at the open is treated in the same way.
+//
+// A refresh that would gain nothing is held back. If the value has its expiry from another table, it is not refreshed before
+// that table's value is. And while the issuer keeps granting nearly the same expiry, at most five refreshes are made.
+func RefreshAt[A, E any](r Resource[A, E], at func(A) time.Time) Resource[A, E] {
+	misuse.Require(at != nil, "tenure.RefreshAt", "nil function")
+	return withTerm(operand("tenure.RefreshAt", r), at, func(_ context.Context, _ A, at time.Time) core.Held {
+		return core.Held{}.WithTerm(term.RefreshAt(at))
+	})
+}
+
+// withTerm acquires inner, asks the user's function for a time, and unless there is none, holds what
+// start makes of it on top.
+func withTerm[A, E any](inner core.Node[A, E], timeOf func(A) time.Time, start func(context.Context, A, time.Time) core.Held) Resource[A, E] {
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		a, held, fail := core.Acquire(ctx, env, inner)
 		if fail != nil {
 			return a, held, fail
 		}
 		return core.Extend(ctx, env, held, func(core.Env) (_ A, top core.Held, _ *failure.Of[E]) {
-			if at := expiry(a); at.After(time.Time{}) {
-				top = top.Expiring(&core.Expiry{At: at})
+			if at := timeOf(a); at.After(time.Time{}) {
+				top = start(ctx, a, at)
 			}
 			return a, top, nil
 		})

@@ -2,6 +2,7 @@ package tenure
 
 import (
 	"context"
+	"time"
 
 	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/failure"
@@ -16,11 +17,16 @@ import (
 // Acquiring a key that cannot be compared, or is not equal to itself as NaN is, is an error.
 func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {
 	misuse.Require(f != nil, "tenure.Memo", "nil function")
-	table := newTable(f, configure("tenure.Memo", opts))
+	table := newTable("tenure.Memo", f, configure("tenure.Memo", opts))
 	return func(key K) Resource[A, E] { return fromNode(share.Get[A, E](table, key)) }
 }
 
-func newTable[K comparable, A, E any](f func(K) Resource[A, E], c config) *share.Keyed[K] {
+func newTable[K comparable, A, E any](where string, f func(K) Resource[A, E], c config) *share.Keyed[K] {
+	if c.lingerFunc != nil {
+		linger, ok := c.lingerFunc.(func(K) time.Duration)
+		misuse.Require(ok, where, "the function of WithLingerFunc takes another type of key than the table has")
+		c.LingerOf = func(key any) time.Duration { return linger(share.KeyAs[K](key)) }
+	}
 	open := func(ctx context.Context, env core.Env, key any, spec share.OpenSpec) (A, core.Held, *failure.Of[E]) {
 		if spec.Recipe != nil {
 			return core.Acquire(ctx, env, spec.Recipe.(core.Node[A, E]))

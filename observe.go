@@ -98,7 +98,9 @@ func (o *observation) start() {
 	a := o.activation
 	o.opened = a.Age()
 	a.inner.Store(o.held.Trail())
-	a.expiry.Store(o.held.Expiry())
+	if t := o.held.Term(); t != nil {
+		a.term.Store(&t)
+	}
 	a.open.Store(true)
 	o.emit(Event{Kind: Opened, Duration: o.opened})
 	if o.held.Loss == nil {

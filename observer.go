@@ -11,10 +11,10 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/tenure/tenure/internal/contexts"
-	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/misuse"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/share"
+	"github.com/tenure/tenure/internal/term"
 )
 
 // An Observer follows the activations of named resources; see [Observe]. Packages
@@ -70,7 +70,7 @@ type Activation struct {
 	begun   time.Time
 	within  atomic.Pointer[contexts.Trail] // held by whoever acquired it
 	inner   atomic.Pointer[contexts.Trail] // held by it
-	expiry  atomic.Pointer[core.Expiry]
+	term    atomic.Pointer[term.Term]
 	open    atomic.Bool
 	onClose *[]func(context.Context) context.Context // of its observation
 }
@@ -112,13 +112,13 @@ func (a *Activation) Holders() int {
 }
 
 // Expiry returns when the value expires, or zero if it does not or has not opened. That is the time from
-// [ValidUntil]. If it is observed through [WithObserver], it is the end of [WithMaxAge] if that comes first.
+// [ValidUntil], or the latest from [Renewing]. If it is observed through [WithObserver], it is the end of [WithMaxAge] if that comes first.
 func (a *Activation) Expiry() (at time.Time) {
 	if a.value != nil {
 		at = a.value.Expiry()
 	}
-	if own := a.expiry.Load(); at.IsZero() && own != nil {
-		return own.At
+	if own := a.term.Load(); at.IsZero() && own != nil {
+		return term.Read(*own).Expiry()
 	}
 	return at
 }

@@ -18,8 +18,8 @@ import (
 //
 // [WithClock], [WithErrorHandler], [WithScope] and [WithBaseContext] describe the
 // surroundings. Every function of this package that takes options accepts them, so one list
-// of them does for a whole service. The others are for [Shared], [Memo] and [NewTable], and
-// panic anywhere else.
+// of them does for a whole service; only [Keep] refuses WithScope. The others are for [Shared], [Memo], [NewTable]
+// and Keep, and panic anywhere else.
 type Option struct {
 	// An Option is data and not a function, because DelayedRelease may be built for each
 	// request, and applying a function would allocate.
@@ -71,6 +71,14 @@ func surroundingsOf(where string, opts []Option) *surroundings {
 	return s
 }
 
+// valuesOr returns the context whose values background work gets, if ctx starts it.
+func (s *surroundings) valuesOr(ctx context.Context) context.Context {
+	if s.base != nil {
+		return s.base
+	}
+	return ctx
+}
+
 // WithClock sets the clock that measures delays, ages and durations. The default
 // is the real one.
 func WithClock(c clock.Clock) Option {
@@ -118,6 +126,7 @@ type sharingOption struct {
 type config struct {
 	share.Config
 	observing
+	lingerFunc any // a func(K) time.Duration, or nil
 }
 
 func newSharingOption(name string, ok bool, problem string, apply func(*config)) Option {
@@ -153,15 +162,23 @@ func configure(where string, opts []Option) (c config) {
 //
 // Zero turns it off. It panics if d is negative.
 func WithLinger(d time.Duration) Option {
-	return newSharingOption("WithLinger", d >= 0, "negative duration", func(c *config) { c.Linger = d })
+	return newSharingOption("WithLinger", d >= 0, "negative duration", func(c *config) { c.Linger, c.lingerFunc = d, nil })
+}
+
+// WithLingerFunc is [WithLinger] with a linger for each key, such as a longer one for a paying tenant. f is
+// called once for each attempt to open, under no lock. A negative result counts as zero, and a panic fails the attempt.
+//
+// If K is not the type of the table's keys, the function that makes the table panics.
+func WithLingerFunc[K comparable](f func(K) time.Duration) Option {
+	return newSharingOption("WithLingerFunc", f != nil, "nil function", func(c *config) { c.Linger, c.lingerFunc = 0, f })
 }
 
 // WithMaxAge retires an activation d after its open has finished, as
 // [Table.Invalidate] does, so that a value in constant use is still acquired
 // afresh. Each acquisition then reads the clock. For a value that says when it expires, see [ValidUntil].
 //
-// It keeps nothing open: without [WithLinger], a value still closes with its last holder. It does not
-// retire the values of other tables that rest on this one. Time for which the machine sleeps is not counted.
+// It keeps nothing open: without [WithLinger], a value still closes with its last holder. It retires
+// the values of other tables that rest on this one only if those have [WithCascade]. Time for which the machine sleeps is not counted.
 //
 // Zero turns it off. It panics if d is negative.
 func WithMaxAge(d time.Duration) Option {
@@ -201,6 +218,22 @@ func WithMaxAgeJitter(d time.Duration) Option {
 // With a WithMaxAge, d must be shorter than that. Zero turns it off.
 func WithRefreshAhead(d time.Duration) Option {
 	return newSharingOption("WithRefreshAhead", d >= 0, "negative duration", func(c *config) { c.RefreshAhead = d })
+}
+
+// WithCascade makes a table follow the shared values that its opens acquire, as a pool follows the lease that
+// it logs in with. Without it, only their expiry and their loss reach this table.
+//
+//   - When a value below is due for its refresh, so is the value that rests on it. That needs no [WithRefreshAhead].
+//   - When a refresh has replaced it, the value on top is due at once, and serves until its own new value is open.
+//   - When it is invalidated or reaches its maximum age, the value on top is retired at once.
+//
+// No holder is cancelled; for that, see [WhileValid]. A table in between passes on only what happens to its own
+// values, so it needs the option too. All the tables of a stack must have the same clock.
+//
+// An open that is running when a value below is invalidated still goes to its waiters, and is then retired. It takes a
+// use to start a refresh, so an idle value that is due keeps the old value below it open until its linger ends.
+func WithCascade() Option {
+	return newSharingOption("WithCascade", true, "", func(c *config) { c.Cascade = true })
 }
 
 // WithFailureBackoff spares a backend that is down. After an attempt to open a key has failed,

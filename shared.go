@@ -20,6 +20,6 @@ import "github.com/tenure/tenure/internal/share"
 // Shared(Timeout(r, d)).
 func Shared[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	operand("tenure.Shared", r)
-	table := newTable(func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", opts))
+	table := newTable("tenure.Shared", func(Unit) Resource[A, E] { return r }, configure("tenure.Shared", opts))
 	return fromNode(share.Get[A, E](table, Unit{}))
 }

@@ -2,6 +2,7 @@ package tenure
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"sync/atomic"
 	"time"
@@ -10,8 +11,8 @@ import (
 	"github.com/tenure/tenure/internal/share"
 )
 
-// ErrNotOpen is the error of [Table.GetIfOpen] for a key that is not open. It is not a refusal,
-// so [Fallback] sees it and [Recover] does not.
+// ErrNotOpen is the error of [Table.GetIfOpen] for a key that is not open, and of the value of a [Keep] that
+// has been released. It is not a refusal, so [Fallback] sees it and [Recover] does not.
 var ErrNotOpen = share.ErrNotOpen
 
 // A Table is a [Memo] whose values can also be replaced, listed and counted. It is safe for
@@ -27,7 +28,7 @@ type Table[K comparable, A, E any] struct {
 // only through [Table.GetWith]: NewTable[string, *Conn, error](nil, opts...).
 func NewTable[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) *Table[K, A, E] {
 	t := &Table[K, A, E]{hasRecipe: f != nil}
-	t.table.Store(newTable(f, configure("tenure.NewTable", opts)))
+	t.table.Store(newTable("tenure.NewTable", f, configure("tenure.NewTable", opts)))
 	return t
 }
 
@@ -84,14 +85,32 @@ func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 // A refresh is not a use. The new value lasts for as long as the old one would have: while that has
 // holders, and for the linger after its last use.
 //
-// Neither Refresh nor [Table.Invalidate] tells the holders of the old value, so a shared value that rests
-// on it stays as it is. To end that too, make it a loss; see [Watch] and [RetryAfter].
+// A shared value that rests on the old one stays as it is, unless its table has [WithCascade].
 func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
+
+// RefreshIf is [Table.Refresh] for code that runs in every request, as after a 401 or an unknown key ID. It does
+// nothing unless k has a value for which stale returns true. stale should only look: the value may be closed while it runs.
+//
+// Calls for one value share one refresh, even one that is running already. When its callers have left, it has the linger to
+// finish. If it fails, the old value stays. If it succeeds, the old value closes as after a refresh by [WithRefreshAhead].
+//
+// Unlike Refresh, it never ends a pause: during one it returns the last failure. Successes are not spaced, so if outsiders can
+// make stale true, it must also test the value's age. In a stack of tables, call it on each, from the bottom up.
+func (t *Table[K, A, E]) RefreshIf(ctx context.Context, k K, stale func(A) bool) error {
+	if stale == nil {
+		return errNilStale
+	}
+	return share.RefreshIf[A, E](ctx, t.shared(), k, stale)
+}
+
+var errNilStale = errors.New("tenure.Table.RefreshIf: nil function")
 
 // Invalidate retires the current activation of k, or the attempt at one, and returns at once.
 // Those who hold it or wait for it keep it, and it closes when they are done. Newcomers get a
 // fresh one without waiting for them, so for a while k has more than one activation.
 // Invalidate also ends a pause of [WithFailureBackoff] or [RetryAfter].
+//
+// It reaches a table with [WithCascade] and a holder with [WhileValid], even if those have an older value of k.
 func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 
 // InvalidateIf is like Invalidate, but only if k has a value for which broken returns true, and
@@ -125,7 +144,8 @@ type KeyInfo struct {
 	// attempt or the pause began.
 	Age        time.Duration
 	Refreshing bool
-	// Expiry is when the table will retire the value, because of [WithMaxAge] or [ValidUntil], or else zero.
+	// Expiry is when the table will retire the value, because of [WithMaxAge], [ValidUntil] or the latest
+	// renewal of [Renewing], or else zero.
 	Expiry time.Time
 }
 

@@ -72,11 +72,11 @@ func (k *Keys) StartPause(key any, h History, p Pause) {
 
 // EndAttempt is called when an attempt with the history h has ended without a value. If its patience
 // had doubled, that is kept for the next attempt. The key is quiet once a linger has passed without one.
-func (k *Keys) EndAttempt(key any, h History, now time.Duration) {
+func (k *Keys) EndAttempt(key any, h History, linger, now time.Duration) {
 	if h.patience == 0 {
 		return
 	}
-	r := k.keep(key, timing.Later(now, max(k.Linger, MinPatience)))
+	r := k.keep(key, timing.Later(now, max(linger, MinPatience)))
 	r.history.patience = h.patience
 	if r.pause.Cause == nil {
 		r.history.pause = h.pause

@@ -66,14 +66,13 @@ func TestANewFailureTakesThePlaceOfTheLast(t *testing.T) {
 
 func TestPatienceOutlastsAPauseAndIsForgottenAfterALinger(t *testing.T) {
 	k := newKeys(0)
-	k.Linger = time.Hour
-	k.EndAttempt("k", healthy, 0)
+	k.EndAttempt("k", healthy, time.Hour, 0)
 	_, remembers := k.NextSweep()
 	require.False(t, remembers)
 
-	hung := k.AfterHang(healthy)
+	hung := healthy.AfterHang(time.Hour)
 	fail(k, "k", 0, time.Second)
-	k.EndAttempt("k", hung, 0)
+	k.EndAttempt("k", hung, time.Hour, 0)
 	require.Len(t, pausing(k, 0), 1)
 	k.ForgetFailures("k")
 	require.Empty(t, pausing(k, 0))

@@ -26,7 +26,6 @@ const (
 type Policy struct {
 	FirstPause time.Duration
 	PauseLimit time.Duration // at least FirstPause
-	Linger     time.Duration
 	Capacity   int
 }
 
@@ -36,15 +35,15 @@ type History struct {
 	patience time.Duration // zero until it has doubled
 }
 
-// Patience returns how long an attempt may go on after a caller has given up on it.
-func (p Policy) Patience(h History) time.Duration {
-	return cmp.Or(h.patience, min(max(p.Linger, MinPatience), MaxPatience))
+// Patience returns how long an attempt may go on after a caller has given up on it, for a key with the given linger.
+func (h History) Patience(linger time.Duration) time.Duration {
+	return cmp.Or(h.patience, min(max(linger, MinPatience), MaxPatience))
 }
 
 // AfterHang returns h after an attempt has been cancelled for taking too long. It may have been slow
 // and not hung, so the next gets twice as long.
-func (p Policy) AfterHang(h History) History {
-	patience := p.Patience(h)
+func (h History) AfterHang(linger time.Duration) History {
+	patience := h.Patience(linger)
 	h.patience = timing.Later(patience, patience)
 	return h
 }
@@ -52,8 +51,8 @@ func (p Policy) AfterHang(h History) History {
 // AfterSlowRefresh returns h after a background refresh has been cancelled, which takes at least a minute.
 // That shows only that the least patience may be too little. Doubling a longer one would let the next hang
 // keep the key down for longer, for no reason.
-func (p Policy) AfterSlowRefresh(h History) History {
-	h.patience = max(p.Patience(h), 2*MinPatience)
+func (h History) AfterSlowRefresh(linger time.Duration) History {
+	h.patience = max(h.Patience(linger), 2*MinPatience)
 	return h
 }
 

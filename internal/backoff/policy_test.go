@@ -35,21 +35,19 @@ func TestWithoutALimitNothingIsAFailureToPauseFor(t *testing.T) {
 
 func TestPatienceStartsAtTheLingerWithinBoundsAndDoubles(t *testing.T) {
 	for linger, first := range map[time.Duration]time.Duration{0: time.Minute, 3 * time.Minute: 3 * time.Minute, math.MaxInt64: 10 * time.Minute} {
-		p := backoff.Policy{Linger: linger}
-		require.Equal(t, first, p.Patience(healthy))
-		h := p.AfterHang(p.AfterHang(healthy))
-		require.Equal(t, 4*first, p.Patience(h))
+		require.Equal(t, first, healthy.Patience(linger))
+		h := healthy.AfterHang(linger).AfterHang(linger)
+		require.Equal(t, 4*first, h.Patience(linger))
 		for range 100 {
-			h = p.AfterHang(h)
+			h = h.AfterHang(linger)
 		}
-		assert.EqualValues(t, int64(math.MaxInt64), p.Patience(h))
+		assert.EqualValues(t, int64(math.MaxInt64), h.Patience(linger))
 	}
 }
 
 func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
-	short, long := backoff.Policy{}, backoff.Policy{Linger: time.Hour}
-	assert.Equal(t, 2*time.Minute, short.Patience(short.AfterSlowRefresh(healthy)))
-	assert.Equal(t, 10*time.Minute, long.Patience(long.AfterSlowRefresh(healthy)))
+	assert.Equal(t, 2*time.Minute, healthy.AfterSlowRefresh(0).Patience(0))
+	assert.Equal(t, 10*time.Minute, healthy.AfterSlowRefresh(time.Hour).Patience(time.Hour))
 }
 
 func TestAFailureCanSayHowLongToPause(t *testing.T) {

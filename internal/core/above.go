@@ -8,7 +8,7 @@ import (
 	"github.com/tenure/tenure/internal/signal"
 )
 
-// above is what the combinators above an acquisition want done if it fails. It does not reach into a
+// above is what the combinators above an acquisition want of it. It does not reach into a
 // shared open, which serves other callers too.
 type above struct {
 	doomed   *signal.Signal
@@ -16,28 +16,43 @@ type above struct {
 	deadline *deadline.Deadline // whose overrun gives up on the whole acquisition
 	catch    Catch
 	listener PauseListener
+	follows  bool
 }
 
-// plainAbove has the wishes that need no allocation, by their Catch.
-var plainAbove = [...]above{{}, {catch: CatchesRefusals}, {catch: CatchesRetryable}}
+// plainAbove has the wishes that need no allocation. The first is for none.
+var plainAbove = [...]above{{}, {catch: CatchesRefusals}, {catch: CatchesRetryable}, {follows: true}}
 
 func (env Env) wishes() *above {
 	if env.above == nil {
-		return &plainAbove[CatchesNothing]
+		return &plainAbove[0]
 	}
 	return env.above
 }
 
 func (env Env) with(wishes above) Env {
-	switch wishes {
-	case *env.wishes():
-	case plainAbove[wishes.catch]:
-		env.above = &plainAbove[wishes.catch]
-	default:
-		env.above = new(wishes)
+	if wishes == *env.wishes() {
+		return env
 	}
+	for i := range plainAbove {
+		if wishes == plainAbove[i] {
+			env.above = &plainAbove[i]
+			return env
+		}
+	}
+	env.above = new(wishes)
 	return env
 }
+
+// Following returns an Env in which each shared value that is acquired puts its whole term in the Held,
+// and not just its expiry. Most acquisitions have no use for that, and would pay for it.
+func (env Env) Following() Env {
+	wishes := *env.wishes()
+	wishes.follows = true
+	return env.with(wishes)
+}
+
+// Follows reports whether env comes from Following.
+func (env Env) Follows() bool { return env.above != nil && env.above.follows }
 
 // A Catch says which failures a combinator would replace by another resource. Each includes the one before.
 type Catch uint8

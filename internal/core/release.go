@@ -7,6 +7,7 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
+	"github.com/tenure/tenure/internal/term"
 )
 
 // A Releaser ends one activation. It is called once, through [Held.Release].
@@ -35,9 +36,9 @@ type Held struct {
 
 // inside is what few Helds have, and what travels up from any of their parts. It is never changed.
 type inside struct {
-	trail  *contexts.Trail
-	tasks  *tasks.Set
-	expiry *Expiry
+	trail *contexts.Trail
+	tasks *tasks.Set
+	term  term.Term
 }
 
 // Trail returns what in h is observed.
@@ -56,10 +57,26 @@ func (h Held) Tasks() *tasks.Set {
 	return h.inside.tasks
 }
 
+// Term returns when all that h holds is due for a refresh, and when it expires.
+func (h Held) Term() term.Term {
+	if h.inside == nil {
+		return nil
+	}
+	return h.inside.term
+}
+
+// WithTerm returns h with another Term.
+func (h Held) WithTerm(t term.Term) Held {
+	if t != h.Term() {
+		h.inside = &inside{h.Trail(), h.Tasks(), t}
+	}
+	return h
+}
+
 // With returns h with another Trail and other Tasks.
 func (h Held) With(trail *contexts.Trail, set *tasks.Set) Held {
 	if trail != h.Trail() || set != h.Tasks() {
-		h.inside = &inside{trail, set, h.Expiry()}
+		h.inside = &inside{trail, set, h.Term()}
 	}
 	return h
 }

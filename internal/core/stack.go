@@ -7,6 +7,7 @@ import (
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/term"
 )
 
 // And returns a Held that releases top and then h, and is lost or expires with either.
@@ -14,7 +15,7 @@ func (h Held) And(top Held) Held {
 	loss, union := signal.AnyOf(h.Loss, top.Loss)
 	both := Held{h.Releaser, loss, cmp.Or(h.inside, top.inside)}
 	if h.inside != nil && top.inside != nil {
-		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks())).Expiring(top.Expiry())
+		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks())).WithTerm(term.And(h.Term(), top.Term()))
 	}
 	switch {
 	case union != nil, top.Releaser != nil && (h.Releaser != nil || h.Loss != nil):

@@ -71,6 +71,19 @@ func only(err error, wanted kind) (kept error) {
 	return kept
 }
 
+// SaysLost reports whether err itself wraps ErrLost, and does not just pass on the loss of some resource.
+func SaysLost(err error) (found bool) {
+	Walk(err, func(part error) (descend bool) {
+		if HidesItsCause(part) {
+			return false
+		}
+		matcher, ok := part.(interface{ Is(error) bool })
+		found = found || part == ErrLost || ok && matcher.Is(ErrLost) //nolint:errorlint // Walk unwraps
+		return !found
+	})
+	return found
+}
+
 // IsLoss reports whether err is nothing but losses, with no wrapper.
 func IsLoss(err error) bool { return kindOf(err) == loss }
 

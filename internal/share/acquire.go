@@ -28,15 +28,15 @@ const (
 )
 
 // tryJoin adds a holder without the table's mutex, if there is nothing to decide.
-func (e *entry) tryJoin(ctx context.Context) bool {
-	if !e.has(joinable) {
+func (e *entry) tryJoin(ctx context.Context, follows bool) bool {
+	if !e.has(joinable) || follows && e.beacon.Load() == nil {
 		return false
 	}
 	var now instant
 	if e.life != nil {
-		now = e.table.readClock(e.life.own != nil)
+		now = e.table.readClock(e.life.byWall)
 	}
-	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.inOwnWindow(now) && attemptOf(ctx).mustOutlast() != nil {
+	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.hasFallenDue(now) && attemptOf(ctx).planOrNil() != nil {
 		return false
 	}
 	return e.join(0)
@@ -45,7 +45,7 @@ func (e *entry) tryJoin(ctx context.Context) bool {
 // acquire returns an entry of which the caller has become a holder.
 func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *rejection) {
 	if e := t.index.load(r.Key); e != nil && r.Mode != Peek {
-		joined := e.tryJoin(ctx)
+		joined := e.tryJoin(ctx, env.Follows())
 		if joined {
 			return e, nil
 		}
@@ -54,21 +54,21 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 		return nil, faulted(err)
 	}
 	w := newWaiter(ctx, env)
-	w.takes = true
-	if t.config.RefreshAhead > 0 {
-		w.mustOutlast = w.within.mustOutlast()
-	}
+	w.takes, w.plan = true, w.within.planOrNil()
 	for {
 		t.lock()
 		e, fail := t.chooseLocked(&w, r)
+		if fail == nil && env.Follows() {
+			t.lightBeaconLocked(e)
+		}
 		if fail != nil || e.state == open {
 			t.unlock()
 			return e, fail
 		}
 		again, fail := t.unlockAndWait(&w, e)
-		if w.mustOutlast != nil && w.edge.OnCycle() {
+		if w.plan != nil && w.edge.OnCycle() {
 			// A refresh may need its own key, say for a refresh token. It must then do with the old value.
-			w.mustOutlast = nil
+			w.plan = nil
 		} else if !again {
 			return e, fail
 		}
@@ -81,7 +81,7 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *rejection) {
 	if e != nil && e.state == open && e.conditionAt(t.now) == usable {
 		return t.joinLocked(w, r, e)
 	}
-	if r.Mode != MayOpen {
+	if r.Mode != MayOpen || t.keptNoMore {
 		return nil, failedWith(ErrNotOpen)
 	}
 

@@ -27,14 +27,16 @@ type attempt struct {
 	// These are written under the table's mutex, and do not change once the goroutine has started.
 	spec       OpenSpec
 	started    time.Duration
-	replaces   *entry // nil unless it is a background refresh, which no call of Refresh waits for
-	forRefresh bool   // it is a background refresh, or the open of one has started it
+	plan       *plan // nil unless it is a background refresh, which no call of Refresh waits for
+	byKeeper   bool  // the timer of a Keep has started it
+	forRefresh bool  // it is a background refresh or an open of a Keep, or the open of one has started it
 
 	// done is closed when the waiters have their answer, which is written before that.
-	done    chan struct{}
-	fail    *rejection
-	again   bool // they are to ask the table again
-	expired bool // the value had expired when it arrived, so it is for the takers alone
+	done          chan struct{}
+	fail          *rejection
+	again         bool       // they are to ask the table again
+	refreshFailed *rejection // with again, if that is why; for RefreshIf
+	expired       bool       // the value had expired when it arrived, so it is for the takers alone
 
 	// The rest is guarded by the table's mutex.
 	answered     bool // done is closed
@@ -43,6 +45,7 @@ type attempt struct {
 	waitersSince time.Duration // the sum of the times at which they came
 	takers       int32         // the waiters who become holders; the others called Refresh
 	patience     patience
+	stale        *entry          // that a call of RefreshIf wants replaced, or nil
 	announced    *announcedPause // by a Retry inside a refresh; may be nil
 
 	// While it is queued.
@@ -51,7 +54,7 @@ type attempt struct {
 	moved       chan struct{}   // made on demand, and closed when it stops waiting for what it did
 }
 
-func (a *attempt) background() bool { return a.replaces != nil }
+func (a *attempt) background() bool { return a.plan != nil }
 
 // attemptOf returns the attempt, of any table, whose open is running with ctx, or nil.
 func attemptOf(ctx context.Context) *attempt {
@@ -73,8 +76,12 @@ func (t *Table) newEntryLocked(w *waiter, key, recipe any, as role, predecessor 
 	a := &attempt{entry: e, depth: w.env.Depth(), done: make(chan struct{})}
 	e.table, e.key, e.recipe, e.since = t, key, recipe, t.now.elapsed
 	e.attempt, e.operation = a, a.operation.init(t.valuesOf(w.ctx))
+	e.linger = t.config.Linger
+	if t.config.Keeps || t.config.LingerOf != nil { // the latter until askLinger knows better
+		e.linger = never
+	}
 	a.operation.ctx.Attempt = a
-	a.forRefresh = w.within != nil && w.within.forRefresh
+	a.forRefresh = t.keeper != nil || w.within != nil && w.within.forRefresh
 	t.inState[queued]++
 	if predecessor != nil {
 		t.queueBehindLocked(e, predecessor)
@@ -98,7 +105,14 @@ func (t *Table) startLocked(e *entry) {
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	}
-	go a.run()
+	if !a.byKeeper {
+		go a.run()
+		return
+	}
+	if !a.background() {
+		t.startPatienceLocked(e, a.started) // no caller will give up, and one hung open would be the end
+	}
+	t.spawn(e, a.run)
 }
 
 func (a *attempt) run() {
@@ -106,6 +120,9 @@ func (a *attempt) run() {
 	env := a.depth.NewEnv(&a.abort)
 	if a.spec.Refresh {
 		env = env.WithPauseListener(a)
+	}
+	if a.entry.table.config.Cascade {
+		env = env.Following()
 	}
 	contexts.Label(&a.operation.ctx)
 	core.AttemptWith(&a.operation.ctx, env, &a.sink, a, a.finish)
@@ -127,6 +144,9 @@ func growStack(i int) byte {
 // Acquire implements core.Node, so that the open runs inside core.Attempt. The value and the
 // failure have types that are unknown here, so it leaves them in the entry and the attempt.
 func (a *attempt) Acquire(ctx context.Context, env core.Env) (failure.None, core.Held, *failure.Plain) {
+	if a.entry.table.config.LingerOf != nil {
+		a.askLinger()
+	}
 	held, cause := a.entry.table.types.open(ctx, env, a.entry, a.spec)
 	a.cause = cause
 	return failure.None{}, held, nil

@@ -34,6 +34,11 @@ func (t *Table) Check() error {
 	}
 	_, remembers := t.backoff.NextSweep()
 	c.table(remembers || t.sweeper.running == nil, "has a timer for forgetting nothing")
+	for _, entries := range t.retired {
+		for _, e := range entries {
+			c.that(e, e.role == unlisted && e.state != gone, "is kept for Invalidate, but is not retired")
+		}
+	}
 	c.table(t.totals.Waiting >= c.waiters, "has lost count of its waiters")
 	c.table(len(t.needRoom) == 0 && len(t.effects) == 0, "has left work undone at an unlock")
 	return c.err
@@ -89,7 +94,7 @@ func (c *checker) attempt(e *entry, a *attempt) {
 	c.that(e, 0 <= a.takers && a.takers <= a.waiters, "has more takers than waiters")
 	c.that(e, e.state == opening || e.role == successor || c.rooms != nil && c.rooms.Taken() == c.config.Capacity, "waits although there is room")
 	c.that(e, !a.cancelled || a.waiters == 0, "is cancelled, and has waiters")
-	c.that(e, !e.unwanted() || a.background() || e.state == opening && c.config.Linger > 0, "goes on for nobody")
+	c.that(e, !e.unwanted() || a.background() || e.state == opening && e.linger > 0, "goes on for nobody")
 	c.that(e, !a.patience.hung() || a.answered || a.waiters == a.patience.lapsed, "is hung, and has waiters")
 	c.that(e, a.answered || a.patience.early+a.patience.lapsed <= a.waiters, "has lost count of the waiters in its patience")
 }
@@ -97,6 +102,6 @@ func (c *checker) attempt(e *entry, a *attempt) {
 func (c *checker) idle(e *entry) {
 	c.that(e, !e.held.Loss.Fired(), "is lost, and kept for nobody")
 	c.that(e, !c.config.Owner.Flushing(), "is idle after its owner has closed")
-	endless := c.afterLocked(c.config.Linger) == never || e.lineage.olderIsOpen()
+	endless := c.afterLocked(e.linger) == never || e.lineage.olderIsOpen()
 	c.that(e, e.timer.running != nil || endless && e.life.ends() == never, "is idle, with no timer to close it")
 }

@@ -37,7 +37,7 @@
 // An entry is retired when it is invalidated or replaced, or has expired. [Table.Check] has the rest
 // of the invariants.
 //
-// A key can have state in three places: the index, Table.refreshes and Table.backoff. Invalidate clears all three.
+// A key can have state in four places: the index, Table.refreshes, Table.retired and Table.backoff. Invalidate visits all four.
 //
 // The files follow an entry's life: acquire.go, attempt.go, wait.go, opened.go, idle.go, release.go. The
 // others have one feature each. room.go connects the table to package capacity, and pause.go and
@@ -49,14 +49,15 @@
 // timer for its expiry, so the index can have one that has expired. Code that hands out, lists or tests a
 // value therefore gets the entry from currentLocked, which first retires one that has expired.
 // A lifetime has the expiry and the times of refreshes, whether they come from a maximum age or from
-// the value itself. Only scheduleRefreshLocked decides when the next refresh is due.
+// the value itself. Only scheduleRefreshLocked decides when the next refresh is due. Those times can move;
+// follow.go passes each move on to the holders.
 //
 // # Locks
 //
 // Every change of state or role happens under the table's mutex. Joining an open entry is only a
 // compare-and-swap on its count, and so is leaving it if others hold it or it is warm; see idle.go.
 //
-// The locks of an entry's last use, a Signal, an Owner and the graph of waits may be taken under the
+// The locks of an entry's last use, a Signal, a Term, an Owner and the graph of waits may be taken under the
 // mutex. Clocks, contexts, handlers and all other user code may not be called under it. So lock reads
 // the clock first, and such calls are queued for unlock.
 //

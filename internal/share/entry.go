@@ -36,17 +36,20 @@ type entry struct {
 	key     any
 	node    any // the *node[A, E] that has the value
 	delayed postpone.Slot
+	beacon  atomic.Pointer[beacon] // written under the table's mutex; nil for most
 
 	// These and the value are written before the entry is joinable, and its holders may read them.
 	held core.Held
-	life *lifetime // nil unless the value expires
+	life *lifetime // nil unless the value can expire or be refreshed
 
 	// The rest is guarded by the table's mutex.
 	state       state
 	role        role
-	served      bool          // its value has been put in service
-	lossHandled bool          // its loss has been dealt with as a failure
-	replaced    bool          // by a background refresh
+	served      bool // its value has been put in service
+	lossHandled bool // its loss has been dealt with as a failure
+	replaced    bool // by a background refresh, or by RefreshIf
+	invalidated bool
+	linger      time.Duration
 	since       time.Duration // when it was made, and then when it opened
 	recipe      any           // the core.Node that a caller supplied, or nil for the table's own
 	history     backoff.History
@@ -96,8 +99,11 @@ func (e *entry) unwanted() bool {
 }
 
 // grant returns the share of one holder, who has joined with the given mode.
-func (e *entry) grant(mode Mode) core.Held {
+func (e *entry) grant(env core.Env, mode Mode) core.Held {
 	held := e.held
+	if env.Follows() {
+		held = e.beacon.Load().held
+	}
 	held.Releaser = e
 	if mode == Peek {
 		held.Releaser = (*peek)(e)

@@ -57,7 +57,7 @@ func (t *Table) lingerLocked(e *entry) bool {
 		return false
 	}
 	t.reviewAtLocked(e, until)
-	if t.config.Linger > 0 {
+	if e.linger > 0 {
 		e.set(warm)
 	}
 	e.room.Idle(e.lastUsedLocked())
@@ -69,10 +69,10 @@ func (t *Table) lingersUntilLocked(e *entry) time.Duration {
 	switch {
 	case e.lineage.olderIsOpen():
 		return e.life.ends()
-	case t.config.Linger == 0:
+	case e.linger == 0:
 		return t.now.elapsed
 	}
-	return min(e.life.ends(), timing.Later(e.lastUsedLocked().At, t.config.Linger))
+	return min(e.life.ends(), timing.Later(e.lastUsedLocked().At, e.linger))
 }
 
 // reviewAtLocked has the table look at the open entry e again, no later than the given time.
@@ -93,34 +93,59 @@ func (t *Table) watchLossLocked(e *entry) {
 	}
 	e.loss = new(signal.Listener)
 	e.loss.Listen(e.held.Loss, func(error) {
-		go func() { // because a listener must not block, and may be called under the mutex
+		t.spawn(e, func() { // because a listener must not block, and may be called under the mutex
 			t.lock()
 			defer t.unlock()
 			t.closeAfterUnlockIfDueLocked(e, nil)
-		}()
+		})
 	})
 }
 
-// lastWaiterLeftLocked is for an attempt that nobody waits for. A background refresh goes on. Another
-// attempt gets the linger to finish, so that an open which is slower than its callers serves a later one.
+// lastWaiterLeftLocked is for an attempt that nobody waits for. A background refresh goes on, and one for Refresh is
+// cancelled. Another attempt gets the linger to finish, so that an open which is slower than its callers serves a later one.
 func (t *Table) lastWaiterLeftLocked(e *entry) {
 	a := e.attempt
-	lingers, refreshes := e.role == current && t.config.Linger > 0, e.role == refresh && a.background()
+	refreshes := e.role == refresh && a.background()
+	lingers := !refreshes && e.linger > 0 && (e.role == current || e.role == refresh && a.stale != nil)
 	goesOn := e.state == opening && (lingers || refreshes)
 	if goesOn {
 		goesOn = t.adoptLocked(e)
 	}
-	switch {
-	case !goesOn:
+	if !goesOn {
 		t.cancelLocked(e, errAbandoned)
-	case lingers:
-		t.setTimerLocked(&e.timer, t.afterLocked(t.config.Linger), func() { t.cancelLocked(e, errAbandoned) })
-		e.room.Idle(t.rankOf(t.now.elapsed))
-	default:
+		return
+	}
+	if lingers {
+		t.setTimerLocked(&e.timer, t.afterLocked(e.linger), func() { t.cancelLocked(e, errAbandoned) })
+	}
+	switch {
+	case refreshes:
 		// If a caller needs room, a refresh must go before a busy key, which would then have to wait.
 		// It goes after the values that it could have evicted itself.
-		e.room.Refreshing(t.rankOf(e.since - a.replaces.life.window))
+		e.room.Refreshing(t.rankOf(e.since - a.plan.window))
+	case e.role == refresh:
+		e.room.Refreshing(t.rankOf(t.now.elapsed))
+	default:
+		e.room.Idle(t.rankOf(t.now.elapsed))
 	}
+}
+
+// askLinger calls the user's function for the linger of the key, before its open.
+func (a *attempt) askLinger() {
+	e, t := a.entry, a.entry.table
+	var linger time.Duration
+	defer func() { // even after a panic, since the linger is also how long the key's patience is remembered
+		t.lock()
+		defer t.unlock()
+		e.linger = max(linger, 0)
+		if e.trying() && a.patience.running { // a caller has been quicker
+			t.startPatienceLocked(e, a.patience.began)
+		}
+		if e.unwanted() {
+			t.lastWaiterLeftLocked(e)
+		}
+	}()
+	linger = t.config.LingerOf(e.key)
 }
 
 // wantedLocked undoes lastWaiterLeftLocked.

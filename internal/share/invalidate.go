@@ -12,37 +12,59 @@ func (t *Table) Invalidate(key any) {
 		if refresh.successor != nil {
 			t.endAttemptLocked(refresh.successor, nil, nil) // there will be nothing left for it to replace
 		}
-		t.retireAndEndLocked(refresh)
+		t.invalidateLocked(refresh)
 	}
 	if e := t.index.load(key); e != nil {
-		t.retireAndEndLocked(e)
+		t.invalidateLocked(e)
+	}
+	for _, e := range t.retired[key] {
+		t.markInvalidatedLocked(e)
 	}
 	t.backoff.Forget(key) // last, because retiring an attempt makes backoff remember its patience
 }
 
-// invalidateIf retires the current value of key if it matches. read is called with its entry under the
-// mutex, to copy the value. matches is the user's code, and is called without the mutex.
-func (t *Table) invalidateIf(key any, read func(*entry), matches func() bool) bool {
-	if checkKey(key) != nil {
-		return false
-	}
+func (t *Table) invalidateLocked(e *entry) {
+	t.markInvalidatedLocked(e)
+	t.retireAndEndLocked(e)
+}
+
+// A valueTest is a test of the user's, in two steps. read copies the value of an entry, under the mutex.
+// matches then calls the user's code, without it.
+type valueTest struct {
+	read    func(*entry)
+	matches func() bool
+}
+
+// matching returns the current entry of key if it has a value that passes test, and otherwise nil.
+func (t *Table) matching(key any, test valueTest) *entry {
 	t.lock()
 	e := t.currentLocked(key)
 	isOpen := e != nil && e.state == open
 	if isOpen {
-		read(e)
+		test.read(e)
 	}
 	t.unlock()
-	if !isOpen || !matches() {
+	if !isOpen || !test.matches() {
+		return nil
+	}
+	return e
+}
+
+// invalidateIf retires the current value of key if it passes test.
+func (t *Table) invalidateIf(key any, test valueTest) bool {
+	if checkKey(key) != nil {
 		return false
 	}
-
+	e := t.matching(key, test)
+	if e == nil {
+		return false
+	}
 	t.lock()
 	defer t.unlock()
 	if t.currentLocked(key) != e || e.state != open {
 		return false
 	}
-	t.retireAndEndLocked(e)
+	t.invalidateLocked(e)
 	t.endPauseLocked(key)
 	t.backoff.Forget(key)
 	return true

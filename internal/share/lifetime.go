@@ -4,8 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tenure/tenure/internal/backoff"
-	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/term"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -21,7 +20,7 @@ const (
 // conditionAt is the one place that decides the condition of e, which has opened.
 func (e *entry) conditionAt(now instant) condition {
 	switch {
-	case e.life != nil && e.life.timeAt(now) >= e.life.end:
+	case e.life != nil && e.life.timeAt(now) >= e.life.ends():
 		return expired
 	case e.held.Loss.Fired():
 		return lost
@@ -29,73 +28,143 @@ func (e *entry) conditionAt(now instant) condition {
 	return usable
 }
 
-// A lifetime says when a value expires, and when it is to be refreshed. Its times are those of timeAt.
+// A lifetime is the term of a value as its table sees it: with the maximum age and the window, and on the
+// table's clock. Its times are those of timeAt.
 type lifetime struct {
-	end      time.Duration
-	endTime  time.Time     // the end, as it is shown to users
-	window   time.Duration // how long before the end the first refresh is due; zero for never
-	spacing  time.Duration // the least time from the start of one refresh to that of the next
+	// Every use reads these. The atomics are written under the table's mutex.
+	byWall      bool         // the value has stated a time of day
+	wallOffset  atomic.Int64 // the elapsed time less the wall time, when its term was last read
+	end         atomic.Int64
+	nextRefresh atomic.Int64 // never after the end
+	dueSince    atomic.Int64 // when the first refresh is or was due
+
+	// These do not change.
+	term     term.Term
+	opened   time.Duration
 	openTook time.Duration
+	maxAge   limit
 
-	own        *core.Expiry  // what the value says, or nil if it has only a maximum age
-	wallOffset time.Duration // with own: the elapsed time less the wall time, when it opened
-
-	// nextRefresh is written only by scheduleRefreshLocked, and is never after the end.
-	nextRefresh atomic.Int64
-
-	// Guarded by the table's mutex.
-	refreshStarted  bool // in the background. If it is no longer running, it has failed.
-	failedRefreshes backoff.History
+	// The rest is guarded by the table's mutex.
+	times     term.Times // as term was last read
+	endTime   time.Time  // the end, as it is shown to users
+	following term.Following
+	schedule
 }
+
+// A limit is one reason why a value expires.
+type limit struct {
+	end     time.Duration
+	endTime time.Time
+	due     time.Duration // the start of its window; the end if it has none
+	expiry  *term.Expiry  // nil for a maximum age
+}
+
+var noLimit = limit{end: never, due: never}
 
 // timeAt returns the elapsed time of now. For a value with its own expiry, that includes any time
-// for which the machine has slept since it opened, because the issuer's clock did not stop.
+// for which the machine has slept, because the issuer's clock did not stop.
 func (l *lifetime) timeAt(now instant) time.Duration {
-	if l.own == nil || now.wall == unread {
+	if !l.byWall || now.wall == unread {
 		return now.elapsed
 	}
-	return max(now.elapsed, now.wall+l.wallOffset)
+	return max(now.elapsed, now.wall+time.Duration(l.wallOffset.Load()))
 }
 
-// newLifetimeLocked returns the lifetime of a value that has just opened, or nil if it does not expire.
-// opened is the time of day. old is the lifetime of the value that it is to replace, or nil.
-func (t *Table) newLifetimeLocked(own *core.Expiry, opened time.Time, took time.Duration, old *lifetime) *lifetime {
-	if own == nil && t.config.MaxAge == 0 {
-		return nil
+// startLifetimeLocked gives e, which has just opened, a lifetime if it needs one. at is the time of day.
+// old is the lifetime of the value that it is to replace, or nil.
+func (t *Table) startLifetimeLocked(e *entry, own term.Term, at time.Time, old *lifetime) {
+	times := term.Read(own)
+	byWall := times.Expiries != nil || !times.RefreshAt.IsZero()
+	if !byWall && t.config.MaxAge == 0 && (!t.config.Cascade || own == nil) {
+		return
 	}
-	length := never
+	l := &lifetime{byWall: byWall, term: own, opened: t.now.elapsed, openTook: t.now.elapsed - e.attempt.started, maxAge: noLimit}
 	if t.config.MaxAge > 0 {
-		length = t.config.MaxAge - timing.UpTo(t.config.Jitter)
+		age := t.config.MaxAge - timing.UpTo(t.config.Jitter)
+		l.maxAge = limit{end: t.afterLocked(age), endTime: at.Add(age)}
 	}
-	l := &lifetime{own: own, endTime: opened.Add(length), window: t.config.RefreshAhead, openTook: took}
-	if own != nil {
-		l.wallOffset = t.now.elapsed - t.wallOf(opened)
-		if left := timeUntil(own.At, opened); left <= length {
-			length, l.endTime = left, own.At
-			l.window = min(l.window, left-min(timeUntil(own.RefreshAt, opened), left))
-		}
-		// A short-lived value would otherwise be due as soon as it had opened, and so would the next.
-		l.window = min(l.window, length/2)
+	e.life, l.times = l, times
+	if term.Moves(own) {
+		l.following = term.Follow(own, e.termMoved)
+		l.times = term.Read(own)
 	}
-	l.end, l.spacing = t.afterLocked(length), max(l.window/refreshesPerWindow, 1)
+	t.setLimitsLocked(l, at)
+	t.startScheduleLocked(e, at, old)
+}
 
-	// An issuer may hand out the same token until it is nearly over. A window of its own for each copy
-	// would be half as long as the last, and refreshes would come ever faster.
-	var wait time.Duration
-	if own != nil && old != nil && l.endTime.Sub(old.endTime).Abs() < old.spacing {
-		l.spacing, wait = old.spacing, old.untilRefresh(t.now)
+// setLimitsLocked works out from l.times when the value expires, and when it is first due. at is the time of day.
+func (t *Table) setLimitsLocked(l *lifetime, at time.Time) {
+	first, firstWindow := noLimit, noLimit
+	for _, next := range t.limitsLocked(l, at) {
+		if next.end < first.end || first.endTime.IsZero() {
+			first = next
+		}
+		if next.due < next.end && next.due < firstWindow.due {
+			firstWindow = next
+		}
 	}
-	t.scheduleRefreshLocked(l, valueOpened, wait)
+	l.wallOffset.Store(int64(t.now.elapsed - t.wallOf(at)))
+	l.end.Store(int64(first.end))
+	l.endTime = first.endTime
+	t.setDueLocked(l, first, firstWindow, at)
+}
+
+// limitsLocked returns a limit for each lease, one for the earlier of the fixed expiry and the maximum
+// age, and one for the maximum ages below.
+func (t *Table) limitsLocked(l *lifetime, at time.Time) []limit {
+	var limits []limit
+	fixed, stated := l.maxAge, false
+	for i, e := range l.times.Expiries {
+		next := limit{end: t.afterLocked(timing.Until(e.At, at)), endTime: e.At, expiry: &l.times.Expiries[i]}
+		if e.IsLease() {
+			began := max(l.opened, t.now.elapsed-at.Sub(e.Began))
+			limits = append(limits, t.withWindow(next, began, true))
+			continue
+		}
+		stated = true
+		if next.end <= fixed.end {
+			fixed = next
+		}
+	}
+	if stated || t.config.MaxAge > 0 {
+		limits = append(limits, t.withWindow(fixed, l.opened, stated))
+	}
+	if below := t.belowOf(l); !below.Ends.IsZero() {
+		end := below.Ends.Sub(t.epoch)
+		limits = append(limits, limit{end: end, due: end, endTime: at.Add(end - t.now.elapsed)})
+	}
+	return limits
+}
+
+// withWindow returns l with its window, for a term that began at the given time. stated says whether the value has an expiry of its own.
+func (t *Table) withWindow(l limit, began time.Duration, stated bool) limit {
+	window, secondHalf := t.config.RefreshAhead, max(l.end-began, 0)/2
+	switch {
+	case t.config.Keeps && window == 0:
+		if l.expiry == nil || !l.expiry.Final {
+			window = secondHalf
+		}
+	case stated: // a short-lived value would otherwise be due as soon as it had opened, and so would the next
+		window = min(window, secondHalf)
+	}
+	l.due = min(max(l.end-window, t.notBefore(l)), l.end)
 	return l
 }
 
-// refreshesPerWindow is how many refreshes may start between the first that is due and the expiry.
-const refreshesPerWindow = 4
+// notBefore returns when the table that l comes from will first have a value that outlasts it.
+func (t *Table) notBefore(l limit) time.Duration {
+	if l.expiry == nil || l.expiry.NotBefore.IsZero() {
+		return 0
+	}
+	return l.expiry.NotBefore.Sub(t.epoch)
+}
 
-// timeUntil returns how long it is from now to then, by the monotonic or the wall reading, whichever
-// is sooner. It is never negative.
-func timeUntil(then, now time.Time) time.Duration {
-	return max(min(then.Sub(now), then.Round(0).Sub(now)), 0)
+// belowOf returns what has become of the shared values that l rests on, if the table follows them.
+func (t *Table) belowOf(l *lifetime) term.Shared {
+	if l == nil || !t.config.Cascade {
+		return term.Shared{}
+	}
+	return l.times.Shared
 }
 
 // ends returns the time of the expiry. l may be nil.
@@ -103,52 +172,7 @@ func (l *lifetime) ends() time.Duration {
 	if l == nil {
 		return never
 	}
-	return l.end
-}
-
-// expiryForHolders returns the expiry that the value's holders get: its own, and when this table will refresh it.
-// A maximum age is this table's business alone. l may be nil.
-func (l *lifetime) expiryForHolders() *core.Expiry {
-	if l == nil || l.own == nil || l.window == 0 {
-		return nil
-	}
-	return l.own.RefreshedAt(l.endTime.Add(time.Duration(l.nextRefresh.Load()) - l.end))
-}
-
-func (l *lifetime) untilRefresh(now instant) time.Duration {
-	return max(time.Duration(l.nextRefresh.Load())-l.timeAt(now), 0)
-}
-
-// refreshDue reports whether a use is now to start a refresh. l may be nil.
-func (l *lifetime) refreshDue(now instant) bool {
-	return l != nil && int64(l.timeAt(now)) >= l.nextRefresh.Load()
-}
-
-// A refreshEvent is a reason to decide again when the next refresh is due.
-type refreshEvent uint8
-
-const (
-	valueOpened      refreshEvent = iota
-	refreshFellDue                // a use has found one due, and may have started it
-	refreshFailed                 // or cannot start, because the key is in a pause
-	refreshPostponed              // until the next refresh of a table below
-)
-
-// scheduleRefreshLocked is the one place that decides when the next refresh of a value is due. That is
-// no sooner than wait from now.
-func (t *Table) scheduleRefreshLocked(l *lifetime, after refreshEvent, wait time.Duration) {
-	now := l.timeAt(t.now)
-	next := timing.Later(now, wait)
-	switch after {
-	case valueOpened:
-		next = max(next, l.end-l.window)
-	case refreshFellDue: // if this one fails, the next must not follow at once
-		next = max(next, timing.Later(now, l.spacing))
-	case refreshFailed:
-		next = max(next, time.Duration(l.nextRefresh.Load()))
-	case refreshPostponed: // with a spacing of its own, this table could miss every chance
-	}
-	l.nextRefresh.Store(int64(min(next, l.end)))
+	return time.Duration(l.end.Load())
 }
 
 // Expiry implements Value.
@@ -158,7 +182,7 @@ func (e *entry) Expiry() time.Time {
 	return e.life.endsAt()
 }
 
-// endsAt returns the time of day of the expiry, or zero if l is nil.
+// endsAt returns the time of day of the expiry, or zero if there is none. l may be nil.
 func (l *lifetime) endsAt() time.Time {
 	if l == nil {
 		return time.Time{}

@@ -30,10 +30,10 @@ func (a *attempt) finish(_ failure.None, held core.Held, crash *failure.Plain) {
 		return
 	}
 	var opened time.Time
-	if held.Expiry() != nil {
+	if held.Term() != nil {
 		t.needsWall.Store(true)
 	}
-	if held.Expiry() != nil || t.config.MaxAge > 0 {
+	if held.Term() != nil || t.config.MaxAge > 0 {
 		opened = t.config.Clock.Now()
 	}
 	t.lock()
@@ -49,8 +49,9 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	t.stopTimerLocked(&a.patience.timer)
 	t.wantedLocked(e)
 	t.setStateLocked(e, open)
-	e.life = t.newLifetimeLocked(held.Expiry(), opened, t.now.elapsed-a.started, t.lifeToReplaceLocked(e))
-	e.held = held.With(held.Trail(), held.Tasks().Shared()).Expiring(e.life.expiryForHolders())
+	t.startLifetimeLocked(e, held.Term(), opened, t.lifeToReplaceLocked(e))
+	e.held = held.With(held.Trail(), held.Tasks().Shared())
+	t.showTermLocked(e)
 	e.since, e.attempt, e.operation = t.now.elapsed, nil, nil
 	e.lineage.add()
 	if e.life != nil || held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {
@@ -64,7 +65,10 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 		t.recordOpenLocked(e, a)
 	}
 
-	if e.conditionAt(t.now) == expired {
+	if t.belowOf(e.life).Invalidated {
+		t.markInvalidatedLocked(e)
+		t.retireLocked(e)
+	} else if e.conditionAt(t.now) == expired {
 		t.arrivedExpiredLocked(e, a, opened)
 	}
 	if e.role == refresh {

@@ -80,19 +80,34 @@ func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 	p := &e.attempt.patience
 	began := max(t.now.elapsed-ago, w.place().since, e.attempt.started)
 	if !p.running || ago > 0 && began < p.began {
-		p.running, p.began = true, began
 		// A request that is willing to wait keeps its open, whenever it came. Another open is no such promise.
 		for open := range p.opens.All() {
 			if ago > 0 && open.since > began {
 				p.countAsLate(open)
 			}
 		}
-		t.setTimerLocked(&p.timer, timing.Later(began, t.config.Patience(e.history)), func() {
-			p.over = true
-			t.reviewPatienceLocked(e)
-		})
+		t.startPatienceLocked(e, began)
 	}
 	t.reviewPatienceLocked(e)
+}
+
+func (t *Table) startPatienceLocked(e *entry, began time.Duration) {
+	p := &e.attempt.patience
+	p.running, p.began = true, began
+	t.setTimerLocked(&p.timer, timing.Later(began, t.patienceLocked(e)), func() {
+		p.over = true
+		t.reviewPatienceLocked(e)
+	})
+}
+
+func (t *Table) patienceLocked(e *entry) time.Duration { return e.history.Patience(t.patientLinger(e)) }
+
+// patientLinger returns the linger that the patience of e goes by. That of a Keep is endless, but is no sign that its opens are slow.
+func (t *Table) patientLinger(e *entry) time.Duration {
+	if t.config.Keeps {
+		return 0
+	}
+	return e.linger
 }
 
 func (t *Table) reviewPatienceLocked(e *entry) {
@@ -113,7 +128,7 @@ func (t *Table) exhaustLocked(e *entry) {
 	// If it gave up only now, each table of a stack would add its patience to the outage. That is
 	// too much for the longest. After a shorter one the open below may only be slow, and keeps all of its own.
 	gaveUp := t.now.elapsed
-	if t.config.Patience(e.history) >= backoff.MaxPatience {
+	if t.patienceLocked(e) >= backoff.MaxPatience {
 		gaveUp = p.began
 	}
 	p.sinceGivingUp = t.since(gaveUp)
@@ -158,13 +173,13 @@ func (a *attempt) lapse(w *waiter) {
 // younger one, because cancelling it could spend a single-use token and lose the next. An open that was slow once will
 // be slow again. But it may have waited out an outage, which must not excuse a hang for as long.
 func (a *attempt) refreshGrace() time.Duration {
-	return max(timing.Doubled(a.replaces.life.openTook, backoff.MaxPatience), backoff.MinPatience)
+	return max(timing.Doubled(a.plan.old.life.openTook, backoff.MaxPatience), backoff.MinPatience)
 }
 
 // setRefreshTimeoutLocked gives a background refresh its timeout.
 func (t *Table) setRefreshTimeoutLocked(e *entry) {
 	a := e.attempt
-	timeout := max(a.replaces.life.window, a.refreshGrace())
+	timeout := max(a.plan.window, a.refreshGrace())
 	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, timeout), func() { t.cancelRefreshLocked(e, timeout) })
 }
 
@@ -181,9 +196,9 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	case a.background():
 		t.boundWaitForRefreshLocked(e)
 	case a.patience.hung():
-		waited := t.config.Patience(e.history)
+		waited := t.patienceLocked(e)
 		t.exhaustLocked(e)
-		e.history = t.config.AfterHang(e.history)
+		e.history = e.history.AfterHang(t.patientLinger(e))
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}
 }
@@ -192,7 +207,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 // other caller comes to cancel it, the wait would last for the whole window.
 func (t *Table) boundWaitForRefreshLocked(e *entry) {
 	a := e.attempt
-	patience := max(t.config.Patience(e.history), a.refreshGrace())
+	patience := max(t.patienceLocked(e), a.refreshGrace())
 	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, patience), func() {
 		switch {
 		case !a.background(): // a call of Refresh has taken it over
@@ -207,7 +222,7 @@ func (t *Table) boundWaitForRefreshLocked(e *entry) {
 func (t *Table) cancelRefreshLocked(e *entry, after time.Duration) {
 	const text = "tenure: a refresh did not finish within %v: %w"
 	t.reportLocked(fmt.Errorf(text, after, context.DeadlineExceeded))
-	e.history = t.config.AfterSlowRefresh(e.history)
+	e.history = e.history.AfterSlowRefresh(t.patientLinger(e))
 	t.restartLocked(e, fmt.Errorf(text, after, context.Canceled))
 }
 

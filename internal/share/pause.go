@@ -17,10 +17,10 @@ func (t *Table) backOffLocked(e *entry, cause failure.Any, advice failure.Advice
 	}
 	if e.attempt != nil && e.attempt.background() && !advice.Asked {
 		// No caller has tried yet, so none is turned away. Only the next refresh waits.
-		life := e.attempt.replaces.life
-		history, wait := t.config.AfterFailure(life.failedRefreshes, advice)
-		life.failedRefreshes = history
-		t.scheduleRefreshLocked(life, refreshFailed, wait)
+		old := e.attempt.plan.old
+		history, wait := t.config.AfterFailure(old.life.failedRefreshes, advice)
+		old.life.failedRefreshes = history
+		t.scheduleRefreshLocked(old, retryNoSooner, wait)
 		return advice
 	}
 	history, length := t.config.AfterFailure(e.history, advice)

@@ -1,6 +1,7 @@
 package share
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
@@ -26,7 +27,7 @@ func (t *Table) Refresh(ctx context.Context, key any) error {
 			return nil
 		}
 		a := e.attempt
-		a.replaces, a.forRefresh = nil, false
+		a.plan, a.forRefresh = nil, false
 		again, fail := t.unlockAndWait(&w, e)
 		switch {
 		case fail != nil:
@@ -62,6 +63,52 @@ func (t *Table) chooseRefreshLocked(w *waiter, key any) *entry {
 	return nil
 }
 
+// refreshIf replaces the current value of key if it passes test. It joins any refresh that is running.
+func (t *Table) refreshIf(ctx context.Context, key any, test valueTest) error {
+	w := newWaiter(ctx, core.Env{})
+	if err := cmp.Or(checkKey(key), w.env.Stopped(ctx)); err != nil {
+		return err
+	}
+	for old := t.matching(key, test); old != nil; {
+		t.lock()
+		e, fail := t.chooseRefreshIfLocked(&w, old)
+		if e == nil {
+			t.unlock()
+			return fail.fold()
+		}
+		a := e.attempt
+		a.stale = old
+		again, fail := t.unlockAndWait(&w, e)
+		switch {
+		case fail != nil:
+			return fail.fold()
+		case a.refreshFailed != nil && !a.refreshFailed.cause.OnlyCanceled():
+			return a.refreshFailed.fold()
+		case a.expired:
+			return errArrivedExpired
+		case !again:
+			return nil
+		}
+	}
+	return nil
+}
+
+// chooseRefreshIfLocked returns the refresh that is to replace old, or else why there is none. Both are nil if none is needed.
+func (t *Table) chooseRefreshIfLocked(w *waiter, old *entry) (*entry, *rejection) {
+	if t.currentLocked(old.key) != old || old.state != open || old.conditionAt(t.now) != usable {
+		return nil, nil
+	}
+	t.cancelIfHungLocked(t.refreshes[old.key])
+	if running := t.refreshes[old.key]; running != nil {
+		return running, nil
+	}
+	if fail := t.rememberedFailureLocked(old.key); fail != nil {
+		t.totals.Rejections++
+		return nil, fail
+	}
+	return t.newRefreshLocked(w, old, old.recipe, nil), nil
+}
+
 // refreshAheadLocked starts a background refresh if one is due. w is about to join old, and may have
 // supplied a recipe.
 func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
@@ -69,20 +116,27 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 	if !life.refreshDue(t.now) {
 		return
 	}
+	if running := t.refreshes[old.key]; running != nil && !running.attempt.background() {
+		t.cancelIfHungLocked(running) // one that RefreshIf has left could stand in the way for a whole linger
+	}
 	if pause, ok := t.backoff.Pause(old.key, t.now.elapsed); ok {
-		t.scheduleRefreshLocked(life, refreshFailed, pause.Until-t.now.elapsed)
+		t.scheduleRefreshLocked(old, retryNoSooner, pause.Until-t.now.elapsed)
 		return
 	}
-	t.scheduleRefreshLocked(life, refreshFellDue, 0)
+	t.scheduleRefreshLocked(old, fellDue, 0)
 	if t.refreshes[old.key] != nil || t.config.Owner.Flushing() {
 		return
 	}
 	if recipe == nil {
 		recipe = old.recipe
 	}
-	life.refreshStarted = true
+	p := &plan{old: old, window: cmp.Or(life.window, longestRetry), own: life.ownDue <= life.timeAt(t.now)}
+	if p.own {
+		p.outlast = life.outlast
+	}
+	life.started = true
 	e := t.newRefreshLocked(w, old, recipe, nil)
-	e.attempt.replaces, e.attempt.forRefresh = old, true
+	e.attempt.plan, e.attempt.forRefresh, e.attempt.byKeeper = p, true, t.keeper != nil
 	t.adoptLocked(e)
 }
 
@@ -104,14 +158,19 @@ func (t *Table) newRefreshLocked(w *waiter, old *entry, recipe any, predecessor 
 // replaceLocked makes a refresh that has opened the current entry of its key. a was its attempt.
 func (t *Table) replaceLocked(e *entry, a *attempt) {
 	t.totals.Refreshes++
-	if old := a.replaces; old != nil {
-		old.replaced = old.role == current || old.conditionAt(t.now) == expired // and not invalidated
+	quietly := a.stale
+	if a.background() {
+		quietly = a.plan.old
+	}
+	if quietly != nil {
+		quietly.replaced = !quietly.invalidated
 	}
 	old := t.index.load(e.key)
 	t.vacateLocked(e)
 	if old != nil {
 		// If old still had its role, retiring it would clear the index, and Keys could miss the key.
 		old.role = unlisted
+		t.markReplacedLocked(old)
 		t.retireLocked(old)
 		e.lineage.lastUse = old.lastUsedLocked()
 		if old.users() > 0 || old.trying() {
@@ -154,6 +213,6 @@ func (t *Table) leaveLineageLocked(e *entry) {
 	}
 	due := t.barJoinsIfDueLocked(newest)
 	if due {
-		go t.backgroundCloseLocked(newest, nil)()
+		t.spawn(newest, t.backgroundCloseLocked(newest, nil))
 	}
 }

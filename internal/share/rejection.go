@@ -19,9 +19,14 @@ type rejection struct {
 func failedWith(err error) *rejection { return &rejection{cause: &failure.Plain{Err: err}} }
 func faulted(err error) *rejection    { return &rejection{cause: failure.Faulted[failure.None](err)} }
 
-// fold returns r as one error.
+// fold returns r, which may be nil, as one error.
 func (r *rejection) fold() (err error) {
-	if r.cause != nil {
+	if r == nil {
+		return nil
+	}
+	if r.remembered {
+		err = r.cause.Plain().Remembered(r.advice).Fold()
+	} else if r.cause != nil {
 		err = r.cause.Fold()
 	}
 	if r.interrupted != nil {
@@ -41,7 +46,7 @@ func (t *Table) openFailed(e *entry, cause failure.Any) {
 		advice = t.backOffLocked(e, cause, advice)
 	}
 	if hopeless { // so that a table above does not wait for this one's next refresh
-		t.scheduleRefreshLocked(e.attempt.replaces.life, refreshFailed, never)
+		t.scheduleRefreshLocked(e.attempt.plan.old, retryNoSooner, never)
 	}
 	t.failLocked(e, &rejection{cause: cause, advice: t.countdownLocked(advice)}, err)
 }
@@ -49,15 +54,16 @@ func (t *Table) openFailed(e *entry, cause failure.Any) {
 // failLocked ends the attempt of e with fail. If no caller gets that, it is reported, as err.
 func (t *Table) failLocked(e *entry, fail *rejection, err error) {
 	a := e.attempt
-	if a.background() {
+	if a.background() && !a.answered {
 		// Its waiters did not start it, and it may have failed for a reason that is long past,
 		// such as a process that was frozen. They get an attempt of their own.
+		a.refreshFailed = fail
 		t.sendBackLocked(a)
 	}
 	switch {
-	case a.waiters > 0:
+	case a.waiters > 0 && t.keeper == nil:
 		t.endAttemptLocked(e, fail, nil)
-	case a.forRefresh:
+	case a.forRefresh || a.stale != nil:
 		job := e.job
 		e.job = nil
 		t.endAttemptLocked(e, fail, nil)

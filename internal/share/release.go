@@ -43,7 +43,7 @@ func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operat
 	if holders > 0 {
 		return nil
 	}
-	if t.config.Linger > 0 || e.lineage != nil {
+	if e.linger > 0 || e.lineage != nil {
 		e.recordUseLocked(use{values, exit, t.rankOf(t.now.elapsed)})
 	}
 	return t.startCloseIfDueLocked(e, values)
@@ -60,14 +60,17 @@ func (t *Table) startCloseIfDueLocked(e *entry, values context.Context) *operati
 		return t.startClosingLocked(e, values)
 	}
 	e.room.Ending() // the holder does not wait for the room to be free, so the next caller may
-	go t.backgroundCloseLocked(e, nil)()
+	t.spawn(e, t.backgroundCloseLocked(e, nil))
 	return nil
 }
 
 // outlivesItsHolderLocked reports whether e is to be closed in the background. With a linger, a holder does not
 // expect to wait for a close or to get its error, and a background refresh must not change that.
 func (t *Table) outlivesItsHolderLocked(e *entry) bool {
-	return e.replaced && t.config.Linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
+	if t.keeper != nil { // which is, in effect, the last holder
+		return true
+	}
+	return e.replaced && e.linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
 }
 
 // barJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
@@ -103,7 +106,7 @@ func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 		t.coolLocked(e)
 		ending = e.barJoinsLocked()
 		if ending {
-			go t.backgroundCloseLocked(e, nil)()
+			t.spawn(e, t.backgroundCloseLocked(e, nil))
 		}
 		return ending
 	}
@@ -154,6 +157,7 @@ func (t *Table) removeLocked(e *entry, unheard error) {
 	t.stopTimerLocked(&e.timer)
 	e.room.Return()
 	e.collectJoins()
+	t.forgetTermLocked(e)
 	if e.loss != nil {
 		e.loss.Stop()
 	}

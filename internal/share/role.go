@@ -48,6 +48,7 @@ func (t *Table) retireLocked(e *entry) {
 		e.room.Ending()
 	}
 	t.unlistLocked(e)
+	t.noteRetiredLocked(e)
 }
 
 // unlistLocked takes away the role of e, if it has one.
@@ -57,7 +58,7 @@ func (t *Table) unlistLocked(e *entry) {
 		e.attempt.leavePredecessorLocked()
 	case current, refresh:
 		if !e.served {
-			t.backoff.EndAttempt(e.key, e.history, t.now.elapsed)
+			t.backoff.EndAttempt(e.key, e.history, t.patientLinger(e), t.now.elapsed)
 		}
 		t.vacateLocked(e)
 	}

@@ -42,10 +42,10 @@ func (t *Table) askForRoomLocked(e *entry) {
 }
 
 func (t *Table) requestLocked(e *entry) capacity.Request {
-	if old := e.attempt.replaces; old != nil {
+	if plan := e.attempt.plan; plan != nil {
 		// Evicting a busy key would only move the wait to that key. And if background refreshes
 		// cancelled each other, none might ever finish.
-		return capacity.Request{UnusedSince: t.now.elapsed - old.life.window, SparesRefreshes: true}
+		return capacity.Request{UnusedSince: t.now.elapsed - plan.window, SparesRefreshes: true}
 	}
 	// A refresh that waited in line could wait for ever, for the room of the value that it replaces.
 	return capacity.Request{Waits: !t.config.FailFast && e.role != refresh, UnusedSince: never}

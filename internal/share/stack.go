@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tenure/tenure/internal/core"
 	"github.com/tenure/tenure/internal/failure"
+	"github.com/tenure/tenure/internal/term"
 )
 
 // This file refreshes a stack of tables in one pass. Suppose that a connection is made with a token from
@@ -20,40 +20,65 @@ var (
 	errNoRefreshLeft = errors.New("tenure: a dependency failed to refresh, and will not try again before it expires")
 )
 
-// mustOutlast returns the expiry that a background refresh has to improve on. It is nil for any other
-// attempt, and if the maximum age comes first. a may be nil.
-func (a *attempt) mustOutlast() *core.Expiry {
-	if a == nil || !a.background() {
+// A plan says why a background refresh was started. The tables below read it, so it is never changed.
+type plan struct {
+	old     *entry
+	window  time.Duration // for its timeout, and for what it may evict
+	own     bool          // old is due by itself, and not only because a value below is
+	outlast *term.Expiry  // that it has to improve on, or nil
+}
+
+// planOrNil returns the plan of a, which may be nil.
+func (a *attempt) planOrNil() *plan {
+	if a == nil {
 		return nil
 	}
-	if l := a.replaces.life; l.own != nil && l.endTime.Equal(l.own.At) {
-		return l.own
+	return a.plan
+}
+
+// hasFallenDue reports whether a refresh has been due. Only then is it worth asking whether a caller
+// is the refresh of a table above. l may be nil.
+func (l *lifetime) hasFallenDue(now instant) bool {
+	return l != nil && int64(l.timeAt(now)) >= l.dueSince.Load()
+}
+
+// needsNewerLocked says what the refresh with the plan p makes of e. It would prefer a newer value if e expires too soon, or
+// is followed by the old value. It must have one if the old value is due only because of e.
+func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
+	if p == nil || e.life == nil {
+		return false, false
 	}
-	return nil
+	// An open may use a value without resting on it. The old one is then good enough.
+	for _, expiry := range e.life.times.Expiries {
+		if p.outlast != nil {
+			must = must || expiry.Same(*p.outlast)
+			prefers = prefers || must || !expiry.At.Round(0).After(p.outlast.At)
+		}
+	}
+	if b := e.beacon.Load(); b != nil && p.old.table.config.Cascade && term.Has(p.old.life.term, &b.Moving) {
+		below := term.Read(p.old.life.term).Shared
+		anotherIsDue := below.Replaced > 0 || !below.Due.IsZero() && below.Due.Sub(t.epoch) <= t.now.elapsed
+		return true, must || !p.own && !anotherIsDue
+	}
+	return prefers, must
 }
 
-// inOwnWindow reports whether the value has its own expiry, and is in its window. Only then is it
-// worth asking whether a caller is a refresh. l may be nil.
-func (l *lifetime) inOwnWindow(now instant) bool {
-	return l != nil && l.own != nil && l.timeAt(now) >= l.end-l.window
-}
-
-// newerValueLocked is for a caller who could join e. If that is a refresh for which e expires too soon, it
+// newerValueLocked is for a caller who could join e. If that is a refresh which needs a newer value, it
 // returns the refresh of e to wait for, or else why there is none.
 func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rejection) {
-	own := e.held.Expiry()
-	if w.mustOutlast == nil || own == nil || own.At.Round(0).After(w.mustOutlast.At) {
-		return nil, nil
-	}
+	prefers, must := t.needsNewerLocked(w.plan, e)
 	if refresh := t.refreshes[e.key]; refresh != nil {
-		if refresh.attempt.background() {
+		if prefers && refresh.attempt.background() {
 			return refresh, nil
 		}
 		return nil, nil
 	}
+	if !must {
+		return nil, nil
+	}
 	pause, paused := t.backoff.Pause(e.key, t.now.elapsed)
-	// An open may use a value without resting on it. The old one is then good enough.
-	if !own.SameSource(w.mustOutlast) || !paused && !e.life.refreshStarted {
+	refreshesAhead := t.config.RefreshAhead > 0 || e.life.hasFallenDue(t.now)
+	if !e.life.started && (!paused || !refreshesAhead) {
 		return nil, nil
 	}
 	wait := e.life.untilRefresh(t.now)
@@ -61,7 +86,7 @@ func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rej
 		wait = max(wait, pause.Until-t.now.elapsed)
 	}
 	switch above := w.within; {
-	case wait < e.life.end-e.life.timeAt(t.now):
+	case wait < e.life.ends()-e.life.timeAt(t.now):
 		t.afterUnlockLocked(func() { above.postpone(wait) })
 		return nil, &rejection{interrupted: &failure.Plain{Canceled: errPostponed}}
 	case paused:
@@ -79,7 +104,7 @@ func (a *attempt) postpone(wait time.Duration) {
 	t.lock()
 	defer t.unlock()
 	if e.trying() {
-		t.scheduleRefreshLocked(a.replaces.life, refreshPostponed, wait)
+		t.scheduleRefreshLocked(a.plan.old, retryAfter, wait)
 		t.sendBackLocked(a)
 		t.cancelLocked(e, errPostponed)
 	}

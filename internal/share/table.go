@@ -22,11 +22,15 @@ type Config struct {
 	Owner   *tasks.Owner
 	Base    context.Context // whose values opens and closes get
 
-	backoff.Policy // with the Linger and the Capacity
+	backoff.Policy // with the Capacity
+	Linger         time.Duration
+	LingerOf       func(key any) time.Duration // takes the place of Linger; it is user code
 	FailFast       bool
 	MaxAge         time.Duration
 	Jitter         time.Duration // at most MaxAge
 	RefreshAhead   time.Duration
+	Cascade        bool
+	Keeps          bool // it is the table of a Keep, which has one key, an Owner and a Base; see keep.go
 
 	// OnWait is told when a key cannot start to open. Its result is called when that is over.
 	OnWait func(key any, w Wait) (end func())
@@ -53,12 +57,16 @@ type Table struct {
 	effects   []func() // decided under mu, for unlock to do
 	closes    []func() // for unlock to run after the effects, which a slow close must not hold up
 	refreshes map[any]*entry
-	inState   [gone]int       // the number of entries in each state
-	totals    Stats           // Waiting, and the totals but for Joins
-	rooms     *capacity.Limit // nil without a capacity
-	needRoom  []*entry        // queued, and yet to ask for room
+	retired   map[any][]*entry // those that have a beacon, so that Invalidate can reach their followers
+	inState   [gone]int        // the number of entries in each state
+	totals    Stats            // Waiting, and the totals but for Joins
+	rooms     *capacity.Limit  // nil without a capacity
+	needRoom  []*entry         // queued, and yet to ask for room
 	backoff   backoff.Keys
 	sweeper   timer // makes backoff forget quiet keys
+
+	keeper     *keeper // nil unless a Keep is being held
+	keptNoMore bool    // that has been released
 
 	nextStaleReport time.Duration // see errStale
 }
@@ -94,6 +102,9 @@ func (t *Table) lock() {
 // unlock first starts the entries that have become able to start, so that no other code need think
 // of that after each change. It then releases the mutex, and does what was left for afterwards.
 func (t *Table) unlock() {
+	if t.keeper != nil {
+		t.keepLocked()
+	}
 	t.shareOutRoomLocked()
 	t.scheduleSweepLocked()
 	t.effects = append(t.effects, t.closes...)
@@ -113,6 +124,16 @@ func runAll(functions []func()) {
 }
 
 func (t *Table) afterUnlockLocked(effect func()) { t.effects = append(t.effects, effect) }
+
+// spawn calls f on a new goroutine, for e. If a lease or a Keep is behind that, tenuretest.Advance waits
+// for it, since a test cannot tell when their timers start one. It does not wait for others, which a test may leave hanging.
+func (t *Table) spawn(e *entry, f func()) {
+	if t.config.Keeps || e.beacon.Load() != nil {
+		timing.Go(t.config.Clock, f)
+	} else {
+		go f()
+	}
+}
 
 func (t *Table) reportLocked(err error) {
 	if err != nil {

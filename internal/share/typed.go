@@ -80,7 +80,7 @@ func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held
 	if fail != nil {
 		return core.Fail[A](typedFailure[E](fail))
 	}
-	return e.node.(*node[A, E]).value, e.grant(r.request.Mode), nil
+	return e.node.(*node[A, E]).value, e.grant(env, r.request.Mode), nil
 }
 
 // A node is an entry with its value. It also stands for a plain Request of its key, even after the
@@ -91,9 +91,9 @@ type node[A, E any] struct {
 }
 
 func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
-	joined := n.entry.tryJoin(ctx)
+	joined := n.entry.tryJoin(ctx, env.Follows())
 	if joined {
-		return n.value, n.entry.grant(MayOpen), nil
+		return n.value, n.entry.grant(env, MayOpen), nil
 	}
 	r := request[A, E]{n.entry.table, Request{Key: n.entry.key}}
 	return r.Acquire(ctx, env)
@@ -123,8 +123,17 @@ func typedFailure[E any](f *rejection) *failure.Of[E] {
 
 // InvalidateIf retires the current value of key if it matches. A and E are the types of t.
 func InvalidateIf[A, E any](t *Table, key any, matches func(A) bool) bool {
+	return t.invalidateIf(key, testOf[A, E](matches))
+}
+
+// RefreshIf replaces the current value of key if it is stale. A and E are the types of t.
+func RefreshIf[A, E any](ctx context.Context, t *Table, key any, stale func(A) bool) error {
+	return t.refreshIf(ctx, key, testOf[A, E](stale))
+}
+
+func testOf[A, E any](matches func(A) bool) valueTest {
 	var value A
-	return t.invalidateIf(key, func(e *entry) { value = e.node.(*node[A, E]).value }, func() bool { return matches(value) })
+	return valueTest{func(e *entry) { value = e.node.(*node[A, E]).value }, func() bool { return matches(value) }}
 }
 
 // Use is core.Use with a short cut for a shared value that is open and not guarded: count

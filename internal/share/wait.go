@@ -13,12 +13,12 @@ import (
 
 // A waiter is a caller who may have to wait for an attempt.
 type waiter struct {
-	ctx         context.Context
-	env         core.Env
-	work        *waitgraph.Work // that the caller belongs to, or nil
-	within      *attempt        // whose open the caller is part of, or nil
-	takes       bool            // it becomes a holder; otherwise it called Refresh
-	mustOutlast *core.Expiry    // if it is part of a refresh; see stack.go
+	ctx    context.Context
+	env    core.Env
+	work   *waitgraph.Work // that the caller belongs to, or nil
+	within *attempt        // whose open the caller is part of, or nil
+	takes  bool            // it becomes a holder; otherwise it called Refresh
+	plan   *plan           // of the background refresh that it is part of, or nil; see stack.go
 
 	// Of the wait in progress.
 	edge *waitgraph.Wait

@@ -27,6 +27,12 @@ func Stopwatch(c clock.Clock) (elapsed func() time.Duration) {
 	return func() time.Duration { return c.Since(start) }
 }
 
+// Until returns how long it is from now to then, by the monotonic or the wall reading, whichever
+// is sooner. It is never negative.
+func Until(then, now time.Time) time.Duration {
+	return max(min(then.Sub(now), then.Round(0).Sub(now)), 0)
+}
+
 // CanStandStill reports whether c, which has just told the time now, may tell the same time for
 // events that follow each other. A mock does, and so does the real clock in a synctest bubble,
 // where its times have no monotonic reading.

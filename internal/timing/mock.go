@@ -40,7 +40,22 @@ func (p *mockTimer) register(d time.Duration) {
 	if p == nil {
 		return
 	}
-	due := p.mock.Now().Add(d)
+	p.registerAt(p.mock.Now().Add(d))
+}
+
+// Go calls f on a new goroutine, which [Advance] waits for if c is a mock. It does not call c.
+func Go(c clock.Clock, f func()) {
+	p := newMockTimer(c)
+	if p != nil {
+		p.registerAt(time.Time{})
+	}
+	go func() {
+		defer p.finish()
+		f()
+	}()
+}
+
+func (p *mockTimer) registerAt(due time.Time) {
 	mocks.Lock()
 	defer mocks.Unlock()
 	if p.finished {

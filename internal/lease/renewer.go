@@ -1,0 +1,156 @@
+// Package lease has the two ends of a term that moves. A [Renewer] moves it, by extending a lease in place,
+// and a [Guard] turns its end into a loss. Each has a timer, and no goroutine while it waits.
+package lease
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/tenure/tenure/internal/contexts"
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/outcome"
+	"github.com/tenure/tenure/internal/signal"
+	"github.com/tenure/tenure/internal/term"
+	"github.com/tenure/tenure/internal/timing"
+)
+
+var errHung = fmt.Errorf("tenure: a renewal did not finish in time for another try: %w", context.DeadlineExceeded)
+
+// Config says how a lease is renewed.
+type Config struct {
+	Clock   clock.Clock
+	Handler outcome.Handler
+	Values  context.Context // that Renew gets
+	Renew   func(context.Context) (time.Time, error)
+	Origin  any // the user's function, for core.Exit.Running
+}
+
+// A Renewer renews one lease until it is released.
+type Renewer struct {
+	config   Config
+	values   contexts.Background
+	term     term.Moving
+	loss     signal.Signal
+	schedule schedule // used by one renewal at a time
+
+	mu       sync.Mutex
+	released bool
+	timer    *timing.Timer
+	cancel   context.CancelCauseFunc // of the latest renewal, or nil
+	running  sync.WaitGroup
+}
+
+// Start begins to renew a lease that has the given expiry.
+func Start(config Config, expiry time.Time) core.Held {
+	now := config.Clock.Now()
+	r := &Renewer{config: config, values: contexts.BackgroundOf(config.Values), schedule: schedule{began: now, expiry: expiry}}
+	r.config.Values = nil
+	r.term.SetLease(now, expiry)
+	r.wait(r.schedule.next(now))
+	return core.Held{Releaser: r, Loss: &r.loss}.WithTerm(&r.term)
+}
+
+// wait has the next renewal made after d, if there is to be one.
+func (r *Renewer) wait(d time.Duration, ok bool) {
+	if !ok {
+		return
+	}
+	timer := new(timing.Timer)
+	r.mu.Lock()
+	released := r.released
+	r.timer = timer
+	r.mu.Unlock()
+	if !released {
+		timer.Start(r.config.Clock, d, r.renew)
+	}
+}
+
+// renew runs on the timer's goroutine, so that tenuretest.Advance waits for it.
+func (r *Renewer) renew() {
+	ctx, cancel := contexts.WithCancel(&r.values)
+	defer cancel(nil)
+	r.mu.Lock()
+	if r.released {
+		r.mu.Unlock()
+		return
+	}
+	r.cancel = cancel
+	r.running.Add(1)
+	r.mu.Unlock()
+	defer r.running.Done()
+
+	start := r.config.Clock.Now()
+	limit, inTime := r.schedule.start(start)
+	if !inTime {
+		return
+	}
+	timeout := new(timing.Timer)
+	timeout.Start(r.config.Clock, limit, func() { cancel(errHung) })
+	contexts.Label(ctx)
+	var expiry time.Time
+	var err error
+	outcome.Guard(func() { expiry, err = r.config.Renew(ctx) }, func(abnormal error) {
+		timeout.Stop()
+		switch {
+		case abnormal != nil:
+			r.loss.Fire(outcome.Lost(abnormal))
+		case err != nil:
+			r.failed(ctx, start, err)
+		default:
+			r.succeeded(expiry)
+		}
+	})
+}
+
+func (r *Renewer) succeeded(expiry time.Time) {
+	now := r.config.Clock.Now()
+	inTime := r.schedule.renewed(now, expiry)
+	if !inTime {
+		return
+	}
+	defer func() { r.wait(r.schedule.next(now)) }() // even if a follower exits the goroutine
+	moved := r.term.SetLease(r.schedule.began, r.schedule.expiry)
+	if moved {
+		r.term.Tell()
+	}
+}
+
+func (r *Renewer) failed(ctx context.Context, start time.Time, err error) {
+	stopped := outcome.Canceled(ctx)
+	hung, interrupted := errors.Is(stopped, errHung), outcome.IsOnlyCancellation(err, stopped)
+	switch {
+	case stopped != nil && !hung: // the release has begun, so whatever has happened is no loss
+		if !interrupted {
+			r.config.Handler.Report(err)
+		}
+		return
+	case outcome.SaysLost(err):
+		r.loss.Fire(outcome.Lost(err))
+		return
+	case interrupted:
+		err = errHung
+	}
+	asked, _ := outcome.AskedPause(err)
+	defer func() { r.wait(r.schedule.retry(start, r.config.Clock.Now(), asked)) }() // even if the handler exits the goroutine
+	r.config.Handler.Report(err)
+}
+
+// Release cancels a running renewal and waits for it. That may still lose the value, by panicking.
+func (r *Renewer) Release(_ context.Context, exit core.Exit) error {
+	defer exit.Running(r.config.Origin)()
+	r.mu.Lock()
+	r.released = true
+	timer, cancel := r.timer, r.cancel
+	r.mu.Unlock()
+	timer.Stop()
+	if cancel != nil {
+		cancel(nil)
+	}
+	r.running.Wait()
+	return r.loss.Err()
+}

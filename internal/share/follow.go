@@ -1,0 +1,181 @@
+package share
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/term"
+)
+
+// This file passes terms through a table. An entry follows the term of its value, if that can move, and shows its own to its
+// holders. They all get its expiries. The rest is for those who ask to follow it, as WhileValid and a table with WithCascade do.
+
+// A beacon shows the term of an entry. An entry gets one when its expiry can move, or a caller asks to follow it.
+type beacon struct {
+	term.Moving
+	held core.Held // that of the entry, with the whole term; written before a follower can join
+
+	// Guarded by the table's mutex.
+	replaced bool // by a refresh of any kind
+	retired  bool // it is in Table.retired
+}
+
+// lightBeaconLocked gives e a beacon, unless it has one.
+func (t *Table) lightBeaconLocked(e *entry) {
+	if e.beacon.Load() != nil {
+		return
+	}
+	b := new(beacon)
+	b.held = e.held.WithTerm(&b.Moving)
+	b.Set(t.timesLocked(e, b))
+	e.beacon.Store(b)
+}
+
+// showTermLocked gives the holders of e, which has just opened, its term in place of that of its value.
+func (t *Table) showTermLocked(e *entry) {
+	var shown term.Term
+	switch l := e.life; {
+	case l == nil || l.times.Expiries == nil:
+	case term.Moves(l.term):
+		t.lightBeaconLocked(e)
+		shown = e.beacon.Load().OnlyExpiries()
+	default:
+		shown = term.Fixed(t.expiriesLocked(l)[0])
+	}
+	e.held = e.held.WithTerm(shown)
+	if b := e.beacon.Load(); b != nil {
+		b.held = e.held.WithTerm(&b.Moving)
+		t.publishLocked(e)
+	}
+}
+
+// expiriesLocked returns the expiries of l, with when this table will refresh it. A maximum age is no part of them.
+func (t *Table) expiriesLocked(l *lifetime) []term.Expiry {
+	expiries, due := slices.Clone(l.times.Expiries), min(l.firstDue(), l.firstTry, l.ends())
+	refreshes := min(l.ownDue, l.belowDue, l.firstTry) < l.ends()
+	for i := range expiries {
+		e := &expiries[i]
+		if at := t.epoch.Add(due); refreshes && at.After(e.NotBefore) {
+			e.NotBefore = at
+		}
+		e.Final = e.Final || !refreshes
+	}
+	return expiries
+}
+
+// timesLocked returns what b is to show of e.
+func (t *Table) timesLocked(e *entry, b *beacon) (times term.Times) {
+	times.Shared.Invalidated = e.invalidated
+	if b.replaced {
+		times.Shared.Replaced = 1
+	}
+	l := e.life
+	if l == nil {
+		return times
+	}
+	times.Expiries, times.Shared.Ends = t.expiriesLocked(l), t.belowOf(l).Ends
+	if end := t.epoch.Add(l.maxAge.end); l.maxAge.end != never && (times.Shared.Ends.IsZero() || end.Before(times.Shared.Ends)) {
+		times.Shared.Ends = end
+	}
+	if next := time.Duration(l.nextRefresh.Load()); e.role != unlisted && next < l.ends() {
+		times.Shared.Due = t.epoch.Add(next)
+	}
+	return times
+}
+
+// publishLocked is called after each change that the beacon of e shows, if it has one.
+func (t *Table) publishLocked(e *entry) {
+	b := e.beacon.Load()
+	if b == nil {
+		return
+	}
+	moved := b.Set(t.timesLocked(e, b))
+	if moved {
+		t.afterUnlockLocked(b.Tell)
+	}
+}
+
+func (t *Table) markReplacedLocked(e *entry) {
+	if b := e.beacon.Load(); b != nil {
+		b.replaced = true
+		t.publishLocked(e)
+	}
+}
+
+func (t *Table) markInvalidatedLocked(e *entry) {
+	e.invalidated = true
+	t.publishLocked(e)
+}
+
+// noteRetiredLocked lets Invalidate find the followers of e, which is no longer in the index.
+func (t *Table) noteRetiredLocked(e *entry) {
+	b := e.beacon.Load()
+	if b == nil || b.retired {
+		return
+	}
+	if t.retired == nil {
+		t.retired = map[any][]*entry{}
+	}
+	b.retired, t.retired[e.key] = true, append(t.retired[e.key], e)
+	t.publishLocked(e)
+}
+
+// forgetTermLocked is called when e is gone.
+func (t *Table) forgetTermLocked(e *entry) {
+	if l := e.life; l != nil {
+		l.following.Stop()
+		l.following = nil
+	}
+	b := e.beacon.Swap(nil)
+	if b == nil {
+		return
+	}
+	b.held = core.Held{}
+	if !b.retired {
+		return
+	}
+	t.retired[e.key] = slices.DeleteFunc(t.retired[e.key], func(other *entry) bool { return other == e })
+	if len(t.retired[e.key]) == 0 {
+		delete(t.retired, e.key)
+	}
+	if len(t.retired) == 0 {
+		t.retired = nil // a map does not shrink
+	}
+}
+
+// termMoved is called, under no lock, when the term of the value of e has moved.
+func (e *entry) termMoved() {
+	t := e.table
+	at := t.config.Clock.Now()
+	t.lock()
+	defer t.unlock()
+	if e.state != open {
+		return
+	}
+	l, before := e.life, e.life.times
+	l.times = term.Read(l.term)
+	renewed := !l.times.LastRenewal().Equal(before.LastRenewal())
+	if renewed {
+		l.quietSpacing = 0
+	}
+	if e.conditionAt(t.now) != expired { // an expiry that has passed stays passed
+		t.setLimitsLocked(l, at)
+	}
+	switch below := t.belowOf(l); {
+	case below.Invalidated:
+		t.invalidateLocked(e)
+	case below.Replaced > before.Shared.Replaced && t.refreshes[e.key] == nil:
+		t.scheduleRefreshLocked(e, retryAfter, 0)
+	case renewed:
+		t.scheduleRefreshLocked(e, leaseRenewed, 0)
+	default:
+		t.scheduleRefreshLocked(e, termChanged, 0)
+	}
+	// Its timer may now be late. A close must not run here, since it waits for the renewal that is calling.
+	due := t.barJoinsIfDueLocked(e)
+	if due {
+		t.spawn(e, t.backgroundCloseLocked(e, nil))
+	}
+	t.holdUpSuccessorLocked(e)
+}
