@@ -27,6 +27,7 @@ type Frame struct {
 	env   core.Env
 	lost  signal.Signal // fired by the loss of anything held
 	relay failure.Relay
+	typed bool // it belongs to a DoTyped, to which the error of a plain Hold is no refusal
 
 	mu    sync.Mutex
 	held  core.Held
@@ -53,7 +54,7 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*fai
 		frame := &Frame{outer: ctx}
 		whole, union := env.Until(&frame.lost)
 		defer union.Cut()
-		frame.env = whole.Dooming(nil) // f may deal with the failure of a Hold
+		frame.env = whole.InUserCode()
 		a, held, fail := core.Open(ctx, whole, func(own context.Context) (a A, held core.Held, fail *failure.Of[E]) {
 			frame.own = own
 			var err error
@@ -79,12 +80,12 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*fai
 // or a cancel function, the opens get your context instead, and a value that is tied to it, such as a
 // sql.Tx, dies with it. To bound an open, use [Timeout].
 func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (A, error) {
-	a, _, err := hold(ctx, f, r)
+	a, _, err := hold(ctx, f, r, false)
 	return a, err
 }
 
 // hold is Hold for a refusal of any type. If r fails, it also returns the failure that it folded into err.
-func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *failure.Of[E], err error) {
+func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E], typed bool) (a A, _ *failure.Of[E], err error) {
 	if f == nil || f.own == nil {
 		return a, nil, errNoFrame
 	}
@@ -92,7 +93,11 @@ func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *fa
 	if f.ended.Load() {
 		return a, nil, errFrameEnded
 	}
-	value, held, fail := core.Acquire(contexts.Within(ctx, f.trail.Load()), f.env, nodeOf(r))
+	env := f.env
+	if f.typed && !typed {
+		env = env.WithoutRecover()
+	}
+	value, held, fail := core.Acquire(contexts.Within(ctx, f.trail.Load()), env, nodeOf(r))
 	if fail == nil && f.push(held) {
 		return value, nil, nil
 	}
@@ -101,7 +106,6 @@ func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E]) (a A, _ *fa
 	}
 	err = fail.Fold()
 	failure.Note(&f.relay, fail, err, !fail.OnlyRefused())
-	f.env.WithdrawPause() // the function may do without r
 	return a, fail, err
 }
 
@@ -157,6 +161,7 @@ type TypedFrame[E any] struct{ *Frame }
 func DoTyped[A, E any](f func(context.Context, *TypedFrame[E]) (A, error)) Resource[A, E] {
 	misuse.Require(f != nil, "tenure.DoTyped", "nil function")
 	return do(func(ctx context.Context, frame *Frame) (A, error) {
+		frame.typed = true
 		return f(ctx, &TypedFrame[E]{frame})
 	}, failure.Unfold[E])
 }
@@ -167,7 +172,7 @@ func HoldTyped[A, E any](ctx context.Context, f *TypedFrame[E], r Resource[A, E]
 	if f == nil {
 		return a, errNoFrame
 	}
-	a, fail, err := hold(ctx, f.Frame, r)
+	a, fail, err := hold(ctx, f.Frame, r, true)
 	if fail != nil && len(fail.Refusals) > 0 {
 		return a, failure.Carry(&f.relay, fail)
 	}

@@ -209,7 +209,7 @@ func WithMaxAgeJitter(d time.Duration) Option {
 //
 // Suppose that a connection is made with a token from another table, which refreshes ahead too. The connection's
 // refresh then does not start before the token's window, and builds on the new token. If the token's refresh fails,
-// both are tried again together. The connection's fails only when the token has no try left. Give both a window that
+// both are tried again together. The connection's fails only when no further try would finish in time. Give both a window that
 // is long enough for both opens.
 //
 // Under [WithCapacity], the new value needs room beside the old one. A refresh evicts only a value that has been

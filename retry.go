@@ -85,14 +85,24 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			if !fail.Retryable() {
 				return core.Fail[A](fail)
 			}
-			pause, _, broken := core.Handling(env, fail, func() (time.Duration, core.Held, *failure.Of[E]) {
+			advice := fail.Advice()
+			asked := advice.Asked && advice.Left > 0
+			if asked {
+				fail = fail.Advising(advice.Countdown(timing.Stopwatch(c)))
+			}
+			interrupted := func() {}
+			pause, _, broken := core.Handling(env, fail, func() (pause time.Duration, _ core.Held, _ *failure.Of[E]) {
 				if policy.If != nil && !policy.If(fail.Fold()) {
 					return -1, core.Held{}, nil
 				}
 				if next == nil {
 					next = policy.Backoff()
 				}
-				return next(), core.Held{}, nil
+				pause = next()
+				if pause >= 0 && asked {
+					interrupted = env.AnnouncePause(ctx, fail, advice.Left)
+				}
+				return pause, core.Held{}, nil
 			})
 			switch {
 			case broken != nil:
@@ -100,27 +110,32 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case pause < 0:
 				return core.Fail[A](fail)
 			}
-			advice := fail.Advice()
+			hurried := core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, advice.Least)
+			stopped := sleep(ctx, env, c, pauseFor(pause, advice, hurried))
 			last = fail
-			if advice.Asked && advice.Left > 0 {
-				last = fail.Kept(advice.Countdown(timing.Stopwatch(c)))
-				env.AnnouncePause(fail, advice.Left)
-				pause = max(pause, advice.Left)
-			}
-			if advice.Least > pause {
-				// A key that r needs is backing off, so a try before then would only get its failure again.
-				if core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, advice.Least) {
-					pause = max(pause, leastPause)
-				} else {
-					pause = advice.Least
-				}
-			}
-			stopped := sleep(ctx, env, c, pause)
-			if stopped != nil {
-				return core.Fail[A](last.With(&failure.Of[E]{Canceled: stopped}))
+			switch {
+			case stopped != nil && asked:
+				interrupted()
+				return core.Fail[A](fail.Delayed().With(&failure.Of[E]{Canceled: stopped}))
+			case stopped != nil:
+				return core.Fail[A](fail.With(&failure.Of[E]{Canceled: stopped}))
+			case asked: // that pause is over, and says nothing about how the next try fails
+				last = fail.Advising(func() (none failure.Advice) { return none })
 			}
 		}
 	})
+}
+
+// pauseFor returns how long Retry sleeps, if its policy says own. Until advice.Least has passed, a try would only get
+// the failure of a key that is backing off. hurried says that waiting for that would cost the caller its deadline or its fallback.
+func pauseFor(own time.Duration, advice failure.Advice, hurried bool) time.Duration {
+	if advice.Asked {
+		own = max(own, advice.Left)
+	}
+	if hurried && advice.Least > own {
+		return max(own, leastPause)
+	}
+	return max(own, advice.Least)
 }
 
 // leastPause keeps a policy without pauses from spinning on a key that is backing off.

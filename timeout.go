@@ -30,7 +30,7 @@ func Timeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resour
 			return core.Fail[A](&failure.Of[E]{Err: expired})
 		}
 		abort, timer := signal.Timed(), new(timing.Timer)
-		limited, union := env.Until(abort)
+		limited, union := env.TimingOut(d).Until(abort)
 		defer union.Cut()
 		timer.Start(clock, d, func() { abort.Fire(expired) })
 		defer timer.Stop()

@@ -27,7 +27,7 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 	misuse.Require(acquire != nil, "resource.Define", "nil function")
 	return Resource[A, E](core.Wrap(core.Func[A, E](func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		return core.Open(ctx, env, func(own context.Context) (A, core.Held, *failure.Of[E]) {
-			d := &defining{outer: ctx, env: env.Dooming(nil)} // acquire may deal with a failure
+			d := &defining{outer: ctx, env: env.InUserCode().WithoutRecover()}
 			d.own = definingKey.With(own, d)
 			defer d.over.Store(true)
 			result, err := acquire(d.own)
@@ -80,7 +80,6 @@ func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handl
 		} else {
 			failure.Note(relay, fail, outcome.AsError(result.MustLeft()), false)
 		}
-		env.WithdrawPause() // the caller may do without r
 		return result, err
 	}
 	return mo.Right[E]((*Handle[A])(h)), nil

@@ -48,9 +48,9 @@ func (h History) AfterHang(linger time.Duration) History {
 	return h
 }
 
-// AfterSlowRefresh returns h after a background refresh has been cancelled, which takes at least a minute.
-// That shows only that the least patience may be too little. Doubling a longer one would let the next hang
-// keep the key down for longer, for no reason.
+// AfterSlowRefresh returns h after a background refresh has been cancelled. A slow refresh shows that a patience
+// of one minute may be too short, so that is raised to two. Doubling a longer one would only let the next hang
+// keep the key down for longer.
 func (h History) AfterSlowRefresh(linger time.Duration) History {
 	h.patience = max(h.Patience(linger), 2*MinPatience)
 	return h

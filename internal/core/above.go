@@ -1,8 +1,6 @@
 package core
 
 import (
-	"time"
-
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/signal"
@@ -15,7 +13,7 @@ type above struct {
 	bound    *func(Held) Held
 	deadline *deadline.Deadline // whose overrun gives up on the whole acquisition
 	catch    Catch
-	listener PauseListener
+	listener *listening
 	follows  bool
 }
 
@@ -80,30 +78,11 @@ func (env Env) WithAlternative(c Catch) Env {
 	return env.with(wishes)
 }
 
-// A PauseListener hears of a pause that a backend has asked for, while the acquisition is still
-// running. If it cancels the acquisition, it need not wait for the failure to learn of the pause.
-type PauseListener interface {
-	PauseAnnounced(cause failure.Any, d time.Duration)
-	PauseWithdrawn()
-}
-
-// WithPauseListener returns an Env whose pauses l hears of. l must be comparable.
-func (env Env) WithPauseListener(l PauseListener) Env {
+// WithoutRecover returns the Env for an acquisition whose refusals may reach the combinators above as errors.
+func (env Env) WithoutRecover() Env {
 	wishes := *env.wishes()
-	wishes.listener = l
+	if wishes.catch == CatchesRefusals {
+		wishes.catch = CatchesNothing
+	}
 	return env.with(wishes)
-}
-
-// AnnouncePause says that the acquisition is about to sleep, because cause has asked for a pause of d.
-func (env Env) AnnouncePause(cause failure.Any, d time.Duration) {
-	if l := env.wishes().listener; l != nil {
-		l.PauseAnnounced(cause, d)
-	}
-}
-
-// WithdrawPause undoes AnnouncePause, when user code gets the failure and may go on without the backend.
-func (env Env) WithdrawPause() {
-	if l := env.wishes().listener; l != nil {
-		l.PauseWithdrawn()
-	}
 }

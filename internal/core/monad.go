@@ -53,7 +53,7 @@ func MapError[A, E, F any](r Resource[A, E], f func(E) F) Resource[A, F] {
 	misuse.Require(f != nil, "tenure.MapError", "nil function")
 	inner := r.Operand("tenure.MapError")
 	return fromFunc(func(ctx context.Context, env Env) (A, Held, *failure.Of[F]) {
-		a, held, fail := Acquire(ctx, env, inner)
+		a, held, fail := Acquire(ctx, mappingRefusals(env, f), inner)
 		if fail == nil {
 			return a, held, nil
 		}

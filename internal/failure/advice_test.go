@@ -67,7 +67,7 @@ func TestAddingFailuresCallsNoUserCode(t *testing.T) {
 func TestTheErrorChangesOnlyForThoseWhoGetItLater(t *testing.T) {
 	f, left := asking(60), func() advice { return advice{Left: 10, Asked: true} }
 	require.Same(t, *f.Refusals[0], f.Advising(left).Fold())
-	for _, later := range []*failure.Of[error]{f.Remembered(left), f.Kept(left)} {
+	for _, later := range []*failure.Of[error]{f.Remembered(left), f.Advising(left).Delayed()} {
 		pause, _ := outcome.AskedPause(later.Fold())
 		assert.EqualValues(t, 10, pause)
 	}

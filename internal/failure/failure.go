@@ -96,12 +96,13 @@ func (f *Of[E]) Exit() error {
 // Fold returns all of f as one error, for user code. It is never nil. It may call a clock.
 func (f *Of[E]) Fold() error { return f.hint.restate(outcome.Join(f.Exit(), f.WrappedExits)) }
 
-// Unasked returns what f holds besides a cancellation, as one error, or nil.
+// Unasked returns what f holds besides a cancellation, as one error, or nil. It is for reports, so it has the errors as they were.
 func (f *Of[E]) Unasked() error {
 	if f.OnlyCanceled() {
 		return nil
 	}
-	return f.Uncanceled().Fold()
+	rest := f.Uncanceled()
+	return outcome.Join(rest.Exit(), rest.WrappedExits)
 }
 
 // SplitFault is Unasked in two parts: what must reach someone whatever happens next, and the rest.

@@ -10,8 +10,8 @@ import (
 // error, because callers compare a remembered error with ==. With the zero hint, the errors speak for themselves.
 type hint struct {
 	advice func() Advice // it calls clocks and other user code
-	// unsaid is set if the errors do not ask for the pause that advice does, and cannot be made to. A typed
-	// refusal, for one, has no place for a wrapper.
+	// unsaid is set if the errors may not ask for the pause that advice does, so that Fold must add it. A
+	// typed refusal, for one, has no place for a wrapper.
 	unsaid bool
 }
 
@@ -47,7 +47,7 @@ func (h hint) restate(err error) error {
 		return err
 	}
 	if a := h.advice(); a.Asked {
-		return outcome.RetryAfter(err, a.Left)
+		return outcome.Restated(err, a.Left)
 	}
 	return err
 }
@@ -56,7 +56,7 @@ func (h hint) restate(err error) error {
 // for another pause, or has dropped the request, it has the last word.
 func (h hint) reworded(given, returned error) hint {
 	now := adviceOf(returned)
-	if now == adviceOf(given) || h.unsaid && !now.Asked {
+	if now == adviceOf(given) {
 		return h
 	}
 	return hint{advice: func() Advice {
@@ -77,10 +77,10 @@ func (f *Of[E]) Advising(advice func() Advice) *Of[E] {
 	return &out
 }
 
-// Kept is Advising for a failure that is kept, to be reported later. Its error then asks for what is left.
-func (f *Of[E]) Kept(advice func() Advice) *Of[E] {
+// Delayed returns f, which has been given advice, for reporting after some time has passed. Its error then asks for what is left.
+func (f *Of[E]) Delayed() *Of[E] {
 	out := *f
-	out.hint = hint{advice, true}
+	out.hint.unsaid = true
 	return &out
 }
 

@@ -122,14 +122,18 @@ func (r *Renewer) succeeded(expiry time.Time) {
 
 func (r *Renewer) failed(ctx context.Context, start time.Time, err error) {
 	stopped := outcome.Canceled(ctx)
-	hung, interrupted := errors.Is(stopped, errHung), outcome.IsOnlyCancellation(err, stopped)
+	hung, interrupted, gone := errors.Is(stopped, errHung), false, false
+	_ = outcome.Catch(func() error { // Unwrap may panic on a nil pointer, and such an error is a plain failure
+		interrupted, gone = outcome.IsOnlyCancellation(err, stopped), outcome.SaysLost(err)
+		return nil
+	})
 	switch {
 	case stopped != nil && !hung: // the release has begun, so whatever has happened is no loss
 		if !interrupted {
 			r.config.Handler.Report(err)
 		}
 		return
-	case outcome.SaysLost(err):
+	case gone:
 		r.loss.Fire(outcome.Lost(err))
 		return
 	case interrupted:

@@ -66,7 +66,8 @@ func Catch(f func() error) (err error) {
 }
 
 // IsBug reports whether err holds a panic, a Goexit, a cycle or runaway recursion.
-func IsBug(err error) bool {
+func IsBug(err error) (is bool) {
+	defer func() { _ = recover() }() // Unwrap may panic on a nil pointer, and such an error holds nothing
 	_, panicked := errors.AsType[*PanicError](err)
 	return panicked || errors.Is(err, ErrGoexit) || errors.Is(err, ErrTooDeep) || errors.Is(err, ErrCycle)
 }

@@ -35,12 +35,8 @@ func AsRefusal[E any](err error) (refusal E, found bool) {
 	Walk(err, func(part error) (descend bool) {
 		var value any = part
 		switch e := part.(type) { //nolint:errorlint // Walk unwraps
-		case *joined:
+		case *joined, *restatedJoin:
 			return !found
-		case *retryAfter:
-			if _, several := e.error.(*joined); several { //nolint:errorlint // as above
-				return !found
-			}
 		case *refusalError:
 			value = e.value
 		}

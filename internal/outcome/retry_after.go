@@ -27,6 +27,21 @@ func RetryAfter(err error, d time.Duration) error {
 	return &retryAfter{err, max(d, 0)}
 }
 
+// Restated is RetryAfter for an error that must go on matching all that it did, and keep its list of members.
+func Restated(err error, d time.Duration) error {
+	if several, ok := err.(*joined); ok { //nolint:errorlint // only the outermost has such a list
+		return &restatedJoin{several, d}
+	}
+	return &retryAfter{err, d}
+}
+
+type restatedJoin struct {
+	*joined
+	pause time.Duration
+}
+
+func (e *restatedJoin) PauseBeforeRetry() time.Duration { return e.pause }
+
 // pausers returns the parts of err that ask for a pause. One that wraps another speaks for it.
 func pausers(err error) (found []pauser) {
 	defer func() { _ = recover() }() // Unwrap panics on a nil pointer, and such an error asks for nothing
@@ -59,8 +74,9 @@ func AsksForPause(err error) bool { return pausers(err) != nil }
 // ask calls the method of p. A user's method gets a goroutine of its own: the caller has waiters to
 // answer, and must survive a panic or a Goexit.
 func ask(p pauser) (d time.Duration, ok bool) {
-	if own, isOwn := p.(*retryAfter); isOwn {
-		return own.pause, true
+	switch p.(type) {
+	case *retryAfter, *restatedJoin:
+		return p.PauseBeforeRetry(), true
 	}
 	ended := make(chan error)
 	go Guard(func() { d = p.PauseBeforeRetry() }, func(abnormal error) { ended <- abnormal })

@@ -3,6 +3,7 @@ package share
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/internal/contexts"
@@ -17,17 +18,18 @@ var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", 
 
 // An attempt is the part of an entry that its waiters share.
 type attempt struct {
-	entry     *entry
-	operation operation
-	abort     signal.Signal
-	sink      outcome.Sink
-	depth     core.Depth
-	cause     failure.Any // written by the goroutine: why the open failed
+	entry       *entry
+	operation   operation
+	abort       signal.Signal
+	sink        outcome.Sink
+	depth       core.Depth
+	cause       failure.Any // written by the goroutine: why the open failed
+	failedBelow atomic.Bool // it is a refresh, and has been told that a value which it needs will not be refreshed in time
 
 	// These are written under the table's mutex, and do not change once the goroutine has started.
 	spec       OpenSpec
 	started    time.Duration
-	plan       *plan // nil unless it is a background refresh, which no call of Refresh waits for
+	plan       *plan // nil unless it is a background refresh. Refresh clears it if it takes over one that is still queued.
 	byKeeper   bool  // the timer of a Keep has started it
 	forRefresh bool  // it is a background refresh or an open of a Keep, or the open of one has started it
 
@@ -45,8 +47,9 @@ type attempt struct {
 	waitersSince time.Duration // the sum of the times at which they came
 	takers       int32         // the waiters who become holders; the others called Refresh
 	patience     patience
-	stale        *entry          // that a call of RefreshIf wants replaced, or nil
-	announced    *announcedPause // by a Retry inside a refresh; may be nil
+	stale        *entry            // that a call of RefreshIf wants replaced, or nil
+	announced    []*announcedPause // by the Retries inside a refresh
+	leftPause    *pause            // that one of those began when it was cancelled, or nil
 
 	// While it is queued.
 	predecessor *entry
@@ -110,6 +113,7 @@ func (t *Table) startLocked(e *entry) {
 		return
 	}
 	if !a.background() {
+		a.patience.gaveUp = a.started
 		t.startPatienceLocked(e, a.started) // no caller will give up, and one hung open would be the end
 	}
 	t.spawn(e, a.run)
@@ -119,7 +123,7 @@ func (a *attempt) run() {
 	growStack(0)
 	env := a.depth.NewEnv(&a.abort)
 	if a.spec.Refresh {
-		env = env.WithPauseListener(a)
+		env = env.WithPauseListener(a.hearPause)
 	}
 	if a.entry.table.config.Cascade {
 		env = env.Following()

@@ -3,6 +3,7 @@ package share
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
@@ -24,11 +25,14 @@ import (
 // A background refresh has no caller to give up. It uses only the timer, for its timeout.
 type patience struct {
 	timer         timer
+	gaveUp        time.Duration // when the first request did, here or in a table above
 	began         time.Duration
 	running, over bool
 	early, lapsed int32             // the numbers of such waiters
 	opens         ring.List[*place] // the waiters that are part of other opens
 
+	// Those who wait for other keys on behalf of this attempt read these, under the locks of other tables.
+	forsaken      atomic.Bool          // it is running, and the early waiters have left
 	exhausted     signal.Signal        // makes the waits of this attempt lapse
 	sinceGivingUp func() time.Duration // written before that fires
 }
@@ -38,6 +42,7 @@ type place struct {
 	since  time.Duration
 	early  bool // it came before the patience began, and has not given up
 	lapsed bool
+	of     *patience // of the open that it is part of, or nil
 	link   ring.Node[*place]
 }
 
@@ -47,7 +52,7 @@ func (p *patience) add(w *waiter, now time.Duration) {
 		p.early++
 	}
 	if w.within != nil {
-		w.listed = &place{since: now, early: w.unlisted.early}
+		w.listed = &place{since: now, early: w.unlisted.early, of: &w.within.patience}
 		w.listed.link.Value = w.listed
 		p.opens.PushBack(&w.listed.link)
 	}
@@ -68,25 +73,30 @@ func (p *patience) countAsLate(w *place) {
 		w.early = false
 		p.early--
 	}
+	p.forsaken.Store(p.running && p.early == 0)
 }
 
 func (p *patience) hung() bool { return p.over && p.early == 0 }
 
-// losePatienceLocked is called when w has given up on the attempt of e, the given time ago.
+// losePatienceLocked is called when w has given up on the attempt of e. ago is zero, unless w is part of a hung
+// open. It is then the time since a request gave up on that.
 func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 	if e.state != opening || !e.trying() || e.attempt.background() {
 		return
 	}
-	p := &e.attempt.patience
-	began := max(t.now.elapsed-ago, w.place().since, e.attempt.started)
-	if !p.running || ago > 0 && began < p.began {
-		// A request that is willing to wait keeps its open, whenever it came. Another open is no such promise.
+	p, now := &e.attempt.patience, t.now.elapsed
+	gaveUp := min(max(now-ago, w.place().since, e.attempt.started), now)
+	// Each table of a stack adds its patience, since the open below may only be slow. But together they
+	// add no more than the longest that one table has.
+	began := min(gaveUp+max(backoff.MaxPatience-t.patienceLocked(e), 0), now)
+	if !p.running || began < p.began {
+		p.gaveUp = gaveUp
+		t.startPatienceLocked(e, began)
 		for open := range p.opens.All() {
-			if ago > 0 && open.since > began {
+			if open.since > gaveUp && open.of.forsaken.Load() { // it came later, and for nobody who is willing to wait
 				p.countAsLate(open)
 			}
 		}
-		t.startPatienceLocked(e, began)
 	}
 	t.reviewPatienceLocked(e)
 }
@@ -94,6 +104,7 @@ func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 func (t *Table) startPatienceLocked(e *entry, began time.Duration) {
 	p := &e.attempt.patience
 	p.running, p.began = true, began
+	p.forsaken.Store(p.early == 0)
 	t.setTimerLocked(&p.timer, timing.Later(began, t.patienceLocked(e)), func() {
 		p.over = true
 		t.reviewPatienceLocked(e)
@@ -125,13 +136,7 @@ func (t *Table) exhaustLocked(e *entry) {
 	if p.sinceGivingUp != nil {
 		return
 	}
-	// If it gave up only now, each table of a stack would add its patience to the outage. That is
-	// too much for the longest. After a shorter one the open below may only be slow, and keeps all of its own.
-	gaveUp := t.now.elapsed
-	if t.patienceLocked(e) >= backoff.MaxPatience {
-		gaveUp = p.began
-	}
-	p.sinceGivingUp = t.since(gaveUp)
+	p.sinceGivingUp = t.since(p.gaveUp)
 	t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
 }
 
@@ -143,8 +148,8 @@ func (a *attempt) outOfPatience() <-chan struct{} {
 	return a.patience.exhausted.Done()
 }
 
-// sinceGivingUp returns how long ago a gave up, for the keys that it waits for. It is zero unless its
-// waits have lapsed. a may be nil. It calls the clock of a's table.
+// sinceGivingUp returns how long ago the first request gave up on a. It is zero unless the waits of a
+// have lapsed. a may be nil. It calls the clock of a's table.
 func (a *attempt) sinceGivingUp() time.Duration {
 	if a == nil || !a.patience.exhausted.Fired() {
 		return 0

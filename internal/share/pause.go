@@ -1,6 +1,8 @@
 package share
 
 import (
+	"cmp"
+	"slices"
 	"sync"
 	"time"
 
@@ -18,6 +20,10 @@ func (t *Table) backOffLocked(e *entry, cause failure.Any, advice failure.Advice
 	if e.attempt != nil && e.attempt.background() && !advice.Asked {
 		// No caller has tried yet, so none is turned away. Only the next refresh waits.
 		old := e.attempt.plan.old
+		if e.attempt.failedBelow.Load() && advice.Least > 0 { // it is due with the next try below, if there is one
+			t.scheduleRefreshLocked(old, retryAfter, advice.Least)
+			return advice
+		}
 		history, wait := t.config.AfterFailure(old.life.failedRefreshes, advice)
 		old.life.failedRefreshes = history
 		t.scheduleRefreshLocked(old, retryNoSooner, wait)
@@ -61,28 +67,36 @@ type announcedPause struct {
 	until time.Duration
 }
 
-// PauseAnnounced implements core.PauseListener. Of several, as from parallel opens, the longest counts.
-func (a *attempt) PauseAnnounced(cause failure.Any, d time.Duration) {
-	t := a.entry.table
+// hearPause is the core.PauseListener of a refresh.
+func (a *attempt) hearPause(cause failure.Any) (withdraw func()) {
+	t, advice := a.entry.table, cause.Advice()
 	t.lock()
 	defer t.unlock()
-	if until := t.afterLocked(d); a.announced == nil || a.announced.until < until {
-		a.announced = &announcedPause{cause, until}
+	p := &announcedPause{cause: cause}
+	if advice.Asked {
+		p.until = t.afterLocked(advice.Left)
+	}
+	a.announced = append(slices.DeleteFunc(a.announced, func(old *announcedPause) bool { return old.until <= t.now.elapsed }), p)
+	return func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		p.until = 0
 	}
 }
 
-// PauseWithdrawn implements core.PauseListener.
-func (a *attempt) PauseWithdrawn() {
-	t := a.entry.table
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	a.announced = nil
-}
-
-// keepAnnouncedPauseLocked gives the key what is left of that pause, when the refresh e is cancelled.
+// keepAnnouncedPauseLocked gives the key what is left of the longest such pause, when the refresh e is cancelled.
 func (t *Table) keepAnnouncedPauseLocked(e *entry) {
-	if p := e.attempt.announced; p != nil && p.until > t.now.elapsed {
-		t.backOffLocked(e, p.cause, failure.Advice{Left: p.until - t.now.elapsed, Asked: true})
+	a := e.attempt
+	if len(a.announced) == 0 {
+		return
+	}
+	longest := slices.MaxFunc(a.announced, func(p, q *announcedPause) int { return cmp.Compare(p.until, q.until) })
+	if longest.until <= t.now.elapsed {
+		return
+	}
+	t.backOffLocked(e, longest.cause, failure.Advice{Left: longest.until - t.now.elapsed, Asked: true})
+	if running, _ := t.backoff.Pause(e.key, t.now.elapsed); running.Until == longest.until {
+		a.leftPause = running.Cause.(*pause)
 	}
 }
 
@@ -143,7 +157,7 @@ func (t *Table) sweepLocked() { t.backoff.Sweep(t.now.elapsed) }
 // A pause is what the table gives package backoff to keep for it.
 type pause struct {
 	table *Table
-	cause failure.Any
+	cause failure.Any // guarded by the table's mutex
 
 	// The observer is told of the pause, and of its end, without the table's mutex. So the end can come first.
 	mu    sync.Mutex

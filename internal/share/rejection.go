@@ -1,8 +1,6 @@
 package share
 
 import (
-	"errors"
-
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/tasks"
@@ -38,15 +36,14 @@ func (r *rejection) fold() (err error) {
 // openFailed ends an entry whose open has failed or has heeded its cancellation.
 func (t *Table) openFailed(e *entry, cause failure.Any) {
 	err, advice := cause.Unasked(), cause.Advice()
-	hopeless := e.attempt.background() && errors.Is(err, errNoRefreshLeft)
 	t.lock()
 	defer t.unlock()
 	if !cause.OnlyCanceled() {
 		t.totals.Failures++
 		advice = t.backOffLocked(e, cause, advice)
 	}
-	if hopeless { // so that a table above does not wait for this one's next refresh
-		t.scheduleRefreshLocked(e.attempt.plan.old, retryNoSooner, never)
+	if p := e.attempt.leftPause; p != nil && !cause.OnlyCanceled() {
+		p.cause = cause // as the combinators above the Retry have made it
 	}
 	t.failLocked(e, &rejection{cause: cause, advice: t.countdownLocked(advice)}, err)
 }

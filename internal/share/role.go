@@ -60,6 +60,9 @@ func (t *Table) unlistLocked(e *entry) {
 		if !e.served {
 			t.backoff.EndAttempt(e.key, e.history, t.patientLinger(e), t.now.elapsed)
 		}
+		if a := e.attempt; a != nil && a.background() {
+			a.plan.old.life.lastTryTook = t.now.elapsed - e.since
+		}
 		t.vacateLocked(e)
 	}
 	e.role = unlisted

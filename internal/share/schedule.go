@@ -27,12 +27,19 @@ type schedule struct {
 	spacing  time.Duration // a share of the time from ownDue to the expiry
 
 	// What holds it back.
-	quietUntil      time.Duration // since the last refresh brought hardly a later expiry
-	quietSpacing    time.Duration // that of the value which it replaced then, or zero
+	quietUntil   time.Duration // since the last refresh brought hardly a later expiry
+	quietSpacing time.Duration // that of the value which it replaced then, or zero
+	tries
+}
+
+// tries is what has come of the background refreshes of a value.
+type tries struct {
+	started         bool // one has begun. If none is running, it has failed.
 	retryAt         time.Duration
 	firstTry        time.Duration // or never
 	lastTry         time.Duration
-	started         bool // a background refresh has begun. If none is running, it has failed.
+	lastTryTook     time.Duration
+	lastTryLate     time.Duration // how long it was due before a use started it; zero for the first
 	failedRefreshes backoff.History
 }
 
@@ -115,6 +122,9 @@ func (t *Table) scheduleRefreshLocked(e *entry, event refreshEvent, wait time.Du
 	now := l.timeAt(t.now)
 	switch event {
 	case fellDue: // if this one fails, the next must not follow at once
+		if l.started {
+			l.lastTryLate = now - time.Duration(l.nextRefresh.Load())
+		}
 		l.firstTry, l.lastTry = min(l.firstTry, now), now
 		l.retryAt = timing.Later(now, l.retryInterval(now))
 	case retryNoSooner:
@@ -124,7 +134,7 @@ func (t *Table) scheduleRefreshLocked(e *entry, event refreshEvent, wait time.Du
 	case termChanged:
 	case leaseRenewed:
 		if now < min(l.ownDue, l.belowDue) { // the trouble is over
-			l.retryAt, l.firstTry, l.started, l.failedRefreshes = now, never, false, backoff.History{}
+			l.tries = tries{firstTry: never}
 		}
 	}
 	l.nextRefresh.Store(int64(min(max(l.firstDue(), l.retryAt), l.ends())))

@@ -8,16 +8,18 @@ import (
 
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/term"
+	"github.com/tenure/tenure/internal/timing"
 )
 
 // This file refreshes a stack of tables in one pass. Suppose that a connection is made with a token from
 // another table, and so expires with it. If the background refresh of the connection joined the same
 // token, it would open a connection that expires no later. So it waits for the token's refresh. If that
-// fails, the connection's refresh is cancelled, and is due again with the token's next.
+// fails, the connection's refresh is due again with the token's next. It is cancelled if that can still come in
+// time, and otherwise fails, so that a Fallback can turn to another issuer.
 
 var (
 	errPostponed     = fmt.Errorf("tenure: refresh postponed: a dependency failed to refresh: %w", context.Canceled)
-	errNoRefreshLeft = errors.New("tenure: a dependency failed to refresh, and will not try again before it expires")
+	errNoRefreshLeft = errors.New("tenure: a dependency failed to refresh, and no further try would finish before it expires")
 )
 
 // A plan says why a background refresh was started. The tables below read it, so it is never changed.
@@ -85,11 +87,15 @@ func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rej
 	if paused {
 		wait = max(wait, pause.Until-t.now.elapsed)
 	}
-	switch above := w.within; {
-	case wait < e.life.ends()-e.life.timeAt(t.now):
+	above := w.within
+	// The next try will take as long as the last, and a request may be as slow to set it off.
+	needed := timing.Later(wait, e.life.lastTryTook+e.life.lastTryLate+w.plan.old.life.openTook)
+	if needed < e.life.ends()-e.life.timeAt(t.now) {
 		t.afterUnlockLocked(func() { above.postpone(wait) })
 		return nil, &rejection{interrupted: &failure.Plain{Canceled: errPostponed}}
-	case paused:
+	}
+	above.failedBelow.Store(true)
+	if paused {
 		return nil, t.rememberedFailureLocked(e.key)
 	}
 	fail = failedWith(errNoRefreshLeft)

@@ -64,15 +64,87 @@ func TestThatPauseIsKeptHoweverTheRefreshIsCancelled(t *testing.T) {
 	}
 }
 
-func TestACallerGetsAnErrorForAPauseWhoseRefusalHasAnotherType(t *testing.T) {
+func TestThatPauseHasTheFailureAsTheOpenWouldHaveReportedIt(t *testing.T) {
+	classified := tenure.RetryAfter(Denied{Who: "this tenant"}, 5*time.Minute)
+	for name, classify := range map[string]func(Res) Res{
+		"MapError": func(r Res) Res { return tenure.MapError(r, func(error) error { return classified }) },
+		"Do": func(r Res) Res {
+			return tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) {
+				n, err := tenure.Hold(ctx, f, r)
+				if err != nil {
+					return 0, classified
+				}
+				return n, nil
+			})
+		},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			_, token := throttledAtItsRefresh(10 * time.Minute)
+			r := tenure.Shared(classify(token), kept(t, 2*time.Minute)...)
+			for _, wait := range []time.Duration{58 * time.Minute, 3 * time.Minute} {
+				UseOnce(t, r)
+				<-time.After(wait)
+			}
+			err := tenure.Use(t.Context(), r, Nop)
+			require.EqualError(t, err, "this tenant is denied")
+			assert.Equal(t, map[string]time.Duration{"MapError": 2 * time.Minute, "Do": 7 * time.Minute}[name], pauseOf(t, err))
+		})
+	}
+}
+
+func TestAFailureBesideTheRetryDoesNotEraseThatPause(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		_, token := throttledAtItsRefresh(10 * time.Minute)
-		r := tenure.Shared(tenure.MapError(token, func(error) Denied { return Denied{} }), kept(t, 2*time.Minute)...)
-		for _, wait := range []time.Duration{58 * time.Minute, 3 * time.Minute} {
-			require.NoError(t, tenure.Use(t.Context(), r, Nop))
-			<-time.After(wait)
-		}
-		assert.Equal(t, 7*time.Minute, pauseOf(t, tenure.Use(t.Context(), r, Nop)))
+		i, token := throttledAtItsRefresh(10 * time.Minute)
+		_, other := newIssuer(map[int]tenuretest.Hook{2: Taking(time.Second, ErrOther)})
+		steadily(t, 70*time.Minute, tenure.Shared(tenure.Par2(token, tenure.Retry(Wrappers["Do"](other), briefly), First), kept(t, 2*time.Minute)...))
+		assert.Equal(t, []time.Duration{0, 58 * time.Minute, 68 * time.Minute}, i.called())
+	})
+}
+
+func TestARefreshLeavesNoPauseIfItsFunctionWouldHaveGoneAnotherWay(t *testing.T) {
+	// Each waits for primary for the given time.
+	for name, try := range map[string]func(ctx context.Context, f *tenure.Frame, primary Res, d time.Duration){
+		"Timeout": func(ctx context.Context, f *tenure.Frame, primary Res, d time.Duration) {
+			_, _ = tenure.Hold(ctx, f, tenure.Timeout(primary, d))
+		},
+		"a deadline": func(ctx context.Context, f *tenure.Frame, primary Res, d time.Duration) {
+			ctx, cancel := context.WithTimeout(ctx, d)
+			defer cancel()
+			_, _ = tenure.Hold(ctx, f, primary)
+		},
+		"a cancellation": func(ctx context.Context, f *tenure.Frame, primary Res, d time.Duration) {
+			ctx, cancel := context.WithCancel(ctx)
+			time.AfterFunc(d/3, cancel)
+			_, _ = tenure.Hold(ctx, f, primary)
+		},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			_, primary := throttledAtItsRefresh(10 * time.Minute)
+			tb := tableOf(tenure.Do(func(ctx context.Context, f *tenure.Frame) (int, error) {
+				try(ctx, f, primary, 3*time.Second)
+				return tenure.Hold(ctx, f, Slow(2*time.Second))
+			}), kept(t, 0)...)
+			UseOnce(t, tb.Get(0))
+			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+			defer cancel()
+			require.ErrorIs(t, tb.Refresh(ctx, 0), context.DeadlineExceeded)
+			assert.Zero(t, tb.Stats().Backoffs)
+		})
+	}
+}
+
+// A nilError panics in Unwrap if it is a nil pointer, as most errors do.
+type nilError struct{ inner error }
+
+func (*nilError) Error() string   { return "nil error" }
+func (e *nilError) Unwrap() error { return e.inner }
+
+func TestARefreshMayFailWithANilPointer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var handled testkit.Errors
+		_, r := newIssuer(map[int]tenuretest.Hook{2: tenuretest.Fail((*nilError)(nil))})
+		require.Zero(t, steadily(t, 61*time.Minute, tenure.Shared(ValidFor(time.Hour, r), kept(t, time.Minute, tenure.WithErrorHandler(handled.Add))...)).Failed)
+		assert.EqualError(t, handled.Err(), "nil error")
 	})
 }
 

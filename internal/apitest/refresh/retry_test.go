@@ -23,7 +23,7 @@ func TestAShortRetryOfAKeyThatIsBackingOffLeavesTimeForTheAlternative(t *testing
 		"Fallback": func(r Res) Res { return orElse(r, second) },
 		"Recover":  func(r Res) Res { return tenure.Recover(r, func(error) Res { return second }) },
 	} {
-		for _, between := range []string{"itself", "Bind second", "MapError", "Do", "Define", "Par2", "Race", "Timeout", "CloseTimeout", "Retry", "On"} {
+		for _, between := range []string{"itself", "Bind second", "MapError", "Do", "DoTyped", "Par2", "Race", "Timeout", "CloseTimeout", "Retry", "On"} {
 			testkit.Bubble(t, name+", "+between, func(t *testing.T) {
 				r := alternative(Wrappers[between](tenure.Retry(backingOff(10*time.Second, tenure.Fail[int](ErrOpen)), briefly)))
 				for range 100 {
@@ -43,7 +43,15 @@ func TestARetryWaitsForAKeysBackoffIfNothingWouldTakeItsFailure(t *testing.T) {
 	for name, build := range map[string]func() Res{
 		"alone":              func() Res { return retried(failingOnce(ErrOpen)) },
 		"as the alternative": func() Res { return orElse(never, retried(failingOnce(ErrOpen))) },
-		"in another open":    func() Res { return orElse(tenure.Shared(retried(failingOnce(ErrOpen))), never) },
+		"as an error in DoTyped": func() Res {
+			return tenure.Recover(tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[error]) (int, error) {
+				return tenure.Hold(ctx, f.Frame, retried(failingOnce(ErrOpen)))
+			}), tenure.Fail[int, error])
+		},
+		"in Define": func() Res {
+			return tenure.Recover(Wrappers["Define"](retried(failingOnce(ErrOpen))), tenure.Fail[int, error])
+		},
+		"in another open": func() Res { return orElse(tenure.Shared(retried(failingOnce(ErrOpen))), never) },
 		"a timeout under Recover": func() Res {
 			return tenure.Recover(retried(tenure.Timeout(HangingAt(1), time.Second)), tenure.Fail[int, error])
 		},
@@ -133,6 +141,11 @@ func TestTheErrorOfAnInterruptedRetryStillMatchesItsFailure(t *testing.T) {
 		refusal, _ := tenure.AsRefusal[error](err)
 		assert.Same(t, throttled, refusal)
 		assert.Equal(t, 59*time.Second, pauseOf(t, err))
+		assert.Implements(t, (*interface{ Unwrap() []error })(nil), err)
+
+		var handled testkit.Errors
+		Call(t.Context(), tenure.Shared(tenure.Retry(tenure.Fail[int](throttled), briefly), tenure.WithErrorHandler(handled.Add))).GiveUp(t)
+		assert.Same(t, throttled, handled.List()[0])
 	})
 }
 
@@ -186,5 +199,29 @@ func TestEachTableMeasuresAPauseOnItsOwnClock(t *testing.T) {
 		require.Error(t, tenure.Use(t.Context(), above, Nop))
 		tenuretest.Advance(mock, time.Minute)
 		UseOnce(t, above)
+	})
+}
+
+func TestTheTimeSinceARetryGaveUpCountsTowardsThePause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		throttled := throttle(time.Minute)
+		once := tenure.Retry(failingOnce(throttled), tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)})
+		r := tenure.Shared(Then(Closing(Taking(50*time.Second, nil)), once))
+		require.Same(t, throttled, tenure.Use(t.Context(), r, Nop))
+		assert.Equal(t, 10*time.Second, pauseOf(t, tenure.Use(t.Context(), r, Nop)))
+	})
+}
+
+func TestMapErrorCanDropThePauseOfAnInterruptedRetry(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		interrupted := tenure.Timeout(tenure.Retry(failingOnce(throttle(time.Hour)), briefly), 2*time.Second)
+		assert.Equal(t, 3*time.Second, downFor(t, tenure.Shared(tenure.MapError(interrupted, func(error) error { return ErrOther }))))
+	})
+}
+
+func TestAPauseThatARetryHasSleptOutLeavesTheNextFailureItsBackoff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, r := newIssuer(map[int]tenuretest.Hook{1: tenuretest.Fail(throttle(5 * time.Second)), 2: WaitForCancel})
+		assert.Greater(t, downFor(t, backingOff(30*time.Second, tenure.Timeout(tenure.Retry(r, briefly), 8*time.Second))), 30*time.Second)
 	})
 }

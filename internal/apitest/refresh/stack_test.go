@@ -17,14 +17,14 @@ import (
 )
 
 func TestAnOpenThatNobodyWaitsForDoesNotKeepTheKeyBelowItDown(t *testing.T) {
-	for _, linger := range []time.Duration{0, time.Minute, time.Hour} {
+	for _, linger := range []time.Duration{0, time.Minute, 9 * time.Minute, time.Hour} {
 		for _, between := range []int{0, 2} {
 			for name, loneAt := range map[string][]time.Duration{"first": {0}, "later": {5 * time.Minute}, "several": {0, 3 * time.Minute, 9 * time.Minute}, "none": nil} {
 				testkit.Bubble(t, fmt.Sprint("linger ", linger, ", ", between, " between, ", name), func(t *testing.T) {
 					opts := kept(t, 0)
 					token := tenure.Shared(HangingAt(1), append(opts, tenure.WithLinger(linger))...)
 					for range between {
-						token = tenure.Shared(token, opts...)
+						token = tenure.Shared(token, append(opts, tenure.WithLinger(linger))...)
 					}
 					conns := tableOf(token, opts...)
 					for i, at := range loneAt {
@@ -158,5 +158,38 @@ func TestThePauseAboveARaceEndsWithThatOfTheFirstRacerToRecover(t *testing.T) {
 		down := tenure.Fail[int](ErrOther)
 		race := tenure.Race(backingOff(time.Hour, down), backingOff(5*time.Second, failingOnce(ErrOpen)), down)
 		assert.LessOrEqual(t, downFor(t, backingOff(time.Hour, race)), 10*time.Second)
+	})
+}
+
+func TestAStackMovesToItsSecondIssuerIfAnotherTryWouldComeTooLate(t *testing.T) {
+	for _, c := range []struct{ failsAfter, every time.Duration }{
+		{20 * time.Second, 7 * time.Second}, {25 * time.Second, 4 * time.Second}, {10 * time.Second, 13 * time.Second}, {0, 25 * time.Second},
+	} {
+		testkit.Bubble(t, fmt.Sprint(c), func(t *testing.T) {
+			_, first := newIssuer(afterTheFirst(Taking(c.failsAfter, ErrOpen)))
+			first = tenure.Shared(ValidFor(10*time.Minute, first), kept(t, 2*time.Minute)...)
+			r := tenure.Shared(orElse(first, ValidFor(time.Hour, Slow(3*time.Second))), kept(t, 2*time.Minute)...)
+			assert.Zero(t, Load{Every: c.every, Deadline: 2 * time.Second, During: 12 * time.Minute}.On(t, r).Failed)
+		})
+	}
+}
+
+func TestARefreshThatFailsForLackOfTimeStillTakesTheLastTryBelow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slowly := Taking(29*time.Second, ErrOpen)
+		_, token := newIssuer(map[int]tenuretest.Hook{2: slowly, 3: slowly, 4: slowly})
+		token = tenure.Shared(ValidFor(time.Hour, token), kept(t, 2*time.Minute)...)
+		conn := tenure.Shared(Then(token, Slow(2*time.Second)), kept(t, 2*time.Minute, tenure.WithFailureBackoff(time.Hour, time.Hour))...)
+		UseOnce(t, conn)
+		assert.Zero(t, steadily(t, 61*time.Minute, conn).Failed)
+	})
+}
+
+func TestALaterCallerWhoIsWillingToWaitKeepsTheOpenBelow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		conns := tableOf(tenure.Shared(Slow(12*time.Minute), kept(t, 0)...), kept(t, 0)...)
+		Call(t.Context(), conns.Get(0)).GiveUp(t)
+		<-time.After(time.Minute)
+		assert.Equal(t, 1, UseOnce(t, conns.Get(1)))
 	})
 }
