@@ -1,4 +1,4 @@
-MODULES := . contrib/otel contrib/tenurevet contrib/etcd examples/tenants examples/recipes bench contrib/etcd/integration
+MODULES := . contrib/otel contrib/tenurevet contrib/etcd examples/tenants examples/vault examples/recipes bench contrib/etcd/integration
 LIBRARY = $(shell go list ./... | grep -vE '/(examples/|internal/(apitest|doctest|proptest|testkit))')
 
 # The generic methods are in files that only Go 1.27 can parse, so every tool that reads the
@@ -32,6 +32,7 @@ test-newer:
 
 integration:
 	go -C examples/tenants test -race -count=1 -tags integration ./...
+	go -C examples/vault test -race -count=1 -tags integration ./...
 
 vet:
 	$(call each,go vet -tags integration ./... && go mod tidy -diff)
