@@ -617,6 +617,129 @@ func ExampleValidUntil() {
 	// close token
 }
 
+func ExampleRenewing() {
+	mock := clock.NewMock()
+	inAMinute := func(string) time.Time { return mock.Now().Add(time.Minute) }
+	licence := tenure.Renewing(loud("licence"), inAMinute, func(_ context.Context, l string) (time.Time, error) {
+		fmt.Println("renew at second", mock.Now().Unix())
+		return inAMinute(l), nil
+	}, tenure.WithClock(mock))
+
+	_ = tenure.Use(context.Background(), licence, func(context.Context, string) error {
+		tenuretest.Advance(mock, 45*time.Second)
+		return nil
+	})
+	// Output:
+	// open licence
+	// renew at second 20
+	// renew at second 40
+	// close licence
+}
+
+func ExampleWhileValid() {
+	tokens := tenure.NewTable(loud)
+	err := tenure.Use(context.Background(), tenure.WhileValid(tokens.Get("acme")), func(ctx context.Context, _ string) error {
+		tokens.Invalidate("acme")
+		<-ctx.Done() // a stream would end here
+		return nil
+	})
+	fmt.Println(errors.Is(err, tenure.ErrInvalidated))
+	// Output:
+	// open acme
+	// close acme
+	// true
+}
+
+// Keep refreshes a value that nobody is using, at the time that RefreshAt gives.
+func ExampleKeep() {
+	mock, version := clock.NewMock(), 0
+	keys := tenure.Bind(tenure.Return[error]("keys"), func(name string) tenure.Resource[string, error] {
+		version++
+		return loud(fmt.Sprint(name, " v", version))
+	})
+	hourly := tenure.RefreshAt(keys, func(string) time.Time { return mock.Now().Add(time.Hour) })
+
+	_ = tenure.Use(context.Background(), tenure.Keep(hourly, tenure.WithClock(mock)), func(ctx context.Context, current tenure.Resource[string, error]) error {
+		tenuretest.Advance(mock, time.Hour)
+		return tenure.Use(ctx, current, show)
+	})
+	// Output:
+	// open keys v1
+	// open keys v2
+	// close keys v1
+	// use keys v2
+	// close keys v2
+}
+
+func ExampleRefreshAt() {
+	mock := clock.NewMock()
+	certificate := tenure.RefreshAt(tenure.Return[error]("certificate"), func(string) time.Time { return mock.Now().Add(24 * time.Hour) })
+	_ = tenure.Use(context.Background(), tenure.Keep(tenure.Observe(certificate, "certificate", printer{}), tenure.WithClock(mock)),
+		func(context.Context, tenure.Resource[string, error]) error {
+			fmt.Println("a day passes")
+			tenuretest.Advance(mock, 24*time.Hour)
+			fmt.Println("stopping")
+			return nil
+		})
+	// Output:
+	// certificate opened
+	// a day passes
+	// certificate opened
+	// certificate closing
+	// certificate closed
+	// stopping
+	// certificate closing
+	// certificate closed
+}
+
+func ExampleWithCascade() {
+	ctx, version := context.Background(), 0
+	passwords := tenure.NewTable(func(string) tenure.Resource[int, error] { version++; return tenure.Return[error](version) })
+	pools := tenure.Memo(func(tenant string) tenure.Resource[string, error] {
+		return tenure.Map(passwords.Get(tenant), func(p int) string { return fmt.Sprint("a pool with password ", p) })
+	}, tenure.WithCascade())
+
+	_ = tenure.Use(ctx, pools("acme"), func(ctx context.Context, old string) error {
+		passwords.Invalidate("acme")
+		fmt.Println("keep", old)
+		return tenure.Use(ctx, pools("acme"), show)
+	})
+	// Output:
+	// keep a pool with password 1
+	// use a pool with password 2
+}
+
+func ExampleTable_RefreshIf() {
+	version := 0
+	tokens := tenure.NewTable(func(string) tenure.Resource[int, error] { version++; return tenure.Return[error](version) })
+	_ = tenure.Use(context.Background(), tokens.Get("acme"), func(ctx context.Context, rejected int) error {
+		for range 3 { // as three requests would, after a 401 each
+			err := tokens.RefreshIf(ctx, "acme", func(current int) bool { return current == rejected })
+			if err != nil {
+				return err
+			}
+		}
+		return tenure.Use(ctx, tokens.Get("acme"), show)
+	})
+	// Output: use 2
+}
+
+func ExampleWithLingerFunc() {
+	mock := clock.NewMock()
+	lingers := map[string]time.Duration{"paying": time.Hour}
+	conns := tenure.Memo(loud, tenure.WithClock(mock), tenure.WithLingerFunc(func(tenant string) time.Duration { return lingers[tenant] }))
+	_ = tenure.Use(context.Background(), conns("paying"), show)
+	_ = tenure.Use(context.Background(), conns("free"), show)
+	tenuretest.Advance(mock, time.Hour)
+	// Output:
+	// open paying
+	// use paying
+	// open free
+	// use free
+	// close free
+	// close paying
+}
+
 func ExampleRetryAfter() {
 	mock := clock.NewMock()
 	token := tenure.Shared(tenure.New(func(context.Context) (string, error) {

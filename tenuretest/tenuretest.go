@@ -28,12 +28,12 @@ type TB interface {
 	Errorf(format string, args ...any)
 }
 
-// Advance moves mock forward by d, and returns when the delayed releases,
-// lingers and timer callbacks that fell due have finished. The clock stops at
+// Advance moves mock forward by d, and returns when the delayed releases, lingers, renewals and
+// timer callbacks that fell due have finished, and the opens and closes of a Keep. The clock stops at
 // each until it has, so one that sets another timer sees the right time.
 //
 // The library must have been given mock itself, not a wrapper. Advance blocks
-// while such a release does: to test one that hangs, or that waits for mock, use
+// while one of those does: to test one that hangs, or that waits for mock, use
 // mock.Add and synctest.Wait. It does not wait for a goroutine of yours that the mock
 // wakes, such as a monitor, nor for a refresh that a use has started. synctest.Wait does.
 func Advance(mock *clock.Mock, d time.Duration) {

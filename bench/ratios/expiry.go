@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -50,4 +51,71 @@ type standingClock struct{ *clock.Mock }
 
 func (standingClock) AfterFunc(d time.Duration, f func()) *clock.Timer {
 	return clock.New().AfterFunc(d, f)
+}
+
+func renewing(renew func() time.Time, opts ...tenure.Option) connection {
+	return tenure.Renewing(dial, func(*conn) time.Time { return renew() }, func(context.Context, *conn) (time.Time, error) { return renew(), nil }, opts...)
+}
+
+func (s *sheet) warmKeys(r connection) func(string) connection {
+	return tenure.Memo(func(string) connection { return r }, tenure.WithLinger(warmFor), tenure.WithRefreshAhead(time.Minute), tenure.WithScope(s.owner()))
+}
+
+func renewingKeys(s *sheet) {
+	ours := s.overMemo(s.warmKeys(renewing(func() time.Time { return time.Now().Add(warmFor) }))).alone
+	s.allocations(1, ours)
+	s.against("Watch and ValidUntil", 1, ours, s.overMemo(s.warmKeys(expiring(watched))).alone)
+	s.against("Watch alone", noTarget, ours, s.overMemo(s.warmKeys(watched)).alone)
+	s.name = "WhileValid"
+	whileValid(s)
+}
+
+// whileValid is measured against what ends a stream by hand: a deadline at the expiry, which misses renewals and invalidations.
+func whileValid(s *sheet) {
+	get, expiry := s.warmKeys(expiring(dial)), time.Now().Add(warmFor)
+	ours := func(n int) {
+		for i := range n {
+			must(tenure.Use(s.ctx, tenure.WhileValid(get(keys[i%keyCount])), bodyWithDone))
+		}
+	}
+	s.against("context.WithDeadline", noTarget, ours, func(n int) {
+		for i := range n {
+			must(tenure.Use(s.ctx, get(keys[i%keyCount]), func(ctx context.Context, c *conn) error {
+				ctx, cancel := context.WithDeadline(ctx, expiry)
+				defer cancel()
+				return bodyWithDone(ctx, c)
+			}))
+		}
+	})
+	s.allocations(noTarget, ours)
+}
+
+// renewTogether opens n leases, each under a table of pools. The result renews each once.
+func (s *sheet) renewTogether(n int) func() {
+	c := &manualClock{Mock: clock.NewMock()}
+	opts := []tenure.Option{tenure.WithClock(c), tenure.WithScope(s.owner()), tenure.WithLinger(warmFor), tenure.WithRefreshAhead(time.Minute)}
+	lease := renewing(func() time.Time { return c.Now().Add(time.Minute) }, tenure.WithClock(c))
+	pools := tenure.Memo(tenure.Memo(func(string) connection { return lease }, opts...), append(opts, tenure.WithCascade())...)
+	for _, key := range makeKeys(n) {
+		must(tenure.Use(s.ctx, pools(key), body))
+	}
+	c.Add(20 * time.Second)
+	return func() {
+		for _, renew := range slices.Clone(c.renewals) {
+			renew()
+		}
+	}
+}
+
+// A manualClock tells a mock's time, and lists the timers of renewals for the caller to fire. It is for one lease at a time.
+type manualClock struct {
+	*clock.Mock
+	renewals []func()
+}
+
+func (c *manualClock) AfterFunc(d time.Duration, f func()) *clock.Timer {
+	if d == 20*time.Second && c.Now().Unix() == 0 {
+		c.renewals = append(c.renewals, f)
+	}
+	return clock.New().AfterFunc(warmFor, f)
 }

@@ -77,6 +77,7 @@ var works = []struct {
 	{"Memo with linger", lingeringKeys},
 	{"Memo with linger, 8 goroutines", contendedLingeringKeys},
 	{"Memo with linger and ValidUntil", ownExpiry},
+	{"Memo with linger and Renewing", renewingKeys},
 	{"bounded table, 8 goroutines", boundedTable},
 	{"DelayedRelease per request", delayedPerRequest},
 	{"the main example's stack", mainExample},

@@ -100,6 +100,7 @@ func scaling(s *sheet) {
 		}
 	})
 	compare("refresh in a full table", func(n int) func() { return s.refreshTogether(n / 100) })
+	compare("renewal", func(n int) func() { return s.renewTogether(n / 100) })
 	compare("waiter", func(n int) func() { return func() { waitTogether(s.ctx, n) } })
 }
 

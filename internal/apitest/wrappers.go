@@ -2,6 +2,7 @@ package apitest
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/tenure/tenure"
@@ -42,11 +43,16 @@ var Wrappers = map[string]func(Res) Res{
 		return tenure.CloseTimeout(r, 1000*time.Hour, tenure.WithErrorHandler(func(error) {}))
 	},
 	"ValidUntil": func(r Res) Res { return ValidFor(1000*time.Hour, r) },
-	"Timeout":    func(r Res) Res { return tenure.Timeout(r, time.Hour) },
-	"Watch":      func(r Res) Res { return tenure.Watch(r, UntilCancelled) },
-	"On":         func(r Res) Res { return executor.On(executor.Inline(), r) },
-	"Retry":      func(r Res) Res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
-	"Observe":    func(r Res) Res { return tenure.Observe(r, "name", tenure.Observers()) },
+	"RefreshAt":  func(r Res) Res { return tenure.RefreshAt(r, inAThousandHours) },
+	"Renewing": func(r Res) Res {
+		return tenure.Renewing(r, inAThousandHours, func(_ context.Context, n int) (time.Time, error) { return inAThousandHours(n), nil })
+	},
+	"Cascade": func(r Res) Res { return tenure.Shared(r, tenure.WithCascade()) },
+	"Timeout": func(r Res) Res { return tenure.Timeout(r, time.Hour) },
+	"Watch":   func(r Res) Res { return tenure.Watch(r, UntilCancelled) },
+	"On":      func(r Res) Res { return executor.On(executor.Inline(), r) },
+	"Retry":   func(r Res) Res { return tenure.Retry(r, tenure.RetryPolicy{Backoff: tenure.Exponential(1, 0, 0)}) },
+	"Observe": func(r Res) Res { return tenure.Observe(r, "name", tenure.Observers()) },
 	"Table": func(r Res) Res {
 		return tenure.NewTable(func(int) Res { return r }, tenure.WithCapacity(1), tenure.WithMaxAge(time.Hour)).Get(1)
 	},
@@ -62,4 +68,11 @@ func DefinedWith[A any](r tenure.Resource[A, error], derive func(context.Context
 		h := result.MustRight()
 		return tenure.Ok[error](resource.NewHandle(h.Value(), h.CloseWith, h)), nil
 	})
+}
+
+func inAThousandHours(int) time.Time { return time.Now().Add(1000 * time.Hour) }
+
+// Shares reports whether the wrapper with the given name has a table.
+func Shares(name string) bool {
+	return slices.Contains([]string{"Shared", "Memo", "Table", "Cascade"}, name)
 }

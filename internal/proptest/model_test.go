@@ -13,14 +13,17 @@ import (
 
 // A tableModel says exactly which activations a table has, when nothing blocks.
 type tableModel struct {
-	now, linger, maxAge, ahead time.Duration
-	capacity                   int
-	backoff                    bool // with pauses of one tick, which leaves no room for jitter
+	now, maxAge, ahead time.Duration
+	linger             [4]time.Duration // by key
+	capacity           int
+	backoff            bool // with pauses of one tick, which leaves no room for jitter
 
 	// What the next opens do.
 	failure error          // or nil for success
 	asks    *time.Duration // the pause that the failure asks for, or nil
 	grants  *time.Duration // how long a value is valid, or nil for ever
+	wants   *time.Duration // after how long it wants a refresh, or nil
+	leases  bool           // its expiry is that of a lease, which is renewed until it is leaseMax old
 
 	open   []*modelled
 	uses   int
@@ -29,12 +32,12 @@ type tableModel struct {
 }
 
 type modelled struct {
-	key, id         int
-	users, peeks    int
-	end, refreshAt  time.Duration
-	window, spacing time.Duration // of its refreshes
-	retired         bool
-	lastUse         *modelledUse // shared by a value and its refreshes
+	key, id      int
+	users, peeks int
+	retired      bool
+	invalidated  bool
+	lastUse      *modelledUse // shared by a value and its refreshes
+	modelledTerm
 }
 
 type modelledUse struct {
@@ -53,7 +56,7 @@ func (m *tableModel) expired(a *modelled) bool { return m.now >= a.end }
 
 // lingers reports whether a was used lately, or a value that it has replaced is still held.
 func (m *tableModel) lingers(a *modelled) bool {
-	return m.now-a.lastUse.at < m.linger ||
+	return m.now-a.lastUse.at < m.linger[a.key] ||
 		slices.ContainsFunc(m.open, func(old *modelled) bool { return old != a && old.lastUse == a.lastUse && old.held() })
 }
 
@@ -120,24 +123,13 @@ func (m *tableModel) release(a *modelled, how access) {
 	}
 }
 
-func (m *tableModel) refreshAhead(a *modelled) {
-	switch {
-	case m.now < a.refreshAt:
-	case m.paused[a.key] > m.now:
-		a.refreshAt = m.paused[a.key]
-	default:
-		a.refreshAt = m.now + a.spacing
-		_ = m.replace(a, true)
-	}
-}
-
 // makeRoom evicts, if it must, but not old. A background refresh leaves busy keys alone.
 func (m *tableModel) makeRoom(old *modelled, background bool) bool {
 	if len(m.open) < m.capacity {
 		return true
 	}
 	idle := slices.DeleteFunc(slices.Clone(m.open), func(a *modelled) bool {
-		return a.held() || a == old || background && m.now-a.lastUse.at < old.window
+		return a.held() || a == old || background && m.now-a.lastUse.at < cmp.Or(old.window, time.Minute)
 	})
 	if len(idle) == 0 {
 		return false
@@ -180,20 +172,6 @@ func (m *tableModel) fail(key int, background bool) {
 	}
 }
 
-func (m *tableModel) setLifetime(a, old *modelled) {
-	length := cmp.Or(m.maxAge, time.Hour)
-	a.window = m.ahead
-	if m.grants != nil {
-		length = min(length, max(*m.grants, 0))
-		a.window = min(m.ahead, length/2)
-	}
-	a.end, a.spacing = m.now+length, max(a.window/4, 1)
-	a.refreshAt = a.end - a.window
-	if m.grants != nil && old != nil && (a.end-old.end).Abs() < old.spacing {
-		a.spacing, a.refreshAt = old.spacing, max(a.refreshAt, old.refreshAt)
-	}
-}
-
 func (m *tableModel) replace(old *modelled, background bool) error {
 	a, err := m.attempt(old.key, old, background)
 	if err != nil {
@@ -218,9 +196,23 @@ func (m *tableModel) refresh(key int) error {
 	return nil
 }
 
+func (m *tableModel) refreshIf(key int) error {
+	old := m.current(key)
+	switch {
+	case old == nil:
+		return nil
+	case m.paused[key] > m.now:
+		m.stats.Rejections++
+		return errInjected
+	}
+	return m.replace(old, false)
+}
+
 func (m *tableModel) invalidate(key int) {
 	delete(m.paused, key)
-	if a := m.current(key); a != nil {
-		a.retired = true
+	for _, a := range m.open {
+		if a.key == key {
+			a.retired, a.invalidated = true, true
+		}
 	}
 }

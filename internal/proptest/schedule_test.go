@@ -213,11 +213,12 @@ func (r *run) check(t *rapid.T) {
 			r.checkLocked(!slices.Contains(expired, a), "%d was handed to user %d after its expiry", a.id, i)
 		}
 		noticed, mayMiss := u.noticed(), cancelled && !lost && !u.keepsErr
-		r.checkLocked(noticed == (lost || cancelled) || mayMiss, "user %d: lost %v, cancelled %v, but noticed %v", i, lost, cancelled, noticed)
+		guarded := r.guarded && noticed
+		r.checkLocked(noticed == (lost || cancelled) || mayMiss || guarded, "user %d: lost %v, cancelled %v, but noticed %v", i, lost, cancelled, noticed)
 	}
 	if !r.busyLocked() {
 		for _, a := range r.activations {
-			kept := !a.lost && (r.mock.Now().Before(r.warmTill) || r.refreshing && len(needed) > 0)
+			kept := !a.lost && (r.mock.Now().Before(r.warmTill) || (r.refreshing || r.keeping) && len(needed) > 0)
 			r.checkLocked(a.closed || needed[a] || kept, "%d is open for nobody", a.id)
 		}
 	}

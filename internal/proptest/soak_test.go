@@ -22,6 +22,7 @@ func TestSoak(t *testing.T) {
 		TestATableMatchesItsModelToTheInstant(t)
 		TestABusyKeyIsServedInTheEnd(t)
 		TestAStackOfTablesKeepsItsPromisesAboutTime(t)
+		TestLeasesKeepTheirPromisesInAStack(t)
 		TestRunStopsItsStartClosesEverythingAndReportsEachFailureOnce(t)
 	}
 	t.Logf("%d rounds of %s cases each", rounds, flag.Lookup("rapid.checks").Value)

@@ -23,7 +23,13 @@ func TestATableMatchesItsModelToTheInstant(t *testing.T) {
 
 func checkTable(t *rapid.T) {
 	ticks := func(label string) time.Duration { return time.Duration(rapid.IntRange(0, 6).Draw(t, label)) }
-	m := &tableModel{linger: ticks("linger"), maxAge: ticks("max age"), capacity: rapid.IntRange(1, 4).Draw(t, "capacity")}
+	m := &tableModel{maxAge: ticks("max age"), capacity: rapid.IntRange(1, 4).Draw(t, "capacity")}
+	m.linger = [4]time.Duration(slices.Repeat([]time.Duration{ticks("linger")}, 4))
+	linger := tenure.WithLinger(m.linger[0])
+	if rapid.Bool().Draw(t, "a linger for each key") {
+		m.linger[1], m.linger[2] = ticks("linger"), ticks("linger")
+		linger = tenure.WithLingerFunc(func(key int) time.Duration { return m.linger[key] })
+	}
 	m.paused, m.backoff = map[int]time.Duration{}, rapid.Bool().Draw(t, "backoff")
 	refreshes := rapid.Bool().Draw(t, "refreshes")
 	if refreshes {
@@ -35,14 +41,22 @@ func checkTable(t *rapid.T) {
 	mock, opens, invariants := clock.NewMock(), 0, watchTables(t)
 	var open sync.Map
 	opts := []tenure.Option{
-		tenure.WithClock(mock), tenure.WithLinger(m.linger), tenure.WithMaxAge(m.maxAge), tenure.WithRefreshAhead(m.ahead),
+		tenure.WithClock(mock), linger, tenure.WithMaxAge(m.maxAge), tenure.WithRefreshAhead(m.ahead),
 		tenure.WithCapacity(m.capacity), tenure.WithFailFast(), tenure.WithErrorHandler(func(error) {}),
 	}
 	if m.backoff {
 		opts = append(opts, tenure.WithFailureBackoff(1, 1))
 	}
+	after := func(d *time.Duration) func(int) time.Time {
+		return func(int) (at time.Time) {
+			if d != nil {
+				at = mock.Now().Add(*d)
+			}
+			return at
+		}
+	}
 	table := tenure.NewTable(func(int) tenure.Resource[int, error] {
-		return tenure.ValidUntil(tenure.New(
+		r := tenure.RefreshAt(tenure.New(
 			func(context.Context) (int, error) {
 				if m.failure != nil {
 					return 0, m.failure
@@ -51,13 +65,14 @@ func checkTable(t *rapid.T) {
 				open.Store(opens, true)
 				return opens, nil
 			},
-			func(_ context.Context, id int) error { open.Delete(id); return nil }),
-			func(int) time.Time {
-				if m.grants == nil {
-					return time.Time{}
-				}
-				return mock.Now().Add(*m.grants)
-			})
+			func(_ context.Context, id int) error { open.Delete(id); return nil }), after(m.wants))
+		if !m.leases {
+			return tenure.ValidUntil(r, after(m.grants))
+		}
+		opened, ttl := mock.Now(), m.grants
+		return tenure.Renewing(r, after(ttl), func(context.Context, int) (time.Time, error) {
+			return opened.Add(min(mock.Since(opened)+*ttl, leaseMax)), nil
+		}, tenure.WithClock(mock))
 	}, opts...)
 
 	// A delayed release is a hold that ends by itself.
@@ -65,6 +80,7 @@ func checkTable(t *rapid.T) {
 		*modelled
 		how        access
 		handle     *tenure.Handle[int]
+		guarded    bool // by WhileValid
 		delay, due time.Duration
 	}
 	var holds, delayed []*hold
@@ -76,9 +92,11 @@ func checkTable(t *rapid.T) {
 			h.how = choose(t, "access", []access{get, get, get, getIfOpen, peek})
 			r := map[access]func(int) tenure.Resource[int, error]{get: table.Get, getIfOpen: table.GetIfOpen, peek: table.Peek}[h.how](key)
 			// With room for every key, the order of releases that fall due together cannot matter.
-			if m.capacity == 4 && m.linger == 0 && !refreshes {
+			if m.capacity == 4 && m.linger == [4]time.Duration{} && !refreshes {
 				h.delay = ticks("delay")
 				r = tenure.DelayedRelease(r, h.delay, tenure.WithClock(mock))
+			} else if (m.grants == nil || *m.grants > 0) && rapid.Bool().Draw(t, "while valid") {
+				r, h.guarded = tenure.WhileValid(r, tenure.WithClock(mock)), true
 			}
 			var err, want error
 			h.handle, err = tenure.Open(context.Background(), r)
@@ -92,7 +110,8 @@ func checkTable(t *rapid.T) {
 		},
 		"release": func(t *rapid.T) {
 			h := choose(t, "holder", holds)
-			require.NoError(t, h.handle.Close())
+			lost := h.guarded && (h.invalidated || m.expired(h.modelled))
+			require.Equal(t, lost, h.handle.Close() != nil)
 			h.due = m.now + h.delay
 			holds, delayed = slices.DeleteFunc(holds, func(other *hold) bool { return other == h }), append(delayed, h)
 		},
@@ -109,6 +128,14 @@ func checkTable(t *rapid.T) {
 			err, want := table.Refresh(context.Background(), key), m.refresh(key)
 			require.Contains(t, fmt.Sprint(err), fmt.Sprint(want))
 		},
+		"refresh if": func(t *rapid.T) {
+			if !refreshes {
+				t.Skip("no refreshes")
+			}
+			key := keys.Draw(t, "key")
+			err, want := table.RefreshIf(context.Background(), key, func(int) bool { return true }), m.refreshIf(key)
+			require.Contains(t, fmt.Sprint(err), fmt.Sprint(want))
+		},
 		"outage": func(t *rapid.T) {
 			m.failure, m.asks = choose(t, "failure", []error{nil, nil, errInjected}), nil
 			if m.failure != nil && rapid.Bool().Draw(t, "asks for a pause") {
@@ -116,11 +143,18 @@ func checkTable(t *rapid.T) {
 				m.failure = tenure.RetryAfter(errInjected, *m.asks)
 			}
 		},
-		"change the terms": func(t *rapid.T) { m.grants = choose(t, "validity", []*time.Duration{nil, new(2*ticks("ticks") - 2)}) },
+		"change the terms": func(t *rapid.T) {
+			m.grants, m.leases = choose(t, "validity", []*time.Duration{nil, new(2*ticks("ticks") - 2)}), rapid.Bool().Draw(t, "leases")
+			if refreshes {
+				m.wants = choose(t, "refresh after", []*time.Duration{nil, nil, new(ticks("ticks"))})
+			}
+		},
 		"advance": func(*rapid.T) {
 			d := ticks("time")
 			tenuretest.Advance(mock, d)
-			m.now += d
+			for range d {
+				m.tick()
+			}
 		},
 		"": func(t *rapid.T) {
 			synctest.Wait()

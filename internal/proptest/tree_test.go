@@ -68,14 +68,45 @@ func (b *builder) leaf() res {
 			return b.close(context.WithoutCancel(ctx), l, v)
 		})
 	}
-	if b.flip("expiring") {
+	switch choose(b.t, "term", []string{"none", "expiry", "none", "lease", "refresh"}) {
+	case "expiry":
 		validity := b.seconds("validity")
 		r, b.expiring = tenure.ValidUntil(r, func(v value) time.Time { return b.expire(v.all[0], validity) }), true
+	case "lease":
+		r, b.expiring = b.leased(r), true
+	case "refresh":
+		after := b.seconds("refresh after")
+		r, b.expiring, b.refreshing = tenure.RefreshAt(r, func(value) time.Time { return b.mock.Now().Add(after) }), true, true
 	}
 	if b.flip("watched") {
 		r = tenure.Watch(r, b.monitor)
 	}
 	return r
+}
+
+// leased is r as a lease of three seconds, which is renewed once, to the given length.
+func (b *builder) leased(r res) res {
+	validity := b.seconds("renewed for")
+	return tenure.Renewing(r, func(v value) time.Time { return b.expire(v.all[0], 3*time.Second) }, func(_ context.Context, v value) (time.Time, error) {
+		a, again := v.all[0], false
+		b.locked(func() {
+			b.checkLocked(!a.closing, "%d is renewed after its close has begun", a.id)
+			again, a.renewed = a.renewed, true
+		})
+		if again {
+			return time.Time{}, tenure.RetryAfter(errInjected, time.Hour)
+		}
+		return b.expire(a, validity), nil
+	}, b.options()...)
+}
+
+// linger draws WithLinger, or WithLingerFunc for a table with keys of type K.
+func linger[K comparable](b *builder) tenure.Option {
+	d := b.warm("linger")
+	if b.flip("for each key") {
+		return tenure.WithLingerFunc(func(K) time.Duration { return d })
+	}
+	return tenure.WithLinger(d)
 }
 
 // atATime returns how many activations a shared value may have, if nothing else retires it.
@@ -87,7 +118,7 @@ func (b *builder) atATime() int {
 }
 
 func (b *builder) table() res {
-	x, opts := b.pick(), b.options(tenure.WithLinger(b.warm("linger")))
+	x, opts := b.pick(), b.options(linger[int](b))
 	perKey, capacity, retiring := b.atATime(), 1000, b.flip("retiring")
 	if retiring {
 		age := b.seconds("max age")
@@ -95,6 +126,9 @@ func (b *builder) table() res {
 		if b.flip("refreshed ahead") {
 			opts, b.refreshing = append(opts, tenure.WithRefreshAhead(cmp.Or(age, time.Minute)*2/3)), true
 		}
+	}
+	if b.flip("cascade") {
+		perKey, opts, b.refreshing = 1000, append(opts, tenure.WithCascade()), true
 	}
 	if b.flip("backoff") {
 		opts = append(opts, tenure.WithFailureBackoff(time.Second, 2*time.Second))
@@ -118,7 +152,8 @@ func (b *builder) table() res {
 		b.nodes = append(b.nodes, disown(table.Get(key)))
 		if retiring {
 			b.retires = append(b.retires, func() { table.Invalidate(key) })
-			b.refreshes = append(b.refreshes, func(ctx context.Context) error { return table.Refresh(ctx, key) })
+			b.refreshes = append(b.refreshes, func(ctx context.Context) error { return table.Refresh(ctx, key) },
+				func(ctx context.Context) error { return table.RefreshIf(ctx, key, func(value) bool { return true }) })
 		}
 	}
 	return b.nodes[len(b.nodes)-1]
@@ -197,7 +232,7 @@ var combinators = map[string]func(*builder) res{
 		return tenure.MapError(b.pick(), func(err error) error { return tenure.RetryAfter(err, pause) })
 	},
 	"Shared": func(b *builder) res {
-		return disown(tenure.Shared(b.bounded(b.pick(), new(int), b.atATime()), b.options(tenure.WithLinger(b.warm("linger")))...))
+		return disown(tenure.Shared(b.bounded(b.pick(), new(int), b.atATime()), b.options(linger[tenure.Unit](b))...))
 	},
 	"DelayedRelease": func(b *builder) res { return disown(tenure.DelayedRelease(b.pick(), b.warm("delay"), b.options()...)) },
 	"Par2": func(b *builder) res {
@@ -216,6 +251,17 @@ var combinators = map[string]func(*builder) res{
 	"Retry": func(b *builder) res {
 		pause := b.seconds("pause")
 		return tenure.Retry(b.pick(), tenure.RetryPolicy{Backoff: tenure.Exponential(2, pause, pause)}, b.options()...)
+	},
+	"WhileValid": func(b *builder) res {
+		b.guarded = true
+		return tenure.WhileValid(b.pick(), b.options()...)
+	},
+	"Keep": func(b *builder) res {
+		if b.expiring || b.retires != nil { // an hour would take thousands of opens; see lease_test.go for those
+			return b.pick()
+		}
+		b.keeping = true
+		return disown(tenure.Join(tenure.Keep(b.pick(), tenure.WithClock(b.mock), tenure.WithErrorHandler(b.reported.Add))))
 	},
 	"Observe": func(b *builder) res { return tenure.Observe(b.pick(), "node", tenure.Observers(), b.options()...) },
 	"Permit":  func(b *builder) res { return after(limit.NewSemaphore(2).Permit(1), b.pick()) },

@@ -30,6 +30,8 @@ type world struct {
 	refreshes  []func(context.Context) error
 	expiring   bool          // it has a leaf whose values expire
 	refreshing bool          // a new value may be kept for the holders of the old
+	guarded    bool          // it has a WhileValid, which is a loss without a death
+	keeping    bool          // it has a Keep, which opens values that its holder does not need
 	warmth     time.Duration // the longest that anything unused can stay open
 
 	mu          sync.Mutex
@@ -53,6 +55,7 @@ type activation struct {
 	ctx     context.Context
 	die     chan struct{} // nil unless it is watched
 	expiry  time.Time     // or zero
+	renewed bool
 	lost    bool
 	closing bool
 	closed  bool

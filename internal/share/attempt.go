@@ -194,6 +194,7 @@ func (t *Table) cancelLocked(e *entry, why error) {
 	t.wantedLocked(e)
 	t.stopTimerLocked(&a.patience.timer)
 	t.adoptLocked(e)
+	t.exhaustLocked(e)
 	t.afterUnlockLocked(func() { a.abort.Fire(why) })
 	if e.role == refresh {
 		t.keepAnnouncedPauseLocked(e)

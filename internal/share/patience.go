@@ -130,10 +130,10 @@ func (t *Table) reviewPatienceLocked(e *entry) {
 	}
 }
 
-// exhaustLocked makes the waits of the hung attempt of e lapse.
+// exhaustLocked makes the waits of the attempt of e lapse, when it is hung or is being cancelled.
 func (t *Table) exhaustLocked(e *entry) {
 	p := &e.attempt.patience
-	if p.sinceGivingUp != nil {
+	if !p.running || p.sinceGivingUp != nil {
 		return
 	}
 	p.sinceGivingUp = t.since(p.gaveUp)
@@ -202,7 +202,6 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 		t.boundWaitForRefreshLocked(e)
 	case a.patience.hung():
 		waited := t.patienceLocked(e)
-		t.exhaustLocked(e)
 		e.history = e.history.AfterHang(t.patientLinger(e))
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}

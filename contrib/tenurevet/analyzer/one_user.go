@@ -58,7 +58,7 @@ func (c *checker) isAcquiredOnce(at inspector.Cursor) bool {
 	switch short(name) {
 	case "Use", "UseTyped", "With", "UseAsync", "Open", "Hold", "HoldTyped", "Run", "Acquire", "AcquireSync":
 		return true
-	case "", "Shared", "Retry", "Return", "Fail": // after these it may be acquired again
+	case "", "Shared", "Keep", "Retry", "Return", "Fail": // after these it may be acquired again
 		return false
 	case "Timeout", "Race": // sharing lets these leave an open that ignores its context
 		return false

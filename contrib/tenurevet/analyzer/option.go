@@ -10,20 +10,27 @@ import (
 )
 
 // acceptedBy lists, for each option that some function rejects, the functions that accept it.
-// A test compares both tables with what the library does.
+// A test compares these tables with what the library does.
 var acceptedBy = map[string][]string{
 	"tenure.WithLinger":         sharing,
-	"tenure.WithMaxAge":         sharing,
-	"tenure.WithMaxAgeJitter":   sharing,
-	"tenure.WithRefreshAhead":   sharing,
-	"tenure.WithFailureBackoff": sharing,
+	"tenure.WithMaxAge":         sharingOrKeep,
+	"tenure.WithMaxAgeJitter":   sharingOrKeep,
+	"tenure.WithRefreshAhead":   sharingOrKeep,
+	"tenure.WithFailureBackoff": sharingOrKeep,
+	"tenure.WithCascade":        sharingOrKeep,
+	"tenure.WithLingerFunc":     sharing,
 	"tenure.WithCapacity":       sharing,
 	"tenure.WithFailFast":       sharing,
-	"tenure.WithObserver":       sharing,
+	"tenure.WithObserver":       sharingOrKeep,
 	"executor.WithQueueLimit":   {"executor.Pool", "executor.Serial"},
 	"executor.WithIdleTimeout":  {"executor.Pool", "executor.Serial"},
 	"executor.WithLockedThread": {"executor.Serial"},
 }
+
+var sharingOrKeep = append(slices.Clip(sharing), "tenure.Keep")
+
+// rejectedBy has, for an option that all but one function accept, that function.
+var rejectedBy = map[string]string{"tenure.WithScope": "tenure.Keep"}
 
 // needs lists the options that apply only beside another.
 var needs = map[string]string{
@@ -53,6 +60,8 @@ func (c *checker) checkOptions(f call) {
 		case accepting != nil && !slices.Contains(accepting, f.name):
 			c.report("option", o.argument, "%s does not apply to %s, which would panic; give it to %s",
 				short(o.name), short(f.name), alternatives(accepting))
+		case rejectedBy[o.name] == f.name:
+			c.report("option", o.argument, "%s does not apply to %s, which would panic; leave it out", short(o.name), short(f.name))
 		case needed != "" && complete && !hasOption(options, needed) && c.isTurnedOn(o):
 			c.report("option", o.argument, "%s does not apply without %s, so %s would panic; add that, or leave this out",
 				short(o.name), short(needed), short(f.name))

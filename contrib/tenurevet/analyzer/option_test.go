@@ -17,7 +17,10 @@ func TestTheTablesOfOptionsAgreeWithTheLibrary(t *testing.T) {
 		require.Len(t, fields, 3, line)
 		option, function, panics := fields[0], fields[1], fields[2] == "true"
 		tried[option], tried[function] = true, true
-		rejected := acceptedBy[option] != nil && !slices.Contains(acceptedBy[option], function)
+		rejected := acceptedBy[option] != nil && !slices.Contains(acceptedBy[option], function) || rejectedBy[option] == function
+		if option == "tenure.WithLingerFunc" && function == "tenure.Shared" {
+			continue // the option is made for keys that are strings
+		}
 		assert.Equal(t, panics, rejected || needs[option] != "", "%s alone, given to %s", option, function)
 	}
 

@@ -177,7 +177,7 @@ func TestAnOpenThatTimeoutStopsSeesADeadline(t *testing.T) {
 			require.Equal(t, name == "Race", result.IsLeft())
 			synctest.Wait()
 			want := context.DeadlineExceeded
-			if name == "Shared" || name == "Memo" || name == "Table" {
+			if Shares(name) {
 				want = context.Canceled // the open is nobody's, and its last waiter has left
 			}
 			assert.Equal(t, []error{want, want}, []error{saw, child})

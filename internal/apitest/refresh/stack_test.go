@@ -193,3 +193,19 @@ func TestALaterCallerWhoIsWillingToWaitKeepsTheOpenBelow(t *testing.T) {
 		assert.Equal(t, 1, UseOnce(t, conns.Get(1)))
 	})
 }
+
+func TestThePatiencesOfAStackAddUpToTenMinutesAtMost(t *testing.T) {
+	for _, lingers := range [][]time.Duration{{9, 9, 9, 9}, {60, 60, 5}, {60, 5, 60}, {3, 3, 3, 3, 3}} {
+		testkit.Bubble(t, fmt.Sprintf("%d", lingers), func(t *testing.T) {
+			token := tenure.Shared(HangingAt(1), kept(t, 0, tenure.WithLinger(lingers[0]*time.Minute))...)
+			get := func(int) Res { return token }
+			for _, linger := range lingers[1:] {
+				get = tenure.Memo(get, kept(t, 0, tenure.WithLinger(linger*time.Minute))...)
+			}
+			Call(t.Context(), get(0)).GiveUp(t)
+			got := steadily(t, 30*time.Minute, get(1))
+			require.Positive(t, got.Served)
+			assert.Less(t, got.FirstServed, 10*time.Minute+5*time.Second)
+		})
+	}
+}

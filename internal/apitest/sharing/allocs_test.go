@@ -24,6 +24,8 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 	delayed := func() Res { return tenure.DelayedRelease(memo("key"), time.Hour, tenure.WithScope(owner.Value())) }
 	plain, mapped := c.Resource(), tenure.Map(shared, Increment)
 
+	lease := tenure.Shared(Wrappers["Renewing"](One), tenure.WithLinger(time.Hour), tenure.WithScope(owner.Value()))
+	cascade := tenure.Shared(expiring, tenure.WithCascade(), tenure.WithLinger(time.Hour), tenure.WithScope(owner.Value()))
 	fallback := tenure.Fallback(shared, tenure.Fail[int, error])
 
 	ctx, body := t.Context(), Nop[int]
@@ -34,6 +36,8 @@ func TestTheCommonUsesDoNotAllocate(t *testing.T) {
 		"an open Shared":                     {func() Res { return shared }, 0},
 		"Map of an open Shared":              {func() Res { return mapped }, 0},
 		"Fallback of an open Shared":         {func() Res { return fallback }, 0},
+		"an idle lease":                      {func() Res { return lease }, 1},
+		"an idle cascade":                    {func() Res { return cascade }, 0},
 		"an open key":                        {func() Res { return memo("key") }, 0},
 		"an open key that ages":              {func() Res { return table.Get("key") }, 0},
 		"an idle value that expires":         {func() Res { return expiring }, 0},

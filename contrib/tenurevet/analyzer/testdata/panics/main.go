@@ -4,6 +4,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"example.com/misuse/db"
 	"github.com/benbjohnson/clock"
@@ -28,11 +29,15 @@ func main() {
 	owner, _ := tenure.Open(ctx, scope.New())
 	defer owner.Close()
 	produce := func(context.Context, *db.Conn, func(int) bool) error { return nil }
+	expiry := func(*db.Conn) time.Time { return time.Time{} }
+	renew := func(context.Context, *db.Conn) (time.Time, error) { return time.Time{}, nil }
 	task := func(context.Context) error { return nil }
 
 	try("tenure", map[string]tenure.Option{
 		"WithBaseContext":    tenure.WithBaseContext(ctx),
 		"WithCapacity":       tenure.WithCapacity(1),
+		"WithCascade":        tenure.WithCascade(),
+		"WithLingerFunc":     tenure.WithLingerFunc(func(string) time.Duration { return 1 }),
 		"WithClock":          tenure.WithClock(clock.New()),
 		"WithErrorHandler":   tenure.WithErrorHandler(func(error) {}),
 		"WithFailFast":       tenure.WithFailFast(),
@@ -47,6 +52,9 @@ func main() {
 		"CloseTimeout":   func(o tenure.Option) { _ = tenure.CloseTimeout(r, 1, o) },
 		"DelayedRelease": func(o tenure.Option) { _ = tenure.DelayedRelease(r, 1, o) },
 		"Generate":       func(o tenure.Option) { _ = tenure.Generate(ctx, r, produce, o) },
+		"Keep":           func(o tenure.Option) { _ = tenure.Keep(r, o) },
+		"WhileValid":     func(o tenure.Option) { _ = tenure.WhileValid(r, o) },
+		"Renewing":       func(o tenure.Option) { _ = tenure.Renewing(r, expiry, renew, o) },
 		"Memo":           func(o tenure.Option) { _ = tenure.Memo(db.Connect, o) },
 		"NewTable":       func(o tenure.Option) { _ = tenure.NewTable(db.Connect, o) },
 		"Observe":        func(o tenure.Option) { _ = tenure.Observe(r, "", observer, o) },

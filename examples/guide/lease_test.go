@@ -1,0 +1,163 @@
+package guide
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/benbjohnson/clock"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/scope"
+	"github.com/tenure/tenure/service"
+	"github.com/tenure/tenure/tenuretest"
+)
+
+// This file has the code of docs/leases.md that is about leases. Its times are those of a synctest bubble.
+
+type seat struct {
+	number           int
+	granted, expires time.Time
+}
+
+var errUnknownSeat = errors.New("unknown seat")
+
+// A licenceServer grants seats for a minute, and extends them until they are 100 seconds old.
+type licenceServer struct {
+	start   time.Time
+	granted atomic.Int32
+	events  chan string
+}
+
+func newLicenceServer() *licenceServer {
+	return &licenceServer{start: time.Now(), events: make(chan string, 100)}
+}
+
+func (s *licenceServer) note(what string, seat *seat) {
+	s.events <- fmt.Sprintf("%.0fs %s %d", time.Since(s.start).Seconds(), what, seat.number)
+}
+
+func (s *licenceServer) history() (events []string) {
+	synctest.Wait()
+	for len(s.events) > 0 {
+		events = append(events, <-s.events)
+	}
+	return events
+}
+
+func (s *licenceServer) checkOut(context.Context) (*seat, error) {
+	granted := &seat{int(s.granted.Add(1)), time.Now(), time.Now().Add(time.Minute)}
+	s.note("check out", granted)
+	return granted, nil
+}
+
+func (s *licenceServer) checkIn(_ context.Context, seat *seat) error {
+	s.note("check in", seat)
+	return nil
+}
+
+func (s *licenceServer) extend(_ context.Context, seat *seat) (time.Time, error) {
+	s.note("extend", seat)
+	return seat.granted.Add(min(time.Since(seat.granted)+time.Minute, 100*time.Second)), nil
+}
+
+func licence(server *licenceServer) tenure.Resource[*seat, error] {
+	return tenure.Renewing(tenure.New(server.checkOut, server.checkIn),
+		func(s *seat) time.Time { return s.expires },
+		func(ctx context.Context, s *seat) (time.Time, error) {
+			expires, err := server.extend(ctx, s)
+			if errors.Is(err, errUnknownSeat) {
+				err = fmt.Errorf("%w: %w", tenure.ErrLost, err)
+			}
+			return expires, err
+		})
+}
+
+func TestTheTimelineOfALease(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := newLicenceServer()
+		kept, err := tenure.Open(t.Context(), tenure.Keep(licence(server), tenure.WithRefreshAhead(20*time.Second)))
+		require.NoError(t, err)
+		defer kept.Close()
+		<-time.After(81 * time.Second)
+		require.Equal(t, []string{"0s check out 1", "20s extend 1", "40s extend 1", "60s extend 1", "73s extend 1", "80s check out 2", "80s check in 1"}, server.history())
+	})
+}
+
+type (
+	seatTable    = tenure.Table[string, *seat, error]
+	sessionTable = tenure.Table[string, *session, error]
+)
+
+type session struct{ seat *seat }
+
+func logIn(s *seat) tenure.Resource[*session, error] { return tenure.Return[error](&session{s}) }
+
+func tables(server *licenceServer, owner *scope.Scope) (*seatTable, *sessionTable) {
+	seats := tenure.NewTable(func(string) tenure.Resource[*seat, error] { return licence(server) },
+		tenure.WithRefreshAhead(20*time.Second), tenure.WithScope(owner))
+	sessions := tenure.NewTable(func(product string) tenure.Resource[*session, error] {
+		return tenure.Bind(seats.Get(product), logIn)
+	}, tenure.WithCascade(), tenure.WithLinger(time.Minute), tenure.WithScope(owner))
+	return seats, sessions
+}
+
+func streamTo(ctx context.Context, sessions *sessionTable, send func(context.Context, *session) error) error {
+	return tenure.Use(ctx, tenure.WhileValid(sessions.Get("solver")), send)
+}
+
+func worker(sessions *sessionTable, work func(context.Context, *session) error) tenure.Resource[tenure.Unit, error] {
+	onOneSession := tenure.Bind(sessions.Get("solver"), func(s *session) tenure.Resource[tenure.Unit, error] {
+		return service.New(func(ctx context.Context) error { return work(ctx, s) }, nil)
+	})
+	return tenure.Ignore(tenure.Keep(onOneSession))
+}
+
+func TestAWorkerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := newLicenceServer()
+		require.NoError(t, tenure.Use(t.Context(), scope.New(), func(ctx context.Context, owner *scope.Scope) error {
+			seats, sessions := tables(server, owner)
+			work := func(ctx context.Context, s *session) error {
+				server.note("start on", s.seat)
+				<-ctx.Done()
+				<-time.After(time.Second)
+				server.note("stop on", s.seat)
+				return nil
+			}
+			return tenure.Use(ctx, worker(sessions, work), func(ctx context.Context, _ tenure.Unit) error {
+				require.Equal(t, []string{"0s check out 1", "0s start on 1"}, server.history())
+				require.NoError(t, seats.Refresh(ctx, "solver"))
+				<-time.After(2 * time.Second)
+				require.Equal(t, []string{"0s check out 2", "0s start on 2", "1s stop on 1", "1s check in 1"}, server.history())
+
+				require.ErrorIs(t, streamTo(ctx, sessions, func(ctx context.Context, _ *session) error {
+					seats.Invalidate("solver")
+					<-ctx.Done()
+					return nil
+				}), tenure.ErrInvalidated)
+				return nil
+			})
+		}))
+	})
+}
+
+func TestASeatIsRenewedOnAMockClock(t *testing.T) {
+	mock, renewals := clock.NewMock(), 0
+	inAMinute := func(int) time.Time { return mock.Now().Add(time.Minute) }
+	lease := tenure.Renewing(tenure.Return[error](1), inAMinute, func(_ context.Context, n int) (time.Time, error) {
+		renewals++
+		return inAMinute(n), nil
+	}, tenure.WithClock(mock))
+
+	h, err := tenure.Open(t.Context(), lease)
+	require.NoError(t, err)
+	defer h.Close()
+	tenuretest.Advance(mock, time.Minute)
+	require.Equal(t, 3, renewals)
+}
