@@ -154,6 +154,7 @@ func TestStress(t *testing.T) {
 		for range 10 {
 			g.idleRound(t.Context())
 		}
+		g.leaseRound(t.Context())
 		if t.Failed() || time.Now().After(end) {
 			return
 		}
