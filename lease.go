@@ -28,8 +28,9 @@ var (
 // and ends the renewals. Between renewals there is a timer, and no goroutine.
 //
 // A table refreshes ahead only in the second half of the lease's latest term, so a healthy lease is never replaced. One
-// that has reached its issuer's maximum, or cannot be renewed, is replaced as any expiring value is. A renewal starts a
-// new term only if it moves the expiry by more than half the time since the term began. At most eight calls are made in one term.
+// that has reached its issuer's maximum, or cannot be renewed, is replaced as any expiring value is. A renewal that
+// barely moves the expiry counts as reaching the maximum: a new term starts only when the expiry has moved by more than half the time
+// since the term began. So ask for as long at each renewal as the open gave. At most eight calls are made in one term.
 //
 // A failed renewal goes to the error handler and is tried again: the first time before the middle of the term, or later
 // if it is a [RetryAfter]. A renewal that has taken half the time that was left is cancelled, and tried again when it has
@@ -38,8 +39,9 @@ var (
 // To say that the lease is gone, return an error that wraps [ErrLost]. That is a loss, as for [Watch], and so is a panic. The
 // loss of another resource that renew uses is only a failed renewal.
 //
-// The release cancels a running renewal and waits for it before the close, so renew must not wait for that close. Its context
-// has the values of the acquiring one. The options are [WithClock], [WithErrorHandler] and [WithBaseContext].
+// The release cancels a running renewal and waits for it before the close, so renew must not wait for that close. In particular it must
+// not acquire this value, or one that rests on it, since it could become the last holder. Its context has the values of the acquiring one.
+// The options are [WithClock], [WithErrorHandler] and [WithBaseContext].
 func Renewing[A, E any](r Resource[A, E], expiry func(A) time.Time, renew func(context.Context, A) (time.Time, error), opts ...Option) Resource[A, E] {
 	const where = "tenure.Renewing"
 	misuse.Require(expiry != nil, where, "nil expiry function")
@@ -81,15 +83,18 @@ func WhileValid[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 //
 // Its open opens r, and fails if that does. When a refresh is due, it opens the new value and only then releases the
 // old. So a consumer that is a resource, such as Bind(pools.Get(tenant), listen), moves to the next credential without a
-// gap. Without [WithRefreshAhead], a refresh is due in the second half of the value's term. That does not hold for an
-// expiry from a table that does not refresh ahead, which would only give the same value again.
+// gap. Without [WithRefreshAhead], a refresh is due in the second half of the value's term. But if r has its expiry from
+// a table, give that table WithRefreshAhead, or Keep replaces the value only when it expires. A refresh that hangs is cancelled
+// after half the window, or its grace if that is longer; see WithRefreshAhead.
 //
-// After a loss, an expiry or an invalidation it releases the old value at once and opens another, for ever. None of
-// those reaches the holder of Keep. Each failure goes to the error handler. Until a valid value is in service, the opens
-// follow [WithFailureBackoff], by default from 100 ms to 30 s, or a longer [RetryAfter]. An open that hangs
-// is cancelled after a minute, and the next gets twice as long.
+// After a loss, an expiry or an invalidation it releases the old value at once and opens another, until one succeeds. As in Shared, the
+// open after a loss waits until the holders have left and the close has returned; [CloseTimeout] bounds the close. None of this
+// reaches the holder of Keep. Each failure goes to the error handler. Until a valid value is in service, the opens follow
+// [WithFailureBackoff], by default from 100 ms to 30 s, or a longer [RetryAfter]. One that hangs is cancelled after a minute, and the next
+// gets twice as long. Meanwhile a user of Keep's value waits for a running open, and gets the last failure during a pause.
 //
-// Its release closes what nobody else holds, and waits for that. From then on its value fails with [ErrNotOpen].
+// Its release closes what nobody else holds, and waits for that and for the error handler, which therefore must not wait for the
+// release. From then on its value fails with [ErrNotOpen].
 //
 // It takes the options of [Shared], and panics on those for a linger, a scope or a capacity. Opens and closes get the
 // values of the context that acquired it, unless there is a [WithBaseContext].

@@ -4,15 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/benbjohnson/clock"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/scope"
 	"github.com/tenure/tenure/service"
 	"github.com/tenure/tenure/tenuretest"
@@ -31,6 +34,7 @@ var errUnknownSeat = errors.New("unknown seat")
 type licenceServer struct {
 	start   time.Time
 	granted atomic.Int32
+	revoked atomic.Int32 // the number of a seat
 	events  chan string
 }
 
@@ -63,25 +67,28 @@ func (s *licenceServer) checkIn(_ context.Context, seat *seat) error {
 
 func (s *licenceServer) extend(_ context.Context, seat *seat) (time.Time, error) {
 	s.note("extend", seat)
+	if int(s.revoked.Load()) == seat.number {
+		return time.Time{}, errUnknownSeat
+	}
 	return seat.granted.Add(min(time.Since(seat.granted)+time.Minute, 100*time.Second)), nil
 }
 
-func licence(server *licenceServer) tenure.Resource[*seat, error] {
+func licence(server *licenceServer, margin time.Duration) tenure.Resource[*seat, error] {
 	return tenure.Renewing(tenure.New(server.checkOut, server.checkIn),
-		func(s *seat) time.Time { return s.expires },
+		func(s *seat) time.Time { return s.expires.Add(-margin) },
 		func(ctx context.Context, s *seat) (time.Time, error) {
 			expires, err := server.extend(ctx, s)
 			if errors.Is(err, errUnknownSeat) {
 				err = fmt.Errorf("%w: %w", tenure.ErrLost, err)
 			}
-			return expires, err
+			return expires.Add(-margin), err
 		})
 }
 
 func TestTheTimelineOfALease(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		server := newLicenceServer()
-		kept, err := tenure.Open(t.Context(), tenure.Keep(licence(server), tenure.WithRefreshAhead(20*time.Second)))
+		kept, err := tenure.Open(t.Context(), tenure.Keep(licence(server, 0), tenure.WithRefreshAhead(20*time.Second)))
 		require.NoError(t, err)
 		defer kept.Close()
 		<-time.After(81 * time.Second)
@@ -99,7 +106,7 @@ type session struct{ seat *seat }
 func logIn(s *seat) tenure.Resource[*session, error] { return tenure.Return[error](&session{s}) }
 
 func tables(server *licenceServer, owner *scope.Scope) (*seatTable, *sessionTable) {
-	seats := tenure.NewTable(func(string) tenure.Resource[*seat, error] { return licence(server) },
+	seats := tenure.NewTable(func(string) tenure.Resource[*seat, error] { return licence(server, 10*time.Second) },
 		tenure.WithRefreshAhead(20*time.Second), tenure.WithScope(owner))
 	sessions := tenure.NewTable(func(product string) tenure.Resource[*session, error] {
 		return tenure.Bind(seats.Get(product), logIn)
@@ -111,14 +118,14 @@ func streamTo(ctx context.Context, sessions *sessionTable, send func(context.Con
 	return tenure.Use(ctx, tenure.WhileValid(sessions.Get("solver")), send)
 }
 
-func worker(sessions *sessionTable, work func(context.Context, *session) error) tenure.Resource[tenure.Unit, error] {
+func consumer(sessions *sessionTable, work func(context.Context, *session) error) tenure.Resource[tenure.Unit, error] {
 	onOneSession := tenure.Bind(sessions.Get("solver"), func(s *session) tenure.Resource[tenure.Unit, error] {
 		return service.New(func(ctx context.Context) error { return work(ctx, s) }, nil)
 	})
 	return tenure.Ignore(tenure.Keep(onOneSession))
 }
 
-func TestAWorkerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.T) {
+func TestAConsumerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		server := newLicenceServer()
 		require.NoError(t, tenure.Use(t.Context(), scope.New(), func(ctx context.Context, owner *scope.Scope) error {
@@ -130,7 +137,7 @@ func TestAWorkerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.T)
 				server.note("stop on", s.seat)
 				return nil
 			}
-			return tenure.Use(ctx, worker(sessions, work), func(ctx context.Context, _ tenure.Unit) error {
+			return tenure.Use(ctx, consumer(sessions, work), func(ctx context.Context, _ tenure.Unit) error {
 				require.Equal(t, []string{"0s check out 1", "0s start on 1"}, server.history())
 				require.NoError(t, seats.Refresh(ctx, "solver"))
 				<-time.After(2 * time.Second)
@@ -144,6 +151,53 @@ func TestAWorkerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.T)
 				return nil
 			})
 		}))
+	})
+}
+
+func work(ctx context.Context, seats *seatTable, jobs <-chan func(context.Context, *seat) error) error {
+	return tenure.Use(ctx, tenure.Keep(seats.Get("solver")), func(ctx context.Context, current tenure.Resource[*seat, error]) error {
+		waiting := tenure.Retry(current, tenure.RetryPolicy{Backoff: tenure.Exponential(math.MaxInt, 0, 0)})
+		for job := range jobs {
+			for done := false; !done; {
+				err := tenure.Use(ctx, waiting, func(ctx context.Context, s *seat) error {
+					err := job(ctx, s)
+					done = err == nil
+					return err
+				})
+				if !done && !errors.Is(err, tenure.ErrLost) {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+func TestEachJobRunsOnAValidSeatThroughMaximumsARotationAndARevocation(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		testkit.Logged(t)
+		server, finished := newLicenceServer(), 0
+		jobs := make(chan func(context.Context, *seat) error, 30)
+		for range cap(jobs) {
+			jobs <- func(ctx context.Context, s *seat) error {
+				select {
+				case <-time.After(9 * time.Second):
+					assert.Less(t, time.Since(s.granted), 100*time.Second)
+					finished++
+				case <-ctx.Done():
+				}
+				return ctx.Err()
+			}
+		}
+		close(jobs)
+		require.NoError(t, tenure.Use(t.Context(), scope.New(), func(ctx context.Context, owner *scope.Scope) error {
+			seats, _ := tables(server, owner)
+			time.AfterFunc(30*time.Second, func() { assert.NoError(t, seats.Refresh(ctx, "solver")) })
+			server.revoked.Store(3)
+			return work(ctx, seats, jobs)
+		}))
+		require.Equal(t, 30, finished)
+		require.InDelta(t, 30*9+5, time.Since(server.start).Seconds(), 4.5, "only the job on the revoked seat starts twice")
 	})
 }
 

@@ -21,11 +21,11 @@ import (
 	"github.com/tenure/tenure/tenuretest"
 )
 
-// Short names for the types of most tests.
-type (
-	Res   = tenure.Resource[int, error]
-	Probe = tenuretest.Probe
-)
+// Res is the resource of most tests.
+type Res = tenure.Resource[int, error]
+
+// Probe is short for tenuretest.Probe.
+type Probe = tenuretest.Probe
 
 // The failures that tests inject.
 var (

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -34,9 +35,11 @@ type Config struct {
 type Renewer struct {
 	config   Config
 	values   contexts.Background
-	term     term.Moving
-	loss     signal.Signal
 	schedule schedule // used by one renewal at a time
+
+	// These are allocated apart, since a table may keep them after the close, and must not keep the value.
+	term *term.Moving
+	loss *signal.Signal
 
 	mu       sync.Mutex
 	released bool
@@ -48,11 +51,11 @@ type Renewer struct {
 // Start begins to renew a lease that has the given expiry.
 func Start(config Config, expiry time.Time) core.Held {
 	now := config.Clock.Now()
-	r := &Renewer{config: config, values: contexts.BackgroundOf(config.Values), schedule: schedule{began: now, expiry: expiry}}
-	r.config.Values = nil
+	r := &Renewer{config: config, values: contexts.BackgroundOf(config.Values), schedule: newSchedule(now, expiry)}
+	r.config.Values, r.term, r.loss = nil, new(term.Moving), new(signal.Signal)
 	r.term.SetLease(now, expiry)
 	r.wait(r.schedule.next(now))
-	return core.Held{Releaser: r, Loss: &r.loss}.WithTerm(&r.term)
+	return core.Held{Releaser: r, Loss: r.loss}.WithTerm(r.term)
 }
 
 // wait has the next renewal made after d, if there is to be one.
@@ -82,6 +85,8 @@ func (r *Renewer) renew() {
 	r.cancel = cancel
 	r.running.Add(1)
 	r.mu.Unlock()
+	var failed error
+	defer func() { r.config.Handler.Report(failed) }() // last, so that the handler may release the lease
 	defer r.running.Done()
 
 	start := r.config.Clock.Now()
@@ -100,7 +105,7 @@ func (r *Renewer) renew() {
 		case abnormal != nil:
 			r.loss.Fire(outcome.Lost(abnormal))
 		case err != nil:
-			r.failed(ctx, start, err)
+			failed = r.failed(ctx, start, err)
 		default:
 			r.succeeded(expiry)
 		}
@@ -120,7 +125,8 @@ func (r *Renewer) succeeded(expiry time.Time) {
 	}
 }
 
-func (r *Renewer) failed(ctx context.Context, start time.Time, err error) {
+// failed deals with the error of a renewal, and returns what the handler is to hear.
+func (r *Renewer) failed(ctx context.Context, start time.Time, err error) error {
 	stopped := outcome.Canceled(ctx)
 	hung, interrupted, gone := errors.Is(stopped, errHung), false, false
 	_ = outcome.Catch(func() error { // Unwrap may panic on a nil pointer, and such an error is a plain failure
@@ -128,20 +134,27 @@ func (r *Renewer) failed(ctx context.Context, start time.Time, err error) {
 		return nil
 	})
 	switch {
+	case stopped != nil && !hung && interrupted:
+		return nil
 	case stopped != nil && !hung: // the release has begun, so whatever has happened is no loss
-		if !interrupted {
-			r.config.Handler.Report(err)
-		}
-		return
+		return err
 	case gone:
-		r.loss.Fire(outcome.Lost(err))
-		return
+		r.loss.Fire(outcome.Lost(goneError{err}))
+		return nil
 	case interrupted:
 		err = errHung
 	}
 	asked, _ := outcome.AskedPause(err)
-	defer func() { r.wait(r.schedule.retry(start, r.config.Clock.Now(), asked)) }() // even if the handler exits the goroutine
-	r.config.Handler.Report(err)
+	r.wait(r.schedule.retry(start, r.config.Clock.Now(), asked))
+	return err
+}
+
+// A goneError keeps the text of a loss from saying twice that it is one.
+type goneError struct{ error }
+
+func (e goneError) Unwrap() error { return e.error }
+func (e goneError) Error() string {
+	return strings.TrimPrefix(e.error.Error(), outcome.ErrLost.Error()+": ")
 }
 
 // Release cancels a running renewal and waits for it. That may still lose the value, by panicking.
@@ -156,5 +169,6 @@ func (r *Renewer) Release(_ context.Context, exit core.Exit) error {
 		cancel(nil)
 	}
 	r.running.Wait()
+	r.config.Renew = nil // the runtime may keep a stopped timer for a while
 	return r.loss.Err()
 }

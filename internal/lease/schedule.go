@@ -13,7 +13,12 @@ const callsPerTerm = 8
 // A schedule decides when a lease is renewed. It has no clock, lock or timer.
 type schedule struct {
 	began, expiry time.Time // of the latest term; a zero expiry means none
+	firstExpiry   time.Time // with which that term began
 	calls         int       // in that term
+}
+
+func newSchedule(now, expiry time.Time) schedule {
+	return schedule{began: now, expiry: expiry, firstExpiry: expiry}
 }
 
 func (s *schedule) left(now time.Time) time.Duration { return timing.Until(s.expiry, now) }
@@ -50,9 +55,10 @@ func (s *schedule) renewed(now, expiry time.Time) (inTime bool) {
 		return false
 	}
 	// A lease at its maximum still moves a little if the issuer rounds. If that began a term, the lease
-	// would stay out of a table's window until it was too late.
-	if expiry.Sub(s.expiry).Abs() > now.Sub(s.began)/2 {
-		s.began, s.calls = now, 0
+	// would stay out of a table's window until it was too late. Small moves add up, since an issuer may grant
+	// less at a renewal than at the open.
+	if expiry.Sub(s.firstExpiry).Abs() > now.Sub(s.began)/2 {
+		s.began, s.firstExpiry, s.calls = now, expiry, 0
 	}
 	s.expiry = expiry
 	if !expiry.After(time.Time{}) {

@@ -16,14 +16,14 @@ func at(second int64) time.Time { return time.Unix(second, 0) }
 
 func TestARenewalStartsATermOnlyIfItMovesTheExpiryFarEnough(t *testing.T) {
 	for expiry, began := range map[int64]int64{60: 0, 70: 0, 71: 20, 50: 0, 49: 20} {
-		s := schedule{began: at(0), expiry: at(60)}
+		s := newSchedule(at(0), at(60))
 		require.True(t, s.renewed(at(20), at(expiry)))
-		assert.Equal(t, schedule{began: at(began), expiry: at(expiry)}, s)
+		assert.Equal(t, []time.Time{at(began), at(expiry)}, []time.Time{s.began, s.expiry})
 	}
 }
 
 func TestNothingIsCalledOrTakenAtTheExpiry(t *testing.T) {
-	s := schedule{began: at(0), expiry: at(60)}
+	s := newSchedule(at(0), at(60))
 	_, inTime := s.start(at(60))
 	assert.False(t, inTime)
 	assert.False(t, s.renewed(at(60), at(120)))

@@ -30,22 +30,23 @@ type lease struct {
 }
 
 type lessor struct {
-	stack    // for its lock and its violations
-	ttl, max time.Duration
-	trouble  string // how its renewals go wrong now
-	healthy  bool   // nothing has gone wrong yet
-	leases   []*lease
+	stack     // for its lock and its violations
+	ttl, max  time.Duration
+	increment time.Duration // that a renewal grants
+	trouble   string        // how its renewals go wrong now
+	healthy   bool          // nothing has gone wrong yet
+	troubled  bool          // a renewal may have failed
+	leases    []*lease
 }
 
-func (l *lessor) extendLocked(v *lease) time.Time {
-	v.expiry = time.Now().Add(min(l.ttl, time.Until(v.granted.Add(l.max)).Round(time.Second)))
-	return v.expiry
+func (l *lessor) extendLocked(v *lease, by time.Duration) {
+	v.expiry = time.Now().Add(min(by, time.Until(v.granted.Add(l.max)).Round(time.Second)))
 }
 
 func (l *lessor) resource(opts []tenure.Option) leased {
 	granted := tenure.New(func(context.Context) (*lease, error) {
 		v := &lease{granted: time.Now()}
-		l.locked(func() { l.extendLocked(v); l.leases = append(l.leases, v) })
+		l.locked(func() { l.extendLocked(v, l.ttl); l.leases = append(l.leases, v) })
 		return v, nil
 	}, func(_ context.Context, v *lease) error {
 		l.locked(func() { v.closing = true })
@@ -81,7 +82,7 @@ func (l *lessor) renew(ctx context.Context, v *lease) (expiry time.Time, _ error
 		return expiry, ctx.Err()
 	}
 	l.locked(func() {
-		l.extendLocked(v)
+		l.extendLocked(v, l.increment)
 		if trouble == "shortens" {
 			v.expiry = time.Now().Add(time.Second)
 		}
@@ -120,11 +121,12 @@ func TestLeasesKeepTheirPromisesInAStack(t *testing.T) {
 func runLeases(t *rapid.T) {
 	l := &lessor{stack: stack{violations: map[string]string{}}, healthy: true}
 	l.ttl, l.takes = choose(t, "ttl", []time.Duration{time.Minute, 10 * time.Minute}), choose(t, "takes", []time.Duration{0, time.Second})
+	l.increment = choose(t, "increment", []time.Duration{l.ttl, l.ttl * 3 / 4})
 	l.max = choose(t, "max", []time.Duration{l.ttl, l.ttl*5/2 + 300*time.Millisecond, forever})
 	owner, err := tenure.Open(context.Background(), scope.New())
 	require.NoError(t, err)
 	invariants, timers := watchTables(t), countingClock{clock.New(), new(atomic.Int64)}
-	common := slices.Clip([]tenure.Option{tenure.WithClock(timers), tenure.WithErrorHandler(func(error) {})})
+	common := []tenure.Option{tenure.WithClock(timers), tenure.WithErrorHandler(func(error) {})}
 
 	var tables []*tenure.Table[int, *lease, error]
 	r := l.resource(common)
@@ -133,7 +135,7 @@ func runLeases(t *rapid.T) {
 	}
 	for level := range rapid.IntRange(1, 3).Draw(t, "tables") {
 		linger := choose(t, "linger", []time.Duration{time.Hour, 0})
-		opts := append(common, tenure.WithScope(owner.Value()), tenure.WithCascade(), tenure.WithLingerFunc(func(int) time.Duration { return linger }))
+		opts := append([]tenure.Option{tenure.WithScope(owner.Value()), tenure.WithCascade(), tenure.WithLingerFunc(func(int) time.Duration { return linger })}, common...)
 		if level == 0 || rapid.Bool().Draw(t, "window") {
 			opts = append(opts, tenure.WithRefreshAhead(choose(t, "ahead", []time.Duration{20 * time.Second, time.Hour})))
 		}
@@ -159,6 +161,7 @@ func runLeases(t *rapid.T) {
 		l.locked(func() {
 			for _, h := range streams {
 				l.checkLocked(h.Value().validLocked() || h.Err() != nil, "a stream ends with its lease")
+				l.checkLocked(h.Err() == nil || l.max != forever || l.troubled, "a healthy lease lasts", h.Err())
 				l.checkLocked(!h.Value().validLocked() || h.Err() == nil || !l.healthy, "a refresh ends no stream", h.Err())
 			}
 			consumed := slices.ContainsFunc(l.leases, func(v *lease) bool { return v.consumers > 0 && v.validLocked() })
@@ -197,6 +200,7 @@ func runLeases(t *rapid.T) {
 			l.locked(func() {
 				// A lease that cannot be renewed is replaced in time, so the issuer still counts as healthy.
 				l.trouble, l.healthy = trouble, l.healthy && slices.Contains([]string{"", "fails", "pauses", "hangs"}, trouble)
+				l.troubled = l.troubled || trouble != ""
 				for _, v := range l.leases {
 					v.invalidated = v.invalidated || trouble == "invalidate"
 				}

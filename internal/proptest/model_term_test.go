@@ -20,6 +20,7 @@ type modelledTerm struct {
 	quietUntil, quietSpacing   time.Duration
 	retryAt, firstTry, lastTry time.Duration
 	ttl, began, renewAt        time.Duration // of a lease; ttl is zero for others
+	firstExpiry                time.Duration // of its latest term
 	renewed                    int           // times, in its latest term
 }
 
@@ -34,7 +35,7 @@ func (m *tableModel) setLifetime(a, old *modelled) {
 		a.expiry = m.now + *m.grants
 	}
 	if m.grants != nil && m.leases {
-		a.ttl, a.began = max(*m.grants, 1), m.now
+		a.ttl, a.began, a.firstExpiry = max(*m.grants, 1), m.now, a.expiry
 		m.planRenewal(a)
 	}
 	if m.wants != nil {
@@ -114,10 +115,10 @@ func (m *tableModel) tick() {
 			continue
 		}
 		expiry := min(m.now+a.ttl, a.opened+leaseMax)
-		newTerm := (expiry - a.expiry).Abs() > (m.now-a.began)/2
+		newTerm := (expiry - a.firstExpiry).Abs() > (m.now-a.began)/2
 		a.expiry, a.renewed = expiry, a.renewed+1
 		if newTerm {
-			a.began, a.renewed, a.quietSpacing = m.now, 0, 0
+			a.began, a.firstExpiry, a.renewed, a.quietSpacing = m.now, expiry, 0, 0
 		}
 		if !m.expired(a) {
 			m.setLimits(a)

@@ -108,15 +108,15 @@ func (t *Table) startLocked(e *entry) {
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	}
-	if !a.byKeeper {
-		go a.run()
-		return
-	}
-	if !a.background() {
+	if t.keeper != nil && !a.background() { // no caller need give up, and one hung open would be the end
 		a.patience.gaveUp = a.started
-		t.startPatienceLocked(e, a.started) // no caller will give up, and one hung open would be the end
+		t.startPatienceLocked(e, a.started)
 	}
-	t.spawn(e, a.run)
+	if a.byKeeper {
+		t.spawn(e, a.run)
+	} else {
+		go a.run()
+	}
 }
 
 func (a *attempt) run() {

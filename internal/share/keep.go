@@ -2,7 +2,6 @@ package share
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/tenure/tenure/internal/backoff"
@@ -18,6 +17,10 @@ import (
 // keptKey is that key.
 var keptKey any = struct{}{}
 
+// mostHasty is how many young values in a row may be invalidated, and be replaced at once. More are no
+// longer an operator's doing, but a consumer that rejects each value.
+const mostHasty = 10
+
 // A keeper is guarded by the table's mutex.
 type keeper struct {
 	timer timer
@@ -26,6 +29,7 @@ type keeper struct {
 	// pause. With no caller to pace them, opens would then follow each other without end.
 	tried     bool   // the keeper has started an open, and not yet counted it
 	served    *entry // the latest value that was in service since, or nil
+	hasty     int    // values in a row that ended as soon as they had opened
 	history   backoff.History
 	notBefore time.Duration
 }
@@ -74,8 +78,9 @@ func (t *Table) retireKept(exit error) {
 	t.backoff.Forget(keptKey)
 }
 
+// keepLocked is called by each unlock. So the timer has nothing to do but take the lock and release it.
 func (t *Table) keepLocked() {
-	t.setTimerLocked(&t.keeper.timer, t.tendLocked(), func() {}) // the unlock after it comes here again
+	t.setTimerLocked(&t.keeper.timer, t.tendLocked(), func() {})
 }
 
 // tendLocked refreshes or opens the key if that is due, and returns when to look again. That is never if
@@ -94,10 +99,7 @@ func (t *Table) tendLocked() time.Duration {
 		}
 		return t.afterLocked(e.life.untilRefresh(t.now))
 	case e != nil:
-		if e.trying() && e.attempt.patience.hung() {
-			t.reportLocked(fmt.Errorf("tenure: an open did not finish within %v: %w", t.patienceLocked(e), context.DeadlineExceeded))
-			t.cancelIfHungLocked(e)
-		}
+		t.cancelIfHungLocked(e)
 		return never
 	case refresh != nil:
 		if at := timing.Later(refresh.since, refresh.attempt.refreshGrace()); t.now.elapsed < at {
@@ -116,8 +118,15 @@ func (t *Table) tendLocked() time.Duration {
 // nextOpenLocked returns when the keeper may next open its key, which has no value and no attempt.
 func (t *Table) nextOpenLocked() time.Duration {
 	k := t.keeper
-	if e := k.served; e != nil && (e.invalidated || t.now.elapsed-e.since >= t.config.FirstPause) {
-		k.tried, k.history = false, backoff.History{}
+	if e := k.served; e != nil {
+		lasted := t.now.elapsed-e.since >= t.config.FirstPause
+		k.hasty++
+		if lasted {
+			k.hasty = 0
+		}
+		if lasted || e.invalidated && k.hasty <= mostHasty {
+			k.tried, k.history = false, backoff.History{}
+		}
 	}
 	if k.tried {
 		var wait time.Duration

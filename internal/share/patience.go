@@ -46,8 +46,9 @@ type place struct {
 	link   ring.Node[*place]
 }
 
-func (p *patience) add(w *waiter, now time.Duration) {
-	w.unlisted = place{since: now, early: !p.running}
+// add gives w a place. If mayKeep is false, it does not keep the open from being cancelled.
+func (p *patience) add(w *waiter, now time.Duration, mayKeep bool) {
+	w.unlisted = place{since: now, early: mayKeep && !p.running}
 	if w.unlisted.early {
 		p.early++
 	}
@@ -202,6 +203,9 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 		t.boundWaitForRefreshLocked(e)
 	case a.patience.hung():
 		waited := t.patienceLocked(e)
+		if t.keeper != nil { // in another table, the callers who gave up know of it
+			t.reportLocked(fmt.Errorf("tenure: an open did not finish within %v: %w", waited, context.DeadlineExceeded))
+		}
 		e.history = e.history.AfterHang(t.patientLinger(e))
 		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}

@@ -131,6 +131,9 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 		recipe = old.recipe
 	}
 	p := &plan{old: old, window: cmp.Or(life.window, longestRetry), own: life.ownDue <= life.timeAt(t.now)}
+	if t.keeper != nil { // which starts at once, so half the window leaves time for another try
+		p.window /= 2
+	}
 	if p.own {
 		p.outlast = life.outlast
 	}

@@ -26,9 +26,10 @@ type schedule struct {
 	outlast  *term.Expiry  // that a refresh by ownDue has to improve on; nil for a maximum age
 	spacing  time.Duration // a share of the time from ownDue to the expiry
 
-	// What holds it back.
-	quietUntil   time.Duration // since the last refresh brought hardly a later expiry
-	quietSpacing time.Duration // that of the value which it replaced then, or zero
+	// If the last refresh brought hardly a later expiry, these hold back ownDue. tries.retryAt holds back belowDue too.
+	quietUntil   time.Duration
+	quietSpacing time.Duration // that of the value which it replaced, or zero
+	bornDue      bool          // a value below was due already when this one opened
 	tries
 }
 
@@ -79,8 +80,10 @@ func (t *Table) startScheduleLocked(e *entry, at time.Time, old *lifetime) {
 			l.quietUntil = max(l.quietUntil, timing.Later(old.lastTry, old.spacing))
 		}
 	}
+	// A value may be due as soon as it has opened. If the next will be too, refreshing at once would go on for ever.
+	l.bornDue = l.belowDue <= l.opened
 	var wait time.Duration
-	if wanted := l.times.RefreshAt; !wanted.IsZero() && !wanted.After(at) { // refreshing at once could go on for ever
+	if wanted := l.times.RefreshAt; !wanted.IsZero() && !wanted.After(at) || l.bornDue && old != nil && old.bornDue {
 		if old != nil {
 			l.failedRefreshes = old.failedRefreshes
 		}
@@ -111,7 +114,7 @@ type refreshEvent uint8
 const (
 	fellDue       refreshEvent = iota // a use has found one due, and may have started it
 	retryNoSooner                     // than after the wait: one has failed, or the key is in a pause
-	retryAfter                        // the wait, even if that is sooner: a table below will have a new value then
+	retryAfter                        // the wait, even if that is sooner: the value has just opened, or a table below has a new one by then
 	termChanged                       // ownDue or belowDue has
 	leaseRenewed                      // so has ownDue, by a new term
 )

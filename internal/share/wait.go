@@ -42,7 +42,7 @@ func (w *waiter) place() *place {
 // has succeeded, and a waiter that takes is a holder of e.
 func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *rejection) {
 	a := e.attempt
-	a.patience.add(w, t.now.elapsed)
+	a.patience.add(w, t.now.elapsed, t.keeper == nil)
 	a.countLocked(w, 1)
 	t.wantedLocked(e)
 	w.edge = w.work.MayWaitFor(&a.operation.work)

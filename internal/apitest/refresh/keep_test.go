@@ -184,3 +184,54 @@ func TestTheReleaseOfKeepClosesWhatNobodyElseHolds(t *testing.T) {
 		assert.Zero(t, p.Held())
 	})
 }
+
+func TestKeepCancelsAndReportsAHungOpenThatACallerStarted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var handled testkit.Errors
+		r, kill := Mortal(Then(Closing(Taking(time.Second, nil)), HangingAt(2)))
+		h := MustOpen(t, tenure.Keep(r, tenure.WithErrorHandler(handled.Add)))
+		defer h.Close()
+		<-time.After(time.Minute)
+		kill(ErrDied)
+		value, took, err := within(t, day, h.Value())
+		require.NoError(t, err)
+		assert.Equal(t, []any{3, 62 * time.Second}, []any{value, took})
+		assert.ErrorContains(t, handled.Err(), "did not finish within 1m")
+	})
+}
+
+func TestOneHungRefreshLeavesKeepTimeForAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		i, r := newIssuer(map[int]tenuretest.Hook{2: WaitForCancel})
+		defer MustOpen(t, tenure.Keep(ValidFor(time.Hour, r), Quietly)).Close()
+		<-time.After(time.Hour)
+		require.Len(t, i.called(), 3)
+		assert.Less(t, i.called()[2], 53*time.Minute)
+	})
+}
+
+func TestKeepDoesNotSpinOnValuesThatAreDueOrInvalidatedAtOnce(t *testing.T) {
+	type table = tenure.Table[int, int, error]
+	for name, on := range map[string]func(tokens *table, dial Res) Res{
+		"nothing refreshes the value below": func(tokens *table, dial Res) Res { return Then(tokens.GetIfOpen(0), dial) },
+		"the open replaces it": func(tokens *table, dial Res) Res {
+			return Then(Then(tokens.Get(0), dial), Opening(func(ctx context.Context) error { return tokens.Refresh(ctx, 0) }))
+		},
+		"the consumer rejects it": func(tokens *table, dial Res) Res {
+			return tenure.Watch(Then(tokens.Get(0), dial), func(context.Context, int) error {
+				<-time.After(time.Millisecond)
+				tokens.Invalidate(0)
+				return nil
+			})
+		},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			tokens := tableOf(ValidFor(20*time.Minute, One), kept(t, 10*time.Minute)...)
+			UseOnce(t, tokens.Get(0))
+			i, dial := newIssuer(nil)
+			defer MustOpen(t, tenure.Keep(on(tokens, Then(dial, Slow(time.Second))), Quietly)).Close()
+			<-time.After(19 * time.Minute)
+			assert.Less(t, len(i.called()), 100)
+		})
+	}
+}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"runtime"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -95,14 +97,16 @@ func TestOneFailedRenewalDoesNotGetALeaseReplacedAndALateOneRevivesNothing(t *te
 
 func TestALeaseThatIsGoneOrPanicsIsLost(t *testing.T) {
 	for name, trouble := range map[string]tenuretest.Hook{
-		"gone":   tenuretest.Fail(fmt.Errorf("revoked: %w", tenure.ErrLost)),
+		"gone":   tenuretest.Fail(fmt.Errorf("%w: revoked", tenure.ErrLost)),
 		"panics": tenuretest.Panic("boom"),
 		"exits":  Goexit,
 	} {
 		testkit.Bubble(t, name, func(t *testing.T) {
 			l := lessor{trouble: map[int]tenuretest.Hook{1: trouble}}
 			r := tenure.Shared(l.resource(), kept(t, 0)...)
-			require.ErrorIs(t, tenure.Use(t.Context(), r, UntilCancelled), tenure.ErrLost)
+			err := tenure.Use(t.Context(), r, UntilCancelled)
+			require.ErrorIs(t, err, tenure.ErrLost)
+			assert.Equal(t, 1, strings.Count(err.Error(), "resource lost"), err)
 			assert.Equal(t, []int{20}, l.renewed())
 			assert.Equal(t, 2, UseOnce(t, r))
 		})
@@ -226,4 +230,44 @@ func TestMemoryStaysFlatOverRenewalsReplacementsAndFollowers(t *testing.T) {
 			assert.Less(t, testkit.Heap()-before, int64(256<<10))
 		})
 	}
+}
+
+func TestALeaseWhoseRenewalsGrantLessThanItsOpenIsStillHealthy(t *testing.T) {
+	for _, increment := range []time.Duration{20 * time.Minute, 30 * time.Minute, 40 * time.Minute, 45 * time.Minute, 50 * time.Minute} {
+		testkit.Bubble(t, increment.String(), func(t *testing.T) {
+			tb := tableOf(leasedFor(One, clock.New(), time.Hour, increment), kept(t, 5*time.Minute)...)
+			Load{Every: time.Minute, Deadline: time.Second, During: day}.On(t, tb.Get(0))
+			assert.EqualValues(t, 1, tb.Stats().Opens)
+		})
+	}
+}
+
+func TestTheErrorHandlerOfALeaseMayReleaseIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var h *tenure.Handle[int]
+		p := tenuretest.NewProbe(t, "lease")
+		h = MustOpen(t, tenure.Renewing(p.Resource(), func(int) time.Time { return time.Now().Add(time.Minute) },
+			func(context.Context, int) (time.Time, error) { return time.Time{}, ErrOpen },
+			tenure.WithErrorHandler(func(error) { p.Held(); assert.NoError(t, h.Close()) })))
+		p.Held() // orders the write of h before the handler's read
+		<-time.After(21 * time.Second)
+		assert.Zero(t, p.Held())
+	})
+}
+
+func TestAResourceThatIsKeptDoesNotKeepAClosedLease(t *testing.T) {
+	type large = *[1 << 20]byte
+	inAnHour := func(large) time.Time { return time.Now().Add(time.Hour) }
+	tb := tenure.NewTable(func(int) tenure.Resource[large, error] {
+		return tenure.Renewing(tenure.Return[error](new([1 << 20]byte)), inAnHour, func(context.Context, large) (time.Time, error) { return inAnHour(nil), nil })
+	})
+	before := testkit.Heap()
+	var resources []tenure.Resource[large, error]
+	for key := range 20 {
+		h := MustOpen(t, tb.Get(key))
+		resources = append(resources, tb.Get(key))
+		require.NoError(t, h.Close())
+	}
+	assert.Less(t, testkit.Heap()-before, int64(10<<20))
+	runtime.KeepAlive(resources)
 }
