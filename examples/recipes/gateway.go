@@ -9,12 +9,13 @@ import (
 	"time"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/scope"
 )
 
-func connectionsOn[C any](tokens *tokenTable, connect func(*token) tenure.Resource[C, error], opts ...tenure.Option) *tenure.Table[string, C, error] {
+func connectionsOn[C any](tokens *tokenTable, connect func(*token) tenure.Resource[C, error], owner *scope.Scope) *tenure.Table[string, C, error] {
 	return tenure.NewTable(func(tenant string) tenure.Resource[C, error] {
 		return tenure.Bind(tokens.Get(tenant), connect)
-	}, append(opts, tenure.WithLinger(5*time.Minute), tenure.WithRefreshAhead(2*time.Minute))...)
+	}, tenure.WithCascade(), tenure.WithLinger(5*time.Minute), tenure.WithScope(owner))
 }
 
 func sweep[C comparable](ctx context.Context, conns *tenure.Table[string, C, error], ping func(context.Context, C) error) (failed error) {

@@ -1,5 +1,5 @@
-// Package recipes holds the code of docs/recipes.md, and tests it against the real
-// libraries.
+// Package recipes holds the code of docs/recipes.md and docs/credentials.md, and
+// tests it against the real libraries.
 package recipes
 
 import (

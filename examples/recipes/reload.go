@@ -3,48 +3,60 @@ package recipes
 import (
 	"context"
 	"errors"
+	"io"
 	"sync/atomic"
 	"time"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/service"
 )
 
-var errReloaded = errors.New("the configuration has changed")
-
-// A version is one configuration. Its channel is closed when there is a newer one.
-type version[C any] struct {
-	config   C
-	replaced chan struct{}
+type reloadable[C, A any] struct {
+	config  atomic.Pointer[C]
+	clients *tenure.Table[tenure.Unit, A, error] // it has one key
 }
 
-type settings[C any] struct{ current atomic.Pointer[version[C]] }
+func newReloadable[C, A any](config C, open func(C) tenure.Resource[A, error]) *reloadable[C, A] {
+	r := new(reloadable[C, A])
+	r.config.Store(&config)
+	r.clients = tenure.NewTable(func(tenure.Unit) tenure.Resource[A, error] { return open(*r.config.Load()) },
+		tenure.WithFailureBackoff(time.Second, time.Minute))
+	return r
+}
 
-func (s *settings[C]) set(config C) {
-	old := s.current.Swap(&version[C]{config, make(chan struct{})})
-	if old != nil {
-		close(old.replaced)
+func (r *reloadable[C, A]) client() tenure.Resource[A, error] { return r.clients.Get(tenure.Unit{}) }
+
+// reload must be called from one goroutine at a time.
+func (r *reloadable[C, A]) reload(ctx context.Context, config C) error {
+	previous := r.config.Swap(&config)
+	err := r.clients.Refresh(ctx, tenure.Unit{})
+	if err != nil {
+		r.config.Store(previous)
 	}
+	return err
 }
 
-func reloading[C, A any](s *settings[C], open func(C) tenure.Resource[A, error]) tenure.Resource[A, error] {
-	return tenure.Shared(tenure.Do(func(ctx context.Context, f *tenure.Frame) (A, error) {
-		v := s.current.Load()
-		return tenure.Hold(ctx, f, tenure.Watch(open(v.config), func(ctx context.Context, _ A) error {
-			select {
-			case <-v.replaced:
-				return tenure.RetryAfter(errReloaded, 0)
-			case <-ctx.Done():
-				return nil
+type subscription interface {
+	Next() (string, error)
+	// Unsubscribe stops new messages. Next then returns those already sent, and then io.EOF.
+	Unsubscribe()
+}
+
+func consumer[A any](client tenure.Resource[A, error], subscribe func(A) tenure.Resource[subscription, error], handle func(string)) tenure.Resource[tenure.Unit, error] {
+	listener := tenure.Bind(tenure.Bind(client, subscribe), func(s subscription) tenure.Resource[tenure.Unit, error] {
+		return service.New(func(ctx context.Context) error {
+			defer context.AfterFunc(ctx, s.Unsubscribe)()
+			for {
+				message, err := s.Next()
+				if errors.Is(err, io.EOF) && ctx.Err() != nil {
+					return nil
+				}
+				if err != nil {
+					return err
+				}
+				handle(message)
 			}
-		}))
-	}), tenure.WithFailureBackoff(time.Second, time.Minute))
-}
-
-func acrossReloads[A any](ctx context.Context, r tenure.Resource[A, error], work func(context.Context, A) error) error {
-	for {
-		err := tenure.Use(ctx, r, work)
-		if !errors.Is(err, errReloaded) {
-			return err
-		}
-	}
+		}, nil)
+	})
+	return tenure.Ignore(tenure.Keep(listener))
 }
