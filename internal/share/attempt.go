@@ -41,15 +41,16 @@ type attempt struct {
 	expired       bool       // the value had expired when it arrived, so it is for the takers alone
 
 	// The rest is guarded by the table's mutex.
-	answered     bool // done is closed
-	cancelled    bool
-	waiters      int32
-	waitersSince time.Duration // the sum of the times at which they came
-	takers       int32         // the waiters who become holders; the others called Refresh
-	patience     patience
-	stale        *entry            // that a call of RefreshIf wants replaced, or nil
-	announced    []*announcedPause // by the Retries inside a refresh
-	leftPause    *pause            // that one of those began when it was cancelled, or nil
+	answered       bool // done is closed, or will be at the unlock
+	tellsFollowers bool // it has replaced a value that has a beacon
+	cancelled      bool
+	waiters        int32
+	waitersSince   time.Duration // the sum of the times at which they came
+	takers         int32         // the waiters who become holders; the others called Refresh
+	patience       patience
+	stale          *entry            // that a call of RefreshIf wants replaced, or nil
+	announced      []*announcedPause // by the Retries inside a refresh
+	leftPause      *pause            // that one of those began when it was cancelled, or nil
 
 	// While it is queued.
 	predecessor *entry
@@ -166,10 +167,15 @@ func (t *Table) endAttemptLocked(e *entry, fail *rejection, unheard error) {
 
 // answerLocked ends the wait of everyone who waits for a, unless that has been done.
 func (t *Table) answerLocked(a *attempt, fail *rejection) {
-	if !a.answered {
-		t.totals.Waiting -= int(a.waiters)
-		t.totals.Waited += max(time.Duration(a.waiters)*t.now.elapsed-a.waitersSince, 0)
-		a.answered, a.fail, a.waiters = true, fail, 0
+	if a.answered {
+		return
+	}
+	t.totals.Waiting -= int(a.waiters)
+	t.totals.Waited += max(time.Duration(a.waiters)*t.now.elapsed-a.waitersSince, 0)
+	a.answered, a.fail, a.waiters = true, fail, 0
+	if a.tellsFollowers { // they must know of the replacement by the time Refresh returns
+		t.afterUnlockLocked(func() { close(a.done) })
+	} else {
 		close(a.done)
 	}
 }

@@ -174,6 +174,7 @@ func (t *Table) replaceLocked(e *entry, a *attempt) {
 		// If old still had its role, retiring it would clear the index, and Keys could miss the key.
 		old.role = unlisted
 		t.markReplacedLocked(old)
+		a.tellsFollowers = old.beacon.Load() != nil
 		t.retireLocked(old)
 		e.lineage.lastUse = old.lastUsedLocked()
 		if old.users() > 0 || old.trying() {

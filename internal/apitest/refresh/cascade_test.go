@@ -3,6 +3,7 @@ package refresh_test
 import (
 	"fmt"
 	"maps"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -41,6 +42,35 @@ func TestARefreshAndAnInvalidationCascadeThroughEveryCombinator(t *testing.T) {
 			assert.NoError(t, holder.Close())
 		})
 	}
+}
+
+func TestACascadeKnowsOfARefreshByTheTimeThatReturns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens, slow := tableOf(counting(), kept(t, 0)...), &slowClock{Clock: clock.New()}
+		conn := cascade(t, tokens.Get(0), tenure.WithClock(slow)).Get(0)
+		UseOnce(t, conn)
+		slow.once.Store(true) // the table above reads its clock when it is told
+		began := time.Now()
+		require.NoError(t, tokens.Refresh(t.Context(), 0))
+		assert.Equal(t, time.Second, time.Since(began))
+		UseOnce(t, conn)
+		synctest.Wait()
+		assert.Equal(t, 2, UseOnce(t, conn))
+	})
+}
+
+// A slowClock takes a second to tell the time, once.
+type slowClock struct {
+	clock.Clock
+	once atomic.Bool
+}
+
+func (c *slowClock) Now() time.Time {
+	slow := c.once.Swap(false)
+	if slow {
+		<-time.After(time.Second)
+	}
+	return c.Clock.Now()
 }
 
 func TestACascadeIsDueWithTheValueBelowAndOpensOnceForEach(t *testing.T) {
