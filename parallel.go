@@ -160,13 +160,14 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 		inner, union := env.Until(&r.abort)
 		defer union.Cut()
 		inner = inner.WithAlternative(core.CatchesNothing) // another may still win
+		inner = inner.InBackgroundOnce(&r.won)
 		for _, n := range nodes {
 			go core.Attempt(ctx, inner, n, func(a A, held core.Held, fail *failure.Of[E]) {
 				switch {
 				case fail != nil:
 					r.finish(fail)
 				case held.Loss.Fired() || !r.won.CompareAndSwap(false, true):
-					env.Unwinding(held).Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(failure.FailedRelease[E](err)) })
+					inner.Unwinding(held).Finish(ctx, core.Exit{Err: errRaceLost}, func(err error) { r.finish(failure.FailedRelease[E](err)) })
 				default:
 					r.value, r.held = a, held
 					r.abort.Fire(errRaceLost)

@@ -46,9 +46,12 @@ func WithClock(c clock.Clock) Option {
 //
 // The release has a deadline, which its closes see; see [WithGrace]. It counts from the request to stop,
 // or from the failure. A step of the start that fails is given as long to close what it had got, even
-// if a [tenure.Fallback] would make up for it. If the deadline passes, Run stops the start and returns what
-// has failed so far, with an error that matches context.DeadlineExceeded and names the closes that are still
-// running. They go on in the background, followed by the rest, and if they fail that is logged.
+// if a [tenure.Fallback] would make up for it. The losers of a [tenure.Race] that has been won hold nothing up,
+// so they may take until the release.
+//
+// If the deadline passes, Run stops the start and returns what has failed so far, with an error that matches
+// context.DeadlineExceeded and names the closes that are still running. They go on in the background, followed
+// by the rest, and if they fail that is logged.
 //
 // A shared open belongs to no caller, so Run waits for it only through [tenure.WithScope].
 func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...Option) error {

@@ -138,13 +138,47 @@ func TestAStepThatOverrunsStopsTheStart(t *testing.T) {
 	}
 }
 
-func TestALoserThatOverrunsAfterTheStartStopsTheProgram(t *testing.T) {
+// opensIn is a part whose open takes d, even if it is cancelled.
+func opensIn(d time.Duration, release func(context.Context) error) part {
+	return hooked(func(context.Context) error { <-time.After(d); return nil }, release)
+}
+
+func TestTheSlowCloseOfALoserDoesNotStopAHealthyProgram(t *testing.T) {
+	var closeErr error
+	slowClose := func(ctx context.Context) error { <-time.After(30 * time.Second); closeErr = ctx.Err(); return nil }
+	refused := hooked(tenuretest.Fail(errRun), succeed)
+	for name, c := range map[string]struct {
+		loser    part
+		closeErr error
+	}{
+		"it opens too late":        {opensIn(2*time.Second, slowClose), nil},
+		"it is cancelled part way": {tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)), nil},
+		"it is in a race itself":   {tenure.Race(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed))), nil},
+		"it has a CloseTimeout":    {tenure.CloseTimeout(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)), time.Minute), nil},
+		// This close began while the start still waited for it, so it was promised a deadline.
+		"it fails before the win": {tenure.AllUnit(opensIn(0, slowClose), refused), context.DeadlineExceeded},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			logged := testkit.Logged(t)
+			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+			defer cancel()
+			require.NoError(t, service.Run(ctx, tenure.Race(c.loser, opensIn(time.Second, succeed))))
+			assert.Error(t, ctx.Err(), "it ran until it was stopped")
+			assert.Equal(t, c.closeErr, closeErr)
+			assert.Empty(t, logged.List())
+		})
+	}
+}
+
+func TestALoserThatIsStillClosingAtTheStopIsNamedWhenTheGracePasses(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		logged, db := testkit.Logged(t), tenuretest.NewProbe(t, "db")
-		loser := hooked(func(context.Context) error { <-time.After(time.Second); return nil }, hang)
-		winner := hooked(func(context.Context) error { <-time.After(time.Millisecond); return nil }, succeed)
-		err := service.Run(context.Background(), tenure.AllUnit(tenure.Ignore(db.Resource()), tenure.Race(loser, winner)))
+		logged, db, began := testkit.Logged(t), tenuretest.NewProbe(t, "db"), time.Now()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		err := service.Run(ctx, tenure.AllUnit(tenure.Ignore(db.Resource()), tenure.Race(opensIn(time.Second, hang), opensIn(time.Millisecond, succeed))))
 		require.ErrorIs(t, err, context.DeadlineExceeded)
+		assert.ErrorContains(t, err, "the losers of a Race")
+		assert.Equal(t, time.Minute+25*time.Second, time.Since(began))
 		<-time.After(2 * time.Hour)
 		assert.Zero(t, db.Held())
 		assert.Equal(t, []error{errStop}, logged.List())

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/signal"
 )
@@ -11,7 +10,7 @@ import (
 type above struct {
 	doomed   *signal.Signal
 	bound    *func(Held) Held
-	deadline *deadline.Deadline // whose overrun gives up on the whole acquisition
+	steps    *steps
 	catch    Catch
 	listener *listening
 	follows  bool

@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/deadline"
 	"github.com/tenure/tenure/internal/failure"
@@ -26,8 +27,12 @@ func (env Env) Dooming(s *signal.Signal) Env {
 // Bounded returns an Env in which whatever a failure releases is first passed through bound,
 // so that a deadline holds for those closes too.
 func (env Env) Bounded(bound func(Held) Held) Env {
-	outer, wishes := Env{above: env.above}, *env.wishes()
-	wishes.bound = new(func(held Held) Held { return outer.Unwinding(bound(held)) })
+	wishes := *env.wishes()
+	outer := wishes.bound
+	wishes.bound = &bound
+	if outer != nil {
+		wishes.bound = new(func(held Held) Held { return (*outer)(bound(held)) })
+	}
 	return env.with(wishes)
 }
 
@@ -35,37 +40,67 @@ func (env Env) Bounded(bound func(Held) Held) Env {
 // overrun of d then reports the failures that caused the clean-ups in progress. Whoever waits for d must stop the
 // acquisition when it passes.
 func (env Env) Under(d *deadline.Deadline, limit deadline.Limit) Env {
-	env = env.Bounded(func(held Held) Held {
-		inner := held
-		held.Releaser = ReleaseFunc(func(ctx context.Context, exit Exit) error {
-			step, end := limit.Step(d)
-			defer end()
-			return inner.Release(ctx, exit.By(step))
-		})
-		return held
-	})
 	wishes := *env.wishes()
-	wishes.deadline = d
+	wishes.steps = &steps{whole: d, limit: limit, inBackground: func() bool { return false }}
 	return env.with(wishes)
+}
+
+// InBackgroundOnce returns the Env for an acquisition that nobody waits for once decided is true. From then
+// on its clean-ups hold nothing up, so the limit of [Env.Under] does not apply to them.
+func (env Env) InBackgroundOnce(decided *atomic.Bool) Env {
+	wishes := *env.wishes()
+	outer := wishes.steps
+	if outer == nil {
+		return env
+	}
+	wishes.steps = &steps{outer.whole, outer.limit, func() bool { return decided.Load() || outer.inBackground() }}
+	return env.with(wishes)
+}
+
+// steps is the limit on each clean-up, from [Env.Under].
+type steps struct {
+	whole        *deadline.Deadline // whose overrun gives up on the whole acquisition
+	limit        deadline.Limit
+	inBackground func() bool
+}
+
+// bound returns held with its release as one step.
+func (s *steps) bound(held Held) Held {
+	inner := held
+	held.Releaser = ReleaseFunc(func(ctx context.Context, exit Exit) error {
+		if s.inBackground() {
+			return inner.Release(ctx, exit.By(s.whole))
+		}
+		step, end := s.limit.Step(s.whole, s.inBackground)
+		defer end()
+		return inner.Release(ctx, exit.By(step))
+	})
+	return held
 }
 
 // Unwinding returns held as it is to be released if the acquisition fails.
 func (env Env) Unwinding(held Held) Held {
-	bound := env.wishes().bound
-	if bound == nil || held.Releaser == nil {
+	if held.Releaser == nil {
 		return held
 	}
-	return (*bound)(held)
+	wishes := env.wishes()
+	if wishes.bound != nil {
+		held = (*wishes.bound)(held)
+	}
+	if wishes.steps != nil {
+		held = wishes.steps.bound(held)
+	}
+	return held
 }
 
 // unwind releases held because of fail, and returns fail with whatever else went wrong.
 func unwind[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E]) *failure.Of[E] {
 	// If the release overruns, the error must say why there was one.
 	var cause deadline.Pending
-	if d := env.wishes().deadline; d != nil {
-		cause.Add(d, fail.Unasked())
+	if s := env.wishes().steps; s != nil {
+		cause.Add(s.whole, fail.Unasked())
 		if !errors.Is(fail.Canceled, context.Canceled) {
-			cause.Add(d, fail.Canceled) // a timeout or a loss, which nobody has reported yet
+			cause.Add(s.whole, fail.Canceled) // a timeout or a loss, which nobody has reported yet
 		}
 	}
 	returned := false

@@ -6,6 +6,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/timing"
 )
 
@@ -17,36 +18,36 @@ type Limit struct {
 }
 
 // Start lets the time of d run, until stop is called.
-func (l Limit) Start(d *Deadline) (stop func()) { return l.start(d, d) }
+func (l Limit) Start(d *Deadline) (stop func()) {
+	return l.start(d, func(_ time.Time, text string) { d.overrun(text) })
+}
 
 // Nested starts a Deadline within outer, which may be nil. Its overrun leaves outer as it is.
 func (l Limit) Nested(outer *Deadline) (d *Deadline, end func()) {
 	d = New()
-	return d, l.startWithin(d, outer, d)
+	leave, stop := d.Within(outer), l.Start(d)
+	return d, func() { stop(); leave() }
 }
 
-// Step starts a Deadline for one step of what whole limits. Its overrun is an overrun of
-// whole, even if the time of that has not started to run.
-func (l Limit) Step(whole *Deadline) (d *Deadline, end func()) {
+// Step starts a Deadline for one step of what whole limits. Its overrun is an overrun of whole, even if the
+// time of that has not started to run. But if harmless is true by then, only the contexts of the step's closes end.
+func (l Limit) Step(whole *Deadline, harmless func() bool) (d *Deadline, end func()) {
 	d = New()
-	return d, l.startWithin(d, whole, whole)
+	leave, stop := d.Within(whole), l.start(d, func(at time.Time, text string) {
+		if harmless() {
+			d.Passed.Fire(&signal.Timeout{Text: text})
+			return
+		}
+		whole.noLaterThan(at)
+		whole.overrun(text)
+	})
+	return d, func() { stop(); leave() }
 }
 
-func (l Limit) startWithin(d, outer, overruns *Deadline) (end func()) {
-	leave, stop := d.Within(outer), l.start(d, overruns)
-	return func() {
-		stop()
-		leave()
-	}
-}
-
-func (l Limit) start(d, overruns *Deadline) (stop func()) {
+func (l Limit) start(d *Deadline, passed func(at time.Time, text string)) (stop func()) {
 	at := l.Clock.Now().Add(l.Duration)
 	d.noLaterThan(at)
 	timer := new(timing.Timer)
-	timer.Start(l.Clock, l.Duration, func() {
-		overruns.noLaterThan(at)
-		overruns.overrun(fmt.Sprintf("%s: not closed within %v", l.Who, l.Duration))
-	})
+	timer.Start(l.Clock, l.Duration, func() { passed(at, fmt.Sprintf("%s: not closed within %v", l.Who, l.Duration)) })
 	return timer.Stop
 }

@@ -17,12 +17,15 @@ func TestTheOverrunOfAStepIsThatOfTheWholeButOfANestedDeadlineIsNot(t *testing.T
 		require.ErrorIs(t, nested.Wait(), context.DeadlineExceeded)
 		end()
 
-		_, end = limit(time.Second).Step(whole)
+		_, end = limit(time.Second).Step(whole, func() bool { return false })
+		end()
+		harmless, end := limit(time.Second).Step(whole, func() bool { return true })
+		require.ErrorIs(t, harmless.Wait(), context.DeadlineExceeded)
 		end()
 		<-time.After(time.Hour)
 		require.False(t, whole.Passed.Fired())
 
-		step, end := limit(time.Second).Step(whole)
+		step, end := limit(time.Second).Step(whole, func() bool { return false })
 		defer end()
 		step.Track(named("a rollback"))
 		require.ErrorContains(t, whole.Wait(), "a rollback")
