@@ -30,8 +30,8 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 }
 
 // UseTyped is [Use] for a body with a result and a refusal of any type. A refusal is in the
-// Result, and everything else is the error. Look at the error first: if it is not nil, the
-// Result has no value.
+// Result, and everything else is the error. Look at the error first: beside one, the Result
+// may be a Right with the zero value, which looks like a success.
 func UseTyped[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) (Result[B, E], error) {
 	if body == nil {
 		return Result[B, E]{}, errNilBody
@@ -57,7 +57,8 @@ func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(con
 // With is [UseTyped] on a new goroutine.
 // The Deferred is determined after the releases. A refusal is in the
 // Result; everything else, including a panic in body, is the Deferred's error.
-// If that comes after an Await has given up, it is logged too.
+// If that comes after an Await has given up, it is logged too. So is a panic
+// that nobody has asked for by the time the Deferred is garbage collected.
 //
 // The release starts when body returns. If body returns a Deferred whose work still needs the
 // value, use [UseAsync].

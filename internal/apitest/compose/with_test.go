@@ -262,6 +262,27 @@ func TestAFailureAfterAwaitGaveUpIsLogged(t *testing.T) {
 	})
 }
 
+func TestAPanicThatNobodyReadsIsLoggedWhenItsDeferredIsCollected(t *testing.T) {
+	logged, value := testkit.Logged(t), tenure.Return[error](1)
+	panicking := func(text string) tenure.Deferred[tenure.Result[int, error]] {
+		return tenure.With(t.Context(), value, func(context.Context, int) (int, error) { panic(text) })
+	}
+	RequirePanic(t, FailureOf(panicking("read")), "read")
+	<-tenure.With(t.Context(), value, func(context.Context, int) (int, error) { return 0, ErrBody }).Done()
+	kept := panicking("read later")
+	<-kept.Done()
+	runtime.GC()
+
+	<-panicking("in a body").Done()
+	closing := tenure.New(func(context.Context) (int, error) { return 1, nil }, func(context.Context, int) error { panic("in a close") })
+	<-MustOpen(t, closing).Release(t.Context()).Done()
+	require.Eventually(t, func() bool { runtime.GC(); return len(logged.List()) >= 2 }, time.Minute, time.Millisecond)
+	assert.Len(t, logged.List(), 2)
+	assert.ErrorContains(t, logged.Err(), "in a body")
+	assert.ErrorContains(t, logged.Err(), "in a close")
+	RequirePanic(t, FailureOf(kept), "read later")
+}
+
 func TestUseFoldsATypedRefusalAndKeepsALoneErrorAsItIs(t *testing.T) {
 	assert.Equal(t, Denied{Who: "ada"}, tenure.Use(t.Context(), tenure.Fail[int](Denied{Who: "ada"}), Nop))
 	assert.Same(t, ErrBody, tenure.Use(t.Context(), tenure.Return[error](1), func(context.Context, int) error { return ErrBody }))
