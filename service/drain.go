@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"net"
 	"runtime"
 	"time"
 
@@ -36,6 +37,8 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	h.listener.shut()
 	<-h.served
 	t.endStreams()
+	stopWatching := t.watchForStalls()
+	defer stopWatching()
 
 	// If the user has replaced the Handler since the open, connections in use look unused too.
 	_, counted := h.server.Handler.(*countingHandler)
@@ -68,11 +71,12 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 // holdsUpTheClock reports whether the server has a real socket inside a synctest bubble. Time stands
 // still there while a goroutine waits on a socket, so a pause before they are all closed would never end.
 func (h *httpServer) holdsUpTheClock() bool {
-	if !timing.CanStandStill(timing.Real, time.Now()) {
-		return false
-	}
-	network := h.listener.Addr().Network() // unlike its type, this shows through a wrapper
-	return network == "tcp" || network == "unix"
+	return timing.CanStandStill(timing.Real, time.Now()) && isSocket(h.listener.Addr())
+}
+
+// isSocket reports whether addr is that of a real socket. Unlike a type, an address shows through a wrapper.
+func isSocket(addr net.Addr) bool {
+	return addr != nil && (addr.Network() == "tcp" || addr.Network() == "unix")
 }
 
 // catchUp gives the server the time to accept and to read what its clients have sent already.

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"reflect"
+	"sync/atomic"
 )
 
 // watchTraffic wraps the fields of server, so that they tell the returned traffic what it does.
@@ -17,12 +18,7 @@ func watchTraffic(server *http.Server, original net.Listener) *traffic {
 	server.Handler = &countingHandler{t, server.Handler}
 
 	if base := server.BaseContext; base != nil {
-		server.BaseContext = func(l net.Listener) context.Context {
-			if _, ours := l.(comparableConns); ours {
-				l = original
-			}
-			return base(l)
-		}
+		server.BaseContext = asIfOn(original, base)
 	}
 
 	connContext := server.ConnContext
@@ -61,6 +57,22 @@ func watchTraffic(server *http.Server, original net.Listener) *traffic {
 	return t
 }
 
+// asIfOn wraps a server's BaseContext, so that it is called as net/http would call it without our listeners.
+func asIfOn(original net.Listener, base func(net.Listener) context.Context) func(net.Listener) context.Context {
+	var first atomic.Pointer[context.Context]
+	return func(l net.Listener) context.Context {
+		switch l.(type) {
+		case *oneConn: // its connection came from the first listener
+			return *first.Load()
+		case comparableConns:
+			l = original
+		}
+		ctx := base(l)
+		first.CompareAndSwap(nil, &ctx)
+		return ctx
+	}
+}
+
 type countingHandler struct {
 	traffic *traffic
 	inner   http.Handler // nil for http.DefaultServeMux
@@ -79,6 +91,7 @@ func (h *countingHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.use()
 	// r.ProtoMajor would not do: it is 2 for the preface of HTTP/2, which an HTTP/1 handler may hijack.
 	if _, http1 := w.(http.Hijacker); http1 {
+		c.forgetLastStream()
 		defer c.handled()
 	} else {
 		admitted := h.traffic.busy.Enter()
@@ -87,6 +100,8 @@ func (h *countingHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		defer h.traffic.busy.Leave()
+		c.http2Handlers.Add(1)
+		defer c.http2Handlers.Add(-1)
 	}
 	inner.ServeHTTP(w, r)
 }

@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -14,15 +15,15 @@ import (
 	"github.com/tenure/tenure/internal/misuse"
 )
 
-var (
-	errUsed          = errors.New("service.HTTP: an http.Server can be started only once")
-	errNoCertificate = errors.New("service.HTTP: the server's TLSConfig has no certificate")
-)
+var errUsed = errors.New("service.HTTP: an http.Server can be started only once")
 
 // HTTP returns the resource that serves HTTP with server. The open listens on server.Addr, so a
 // port that is taken is a refusal. The value is the real address, which tells the port if Addr asked
-// for any. If the server has a TLSConfig, it serves TLS, and one without a certificate is refused. For
-// HTTP/2 without TLS, set server.Protocols.
+// for any.
+//
+// If the server's TLSConfig has a certificate, it serves TLS. For HTTP/2 without TLS, allow
+// UnencryptedHTTP2 in server.Protocols. A TLSConfig without a certificate is refused, unless Protocols
+// allows that and the config is just what http2.ConfigureServer makes. So are Protocols that no client could use.
 //
 // The release stops accepting, and returns when every handler has, on any protocol. It does not cancel
 // their requests, so wrap a route that streams in [UntilStop]. A connection that has sent no request yet
@@ -40,8 +41,12 @@ var (
 func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 	misuse.Require(server != nil, "service.HTTP", "nil server")
 	return HTTPOn(func(ctx context.Context) (net.Listener, error) {
+		err := checkTLS(server, plainListener) // before the port is taken, which may fail for a lesser reason
+		if err != nil {
+			return nil, err
+		}
 		port := ":http"
-		if server.TLSConfig != nil {
+		if hasCertificate(server.TLSConfig) {
 			port = ":https"
 		}
 		return new(net.ListenConfig).Listen(ctx, "tcp", cmp.Or(server.Addr, port))
@@ -49,13 +54,23 @@ func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 }
 
 // HTTPOn is [HTTP] on the listener that listen opens, such as a Unix socket or an inherited one.
-// It owns that listener: do not close it elsewhere. HTTPOn panics if listen or server is nil.
+// It owns that listener: do not close it elsewhere.
+//
+// The listener may do TLS itself, as one from tls.NewListener does. Its config is then the one in force,
+// and must offer "h2" in NextProtos for HTTP/2. If a wrapper, such as netutil.LimitListener, hides the type of
+// its connections, give the server no TLSConfig: TLS would be added a second time.
+//
+// HTTPOn panics if listen or server is nil.
 func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Server) tenure.Resource[net.Addr, error] {
 	misuse.Require(listen != nil, "service.HTTPOn", "nil listen function")
 	misuse.Require(server != nil, "service.HTTPOn", "nil server")
 	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaim)
 	return tenure.Bind(claimed, func(h *httpServer) tenure.Resource[net.Addr, error] {
 		return tenure.Bind(listening(listen), func(l *listener) tenure.Resource[net.Addr, error] {
+			err := checkTLS(server, kindOf(l.Listener))
+			if err != nil {
+				return tenure.Fail[net.Addr](err)
+			}
 			h.listener = l
 			const hint = "it waits for the HTTP handlers; wrap a route that streams in service.UntilStop"
 			return serving(l, h.serve, h.drainRequests, core.WithHint{Func: h.drainRequests, Hint: hint})
@@ -66,8 +81,8 @@ func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Ser
 // An httpServer is the one activation of an http.Server.
 type httpServer struct {
 	server   *http.Server
-	secure   bool // it came with a TLSConfig
 	listener *listener
+	config   *tls.Config   // the server's own, when serve was called
 	traffic  *traffic      // nil until serve is called
 	served   chan struct{} // closed when serve returns
 }
@@ -82,17 +97,12 @@ func claim(server *http.Server) (*httpServer, error) {
 	if taken {
 		return nil, errUsed
 	}
-	c := server.TLSConfig
-	if c != nil && len(c.Certificates) == 0 && c.GetCertificate == nil && c.GetConfigForClient == nil {
-		claims.Delete(server)
-		return nil, errNoCertificate
-	}
-	return &httpServer{server: server, secure: c != nil, served: make(chan struct{})}, nil
+	return &httpServer{server: server, served: make(chan struct{})}, nil
 }
 
 func unclaim(_ context.Context, h *httpServer) error {
-	if h.traffic != nil && !h.secure {
-		h.server.TLSConfig = nil // Serve has made an empty one, which a second open would blame
+	if h.traffic != nil && !hasCertificate(h.config) {
+		h.server.TLSConfig = h.config // Serve has made an empty one, which a second open would blame
 	}
 	claims.Delete(h.server)
 	return nil
@@ -100,10 +110,11 @@ func unclaim(_ context.Context, h *httpServer) error {
 
 func (h *httpServer) serve(l net.Listener) (err error) {
 	defer close(h.served)
-	h.traffic = watchTraffic(h.server, h.listener.Listener)
-	if h.secure {
-		err = h.server.ServeTLS(comparableConns{l}, "", "")
+	h.config, h.traffic = h.server.TLSConfig, watchTraffic(h.server, h.listener.Listener)
+	if hasCertificate(h.config) {
+		err = h.server.ServeTLS(plainConns{comparableConns{l}, h.server}, "", "")
 	} else {
+		h.server.TLSConfig = nil // or Serve would not set up the HTTP/2 that a TLS listener may offer
 		err = h.server.Serve(comparableConns{l})
 	}
 	if errors.Is(err, http.ErrServerClosed) && !h.listener.accepting.Fired() {

@@ -26,15 +26,20 @@ type traffic struct {
 	// hijacked has the connections that were hijacked under UntilStop. During the drain, each has
 	// the timer that closes it.
 	hijacked map[*conn]*time.Timer
+	// handedOff has those whose handler returned before the drain. Another goroutine may still have them.
+	handedOff weakConns
 }
 
 // A conn is one connection of a traffic. It is in the context of each of its requests.
 type conn struct {
 	traffic *traffic
 	raw     net.Conn
-	used    atomic.Bool  // it is no longer in traffic.unused
-	streams atomic.Int32 // the handlers under UntilStop that are running
-	kept    atomic.Bool  // it has been hijacked, and stays counted until its handler returns
+	used    atomic.Bool // it is no longer in traffic.unused
+	kept    atomic.Bool // it has been hijacked, and stays counted until its handler returns
+
+	streams       atomic.Int32 // the handlers under UntilStop that are running
+	http2Handlers atomic.Int32 // all that are running, if it speaks HTTP/2
+	lastStream    atomic.Int32 // the kind of its last request under UntilStop; see noteStream
 }
 
 type connKey struct{}
@@ -117,19 +122,24 @@ func (c *conn) handled() {
 	t := c.traffic
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !t.draining.Fired() { // nothing will tell when the handler's goroutines close it, so it would be kept for ever
+	if !t.draining.Fired() {
 		delete(t.hijacked, c)
+		t.handedOff.add(c.raw)
 	}
 	t.busy.Leave()
 }
 
+// belowTLS returns the connection without its TLS, if it has any.
+func (c *conn) belowTLS() net.Conn {
+	if secure, ok := c.raw.(*tls.Conn); ok {
+		return secure.NetConn()
+	}
+	return c.raw
+}
+
 // close cuts the connection off. Closing a tls.Conn would first wait up to five seconds to send an alert.
 func (c *conn) close() {
-	raw := c.raw
-	if secure, ok := raw.(*tls.Conn); ok {
-		raw = secure.NetConn()
-	}
-	_ = raw.Close() // its owner may have closed it already
+	_ = c.belowTLS().Close() // its owner may have closed it already
 }
 
 // endStreams cancels the requests under UntilStop, present and future.
@@ -137,6 +147,9 @@ func (t *traffic) endStreams() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.draining.Fire(tasks.ErrStopped)
+	for _, raw := range t.handedOff.take() {
+		t.hijacked[&conn{traffic: t, raw: raw}] = nil
+	}
 	for c := range t.hijacked {
 		t.hijacked[c] = time.AfterFunc(goodbyeWait, c.close)
 	}

@@ -8,9 +8,11 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -175,4 +177,36 @@ func TestUntilStopChangesNothingUnderAnotherServer(t *testing.T) {
 	var got *http.Request
 	service.UntilStop(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { got = r })).ServeHTTP(httptest.NewRecorder(), request)
 	assert.Same(t, request, got)
+}
+
+func TestAConnectionThatAMarkedHijackerHandsToAGoroutineIsClosedByTheStop(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		hungUp := make(chan time.Time, 1)
+		r := newRig(t, newPipes(), http1, service.UntilStop(hijacking(t, 0, func(_ context.Context, c net.Conn) {
+			go func() {
+				_, _ = io.Copy(io.Discard, c)
+				hungUp <- time.Now()
+			}()
+		}))).start()
+		send(t, r.connect())
+		<-time.After(time.Hour)
+		runtime.GC()
+		require.Empty(t, hungUp)
+		r.stop()
+		r.endsCleanly(moment)
+		assert.WithinDuration(t, r.stopped, <-hungUp, moment)
+	})
+}
+
+func TestAServerDoesNotKeepTheConnectionsThatItsHijackersHaveClosed(t *testing.T) {
+	hijacked := make(chan weak.Pointer[net.TCPConn], 1)
+	r := newRig(t, newLoopback(t), http1, service.UntilStop(hijacking(t, 0, func(_ context.Context, c net.Conn) {
+		hijacked <- weak.Make(c.(*net.TCPConn))
+		_ = c.Close()
+	}))).start()
+	send(t, r.connect())
+	gone := <-hijacked
+	assert.Eventually(t, func() bool { runtime.GC(); return gone.Value() == nil }, prompt, time.Millisecond)
+	r.stop()
+	r.endsCleanly(prompt)
 }
