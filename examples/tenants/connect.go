@@ -84,7 +84,11 @@ func (p *pool) Close() error {
 // onFailedDial is a pgx.ConnectTracer. pgx also requires it to be a pgx.QueryTracer.
 type onFailedDial func(error)
 
-func (f onFailedDial) TraceConnectEnd(_ context.Context, data pgx.TraceConnectEndData) {
+func (f onFailedDial) TraceConnectEnd(ctx context.Context, data pgx.TraceConnectEndData) {
+	// When one of the dials for pool_min_conns fails, pgx cancels the others. They say nothing about the server.
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return
+	}
 	// A server that is full is healthy, and so are the connections that the pool has. If this
 	// were a loss, it would cancel their transactions. Only the request that dialled fails.
 	if e, ok := errors.AsType[*pgconn.PgError](data.Err); ok && e.Code == tooManyConnections {

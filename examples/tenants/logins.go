@@ -23,8 +23,32 @@ func readLogins(path string) (logins map[string]login, _ error) {
 	if !utf8.Valid(text) { // which Unmarshal would pass over, and garble a password
 		return nil, fmt.Errorf("%s: save it as UTF-8", path)
 	}
-	if err := json.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &logins); err != nil {
+	logins, err = parseLogins(bytes.TrimPrefix(text, []byte("\ufeff")))
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return logins, nil
+}
+
+func parseLogins(text []byte) (map[string]login, error) {
+	var entries map[string]json.RawMessage
+	err := json.Unmarshal(text, &entries)
+	if err != nil {
+		return nil, err
+	}
+	logins := map[string]login{}
+	for tenant, entry := range entries {
+		var l login
+		decoder := json.NewDecoder(bytes.NewReader(entry))
+		decoder.DisallowUnknownFields()
+		err := decoder.Decode(&l)
+		if err != nil {
+			return nil, fmt.Errorf(`the login of %q must have only "user" and "password": %w`, tenant, err)
+		}
+		if l.User == "" {
+			return nil, fmt.Errorf(`the login of %q has no "user"`, tenant)
+		}
+		logins[tenant] = l
 	}
 	return logins, nil
 }

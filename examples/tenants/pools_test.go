@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -48,6 +49,27 @@ func TestOneConnectionTooManyFailsOnlyItsOwnRequest(t *testing.T) {
 		require.NoError(t, tenure.Use(t.Context(), tx, store))
 	})
 	assert.Len(t, r.query(`SELECT note FROM tenant_notes`), 2)
+}
+
+func TestAPoolThatWantsMoreConnectionsThanItMayHaveIsNotLost(t *testing.T) {
+	r := startRig(t)
+	r.query(`CREATE ROLE modest LOGIN PASSWORD 'one' CONNECTION LIMIT 3`)
+	for range 10 {
+		config, err := pgxpool.ParseConfig(r.settings.database)
+		require.NoError(t, err)
+		config.ConnConfig.User, config.ConnConfig.Password = "modest", "one"
+		config.MinConns, config.MaxConns = 8, 9
+		p, err := connect(t.Context(), config)
+		if err != nil {
+			var refusal *pgconn.PgError
+			require.ErrorAs(t, err, &refusal)
+			require.Equal(t, tooManyConnections, refusal.Code)
+			continue
+		}
+		require.Eventually(t, func() bool { return p.Stat().ConstructingConns() == 0 }, patience, time.Millisecond)
+		assert.NoError(t, context.Cause(p.alive))
+		require.NoError(t, p.Close())
+	}
 }
 
 func TestACancelledQueryIsOnlyACancellation(t *testing.T) {
