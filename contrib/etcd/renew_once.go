@@ -40,9 +40,22 @@ func (l *lease) renewOnce(ctx context.Context) (time.Duration, error) {
 // client.Lease would. A program that has put a Lease of its own there expects to see each renewal,
 // and an in-process client has no connection.
 func mayBypassLease(client *clientv3.Client) bool {
-	t := reflect.TypeOf(client.Lease)
-	etcdsOwn := t.Kind() == reflect.Pointer && strings.HasPrefix(t.Elem().PkgPath(), "go.etcd.io/etcd/client/v3")
-	return etcdsOwn && client.ActiveConnection() != nil
+	return isEtcdsOwn(client.Lease) && client.ActiveConnection() != nil
+}
+
+// isEtcdsOwn reports whether the types of l, and of any Lease that it wraps, are all from etcd's client.
+// The wrapper of package namespace embeds one, which may be the program's.
+func isEtcdsOwn(l clientv3.Lease) bool {
+	v := reflect.Indirect(reflect.ValueOf(l))
+	if v.Kind() != reflect.Struct || !strings.HasPrefix(v.Type().PkgPath(), "go.etcd.io/etcd/client/v3") {
+		return false
+	}
+	field := v.FieldByName("Lease")
+	if !field.IsValid() {
+		return true
+	}
+	inner, _ := reflect.TypeAssert[clientv3.Lease](field)
+	return isEtcdsOwn(inner)
 }
 
 func (l *lease) renewOnStream(ctx context.Context) (*pb.LeaseKeepAliveResponse, error) {

@@ -124,12 +124,17 @@ func (l *countingLease) KeepAliveOnce(ctx context.Context, id clientv3.LeaseID) 
 }
 
 func TestALeaseOfTheProgramsOwnSeesEachRenewal(t *testing.T) {
-	withLeaseServer(t, &leaseServer{answer: func(int64) (int64, error) { return int64(ttl.Seconds()), nil }}, func(r *rig) {
-		own := &countingLease{Lease: r.client.Lease}
-		r.client.Lease = own
-		h := r.hold("m")
-		defer h.Close()
-		r.keeps(h, ttl)
-		assert.EqualValues(r, 3, own.renewals.Load())
-	})
+	for namespaces := range 3 {
+		withLeaseServer(t, &leaseServer{answer: func(int64) (int64, error) { return int64(ttl.Seconds()), nil }}, func(r *rig) {
+			own := &countingLease{Lease: r.client.Lease}
+			r.client.Lease = own
+			for range namespaces {
+				r.client.Lease = namespace.NewLease(r.client.Lease, "app/")
+			}
+			h := r.hold("m")
+			defer h.Close()
+			r.keeps(h, ttl)
+			assert.EqualValues(r, 3, own.renewals.Load(), "inside %d namespaces", namespaces)
+		})
+	}
 }
