@@ -27,6 +27,11 @@ check() {
 	echo "ok   $name"
 }
 
+# exported_names lists the exported names of the root module, at the version that the current directory uses.
+exported_names() {
+	go run "$checkout/scripts/testdata/names/main.go" "$(go list -m -f '{{.Dir}}' "$root")" | sort -u
+}
+
 # consume MODULE UNWANTED fails if the module graph has a module that matches UNWANTED.
 consume() {
 	local module=$1 unwanted=$2
@@ -40,9 +45,16 @@ consume() {
 		echo "the modules above should not be needed"
 		return 1
 	fi
+	if [[ -z $module ]]; then
+		exported_names >"$work/names"
+		return
+	fi
 	# A contrib module has now run against the root module at the version that it requires.
-	if [[ -n $module ]]; then
-		grep -xF "$(awk -v root="$root" '$1 == root && $2 ~ /^v/ { print $1, $2 }' "$checkout/$module/go.mod")" modules
+	grep -xF "$(awk -v root="$root" '$1 == root && $2 ~ /^v/ { print $1, $2 }' "$checkout/$module/go.mod")" modules
+	exported_names >names
+	if comm -23 "$work/names" names | grep .; then
+		echo "$module requires a root module that lacks the names above. Run scripts/require-root.sh, and commit."
+		return 1
 	fi
 }
 
