@@ -32,9 +32,9 @@ type patience struct {
 	opens         ring.List[*place] // the waiters that are part of other opens
 
 	// Those who wait for other keys on behalf of this attempt read these, under the locks of other tables.
-	forsaken      atomic.Bool          // it is running, and the early waiters have left
-	exhausted     signal.Signal        // makes the waits of this attempt lapse
-	sinceGivingUp func() time.Duration // written before that fires
+	forsaken      atomic.Bool                          // it is running, and the early waiters have left
+	exhausted     signal.Signal                        // makes the waits of this attempt lapse
+	sinceGivingUp atomic.Pointer[func() time.Duration] // set before that fires, which a cancellation can overtake
 }
 
 // A place is a waiter's standing with the patience of an attempt. It is guarded by the table's mutex.
@@ -134,10 +134,10 @@ func (t *Table) reviewPatienceLocked(e *entry) {
 // exhaustLocked makes the waits of the attempt of e lapse, when it is hung or is being cancelled.
 func (t *Table) exhaustLocked(e *entry) {
 	p := &e.attempt.patience
-	if !p.running || p.sinceGivingUp != nil {
+	if !p.running || p.sinceGivingUp.Load() != nil {
 		return
 	}
-	p.sinceGivingUp = t.since(p.gaveUp)
+	p.sinceGivingUp.Store(new(t.since(p.gaveUp)))
 	t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
 }
 
@@ -152,10 +152,14 @@ func (a *attempt) outOfPatience() <-chan struct{} {
 // sinceGivingUp returns how long ago the first request gave up on a. It is zero unless the waits of a
 // have lapsed. a may be nil. It calls the clock of a's table.
 func (a *attempt) sinceGivingUp() time.Duration {
-	if a == nil || !a.patience.exhausted.Fired() {
+	if a == nil {
 		return 0
 	}
-	return a.patience.sinceGivingUp()
+	since := a.patience.sinceGivingUp.Load()
+	if since == nil {
+		return 0
+	}
+	return (*since)()
 }
 
 // lapse is called for a waiter of a that is part of a hung attempt.
