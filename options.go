@@ -186,8 +186,8 @@ func WithMaxAge(d time.Duration) Option {
 }
 
 // WithMaxAgeJitter shortens the maximum age of each activation by a random time below
-// d, so that those opened together do not retire together. It needs a
-// [WithMaxAge] of at least d.
+// d, so that those opened together do not retire together. Idle values that expire together
+// are closed together, on a goroutine each. It needs a [WithMaxAge] of at least d.
 func WithMaxAgeJitter(d time.Duration) Option {
 	return newSharingOption("WithMaxAgeJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
 }
@@ -203,6 +203,7 @@ func WithMaxAgeJitter(d time.Duration) Option {
 // A failure goes to the error handler, even while the scope closes. It turns no caller away, unless it is a
 // [RetryAfter]. The next refresh starts no sooner than a quarter of the window after the last, nor before a pause
 // of [WithFailureBackoff] has passed. Refreshes that bring hardly a later expiry are spaced in the same way.
+// If a quarter of the window is too long to wait, use [RefreshAt].
 //
 // With [WithLinger], the old value is closed in the background when its last holder has left, and a failure of
 // that close goes to the error handler. If the value is lost or the scope is closing, that holder closes it.

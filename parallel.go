@@ -148,7 +148,8 @@ var errRaceLost = fmt.Errorf("tenure: another resource won the race: %w", contex
 
 // Race acquires rs concurrently and gives the first success, without waiting for
 // the others. Their opens are cancelled, and those that succeed anyway are
-// released at once. If none succeeds, every failure is reported.
+// released at once. If none succeeds, every failure is reported, and the longest
+// [RetryAfter] among them pauses the whole Race.
 //
 // The release waits until the losers are done. It reports their panics and failed
 // releases, but not that they were refused or timed out. Race panics without rs.

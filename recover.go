@@ -29,6 +29,8 @@ func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A
 // or a full table, which [Recover] does not. Whatever r had acquired is released before f is called.
 //
 // f gets the error that [Use] would return. To pass it on, return [Fail] of it.
+//
+// Only the second failure is reported, so a [RetryAfter] of r is forgotten. To keep that pause, give r a [Shared] of its own.
 func Fallback[A, E any](r Resource[A, E], f func(error) Resource[A, E]) Resource[A, E] {
 	misuse.Require(f != nil, "tenure.Fallback", "nil function")
 	same := func(fail *failure.Of[E]) *failure.Of[E] { return fail }

@@ -48,8 +48,8 @@ func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
 
 // GetWith is like Get, but if k has to be opened, r opens it in place of the table's function.
 // As with singleflight, a caller who finds k open or opening shares that. The table keeps r for as long as
-// the value, and refreshes it with r. A refresh by [WithRefreshAhead] that another call of GetWith sets off
-// uses the r of that call instead.
+// the value, and refreshes it with r, even if a call of Get sets the refresh off. A refresh by [WithRefreshAhead] that
+// another call of GetWith sets off uses the r of that call instead.
 func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Recipe: operand("tenure.Table.GetWith", r)}))
 }
@@ -85,6 +85,9 @@ func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 // A refresh is not a use. The new value lasts for as long as the old one would have: while that has
 // holders, and for the linger after its last use.
 //
+// The last holder of the old value closes it, waits for that, and gets the error. So it is after Invalidate or a loss.
+// To spare requests both, wrap the table's resource in [DelayedRelease] with a delay of zero, inside any [Watch].
+//
 // A shared value that rests on the old one stays as it is, unless its table has [WithCascade].
 func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
 
@@ -116,7 +119,7 @@ func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 // InvalidateIf is like Invalidate, but only if k has a value for which broken returns true, and
 // reports whether this call retired it. When many holders find one value broken, each can ask
 // whether it is theirs, and none will retire its successor or discard a refresh. broken should
-// only compare: the value may be closed while it runs.
+// only compare: the value may be closed while it runs. If it retires the value, it ends a pause too.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 	misuse.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
 	return share.InvalidateIf[A, E](t.shared(), k, broken)

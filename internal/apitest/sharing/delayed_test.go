@@ -228,3 +228,27 @@ func TestDelayedReleasesOfOneKeyKeepTheirOwnOptions(t *testing.T) {
 	tenuretest.Advance(mock, 1)
 	assert.Equal(t, []error{ErrClose}, handled[2].List())
 }
+
+func TestADelayOfZeroInsideATableSparesTheLastHolderTheClose(t *testing.T) {
+	for _, ending := range []string{"Refresh", "Invalidate", "a loss"} {
+		testkit.Bubble(t, ending, func(t *testing.T) {
+			reported := new(testkit.Errors)
+			conn, kill := Mortal(tenure.DelayedRelease(Closing(Taking(time.Minute, ErrClose)), 0, tenure.WithErrorHandler(reported.Add)))
+			table, began := tenure.NewTable(func(int) Res { return conn }), time.Now()
+			h := MustOpen(t, table.Get(0))
+			switch ending {
+			case "Refresh":
+				require.NoError(t, table.Refresh(t.Context(), 0))
+			case "Invalidate":
+				table.Invalidate(0)
+			default:
+				kill(ErrOther)
+				<-h.Lost()
+			}
+			assert.NotErrorIs(t, h.Close(), ErrClose)
+			assert.Zero(t, time.Since(began))
+			<-time.After(time.Hour)
+			assert.ErrorIs(t, reported.Err(), ErrClose)
+		})
+	}
+}
