@@ -39,6 +39,7 @@ type checker struct {
 	calls     []call
 	variables map[*types.Var]*variable
 	functions map[*types.Func]inspector.Cursor // those that the package declares with a body
+	values    map[*types.Var]bool              // the parameters in which bodies get their values
 	silenced  map[line]bool
 	fatal     map[*types.Func]bool // the answers of neverReturns
 }
@@ -76,6 +77,7 @@ func newChecker(pass *analysis.Pass) *checker {
 		root:      inspector.New(pass.Files).Root(),
 		variables: map[*types.Var]*variable{},
 		functions: map[*types.Func]inspector.Cursor{},
+		values:    map[*types.Var]bool{},
 		fatal:     map[*types.Func]bool{},
 	}
 	for at := range c.root.Preorder((*ast.CallExpr)(nil), (*ast.Ident)(nil), (*ast.FuncDecl)(nil)) {

@@ -15,6 +15,15 @@ type body struct {
 	own    *types.Var
 	outer  ast.Expr // the context that own is made from; nil if the call does not take one
 	misses string   // what only own would tell it
+	async  bool     // it lasts until the Deferred that it returns is determined
+}
+
+// A misuse is a context from outside that a body uses in place of its own.
+type misuse struct {
+	ast.Expr
+	in *body
+	// inherited says that the body's own context is made from this one, so it has the same deadline and cancellation.
+	inherited bool
 }
 
 // checkContexts reports a body that uses a context from outside in place of its own.
@@ -23,30 +32,28 @@ func (c *checker) checkContexts() {
 	for _, call := range c.calls {
 		if b := c.givenContext(call); b != nil {
 			bodies[b.FuncLit] = b
+			c.values[c.parameter(b.FuncLit, 1)] = true
 		}
 	}
 	// The fix for one use depends on the others, so all are collected first.
-	var order []*body
-	var all []ast.Expr
-	misuses := map[*body][]ast.Expr{}
+	var found []misuse
 	for at := range c.root.Preorder((*ast.Ident)(nil), (*ast.SelectorExpr)(nil), (*ast.CallExpr)(nil)) {
-		if !isContext(c.TypesInfo.Types[at.Node().(ast.Expr)].Type) {
+		e := at.Node().(ast.Expr)
+		if !isContext(c.TypesInfo.Types[e].Type) {
 			continue
 		}
-		if b := c.bodyThatIsBypassed(at, bodies); b != nil {
-			if misuses[b] == nil {
-				order = append(order, b)
-			}
-			misuses[b] = append(misuses[b], at.Node().(ast.Expr))
-			all = append(all, at.Node().(ast.Expr))
+		b, inherited := c.bodyThatIsBypassed(at, bodies)
+		if b != nil {
+			found = append(found, misuse{e, b, inherited})
 		}
 	}
-	for _, b := range order {
-		for _, use := range misuses[b] {
-			c.reportWithFix("context", use, c.useOwnContext(b, use, misuses[b], all), fmt.Sprintf(
-				"%s is from outside this function, so it would not hear of %s; use the context that the function is given",
-				types.ExprString(use), b.misses))
+	for _, m := range found {
+		message := fmt.Sprintf("%s is from outside this function, so it would not hear of %s; use the context that the function is given",
+			types.ExprString(m.Expr), m.in.misses)
+		if !m.inherited {
+			message += ", or one that ends when either does"
 		}
+		c.reportWithFix("context", m, c.useOwnContext(m, found), message)
 	}
 }
 
@@ -56,7 +63,7 @@ func (c *checker) givenContext(call call) *body {
 	b, argument := &body{misses: "a loss"}, len(call.Args)-1
 	switch call.name {
 	case "tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.UseAsync", "tenure.Generate":
-		b.outer, argument = call.Args[0], 2
+		b.outer, b.async, argument = call.Args[0], call.name == "tenure.UseAsync", 2
 	case "scope.Scope.Nest":
 		b.outer, b.misses = call.Args[0], "the end of the scope"
 	case "tenure.Do", "tenure.DoTyped":
@@ -64,6 +71,8 @@ func (c *checker) givenContext(call call) *body {
 		b.misses = "the end of the scope"
 	case "tenure.Watch":
 		b.misses = "the release, which waits for it"
+	case "tenure.Renewing":
+		b.misses, argument = "its time limit or of the release, which waits for it", 2
 	case "service.New":
 		if !c.TypesInfo.Types[call.Args[argument]].IsNil() {
 			return nil // the stop function ends it
@@ -84,25 +93,37 @@ func (c *checker) givenContext(call call) *body {
 }
 
 // bodyThatIsBypassed returns the body whose own context should stand in place of the context at, or nil.
-func (c *checker) bodyThatIsBypassed(at inspector.Cursor, bodies map[ast.Node]*body) (innermost *body) {
+// It also says whether that body's context is certain to be made from the one at.
+func (c *checker) bodyThatIsBypassed(at inspector.Cursor, bodies map[ast.Node]*body) (innermost *body, inherited bool) {
+	var inner *body
 	// The search ends at a function that is no body. That may run after the body has returned,
 	// when the body's own context is dead.
 	for f := enclosingFunc(at); f.Valid() && bodies[f.Node()] != nil; f = enclosingFunc(f) {
 		b := bodies[f.Node()]
-		if innermost == nil {
-			innermost = b
+		if inner == nil {
+			innermost, inherited = b, true
+		} else {
+			inherited = inherited && c.variableOf(inner.outer) == b.own && len(c.mentionsOf(b.own).writes) == 1
 		}
+		inherited = inherited && b.outer != nil && c.hasOneCaller(f)
 		if c.isDeliberate(at, b) {
-			return nil
+			break
 		}
-		if c.isOuter(at.Node().(ast.Expr), b) && c.isHeeded(at) {
-			return innermost
+		if c.isOuter(at.Node().(ast.Expr), b) && c.isHeeded(at, b) {
+			return innermost, inherited
 		}
 		if b.outer == nil {
 			break
 		}
+		inner = b
 	}
-	return nil
+	return nil, false
+}
+
+// hasOneCaller reports whether the function literal f is given to one call. Two calls may give it different contexts.
+func (c *checker) hasOneCaller(f inspector.Cursor) bool {
+	targets := targetsOf(f)
+	return targets == nil || len(c.mentionsOf(c.variableOf(targets[0])).reads) == 1
 }
 
 // isOuter reports whether b has the context e where it should have its own.

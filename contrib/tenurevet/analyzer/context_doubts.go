@@ -6,13 +6,14 @@ import (
 	"go/types"
 	"slices"
 
+	"golang.org/x/tools/go/ast/edge"
 	"golang.org/x/tools/go/ast/inspector"
 )
 
 // A body has good reasons to use the outer context. This file recognises them.
 
 // isHeeded reports whether the context at is waited on, or given to a call that its end should interrupt.
-func (c *checker) isHeeded(at inspector.Cursor) bool {
+func (c *checker) isHeeded(at inspector.Cursor, b *body) bool {
 	if selected(at) == "Done" {
 		return true
 	}
@@ -23,6 +24,8 @@ func (c *checker) isHeeded(at inspector.Cursor) bool {
 	switch {
 	case c.calleeIs(call, "context", "WithoutCancel", "Cause", "AfterFunc"), c.calleeIn(call, "log/slog", "log", "fmt"):
 		return false
+	case b.waitsFor(at.UnparenEnclosing().Parent()):
+		return true
 	case c.nameOf(call) != "":
 		// What these start may outlive the body, or they take only the values.
 		return !slices.Contains([]string{"deferred.Deferred", "resource.Handle", "tenure.Option"}, c.firstResult(call)) &&
@@ -30,10 +33,18 @@ func (c *checker) isHeeded(at inspector.Cursor) bool {
 	}
 	results := c.resultTypes(call)
 	if len(results) == 1 && isContext(results[0]) && callGiven(at.UnparenEnclosing().Parent()) != nil {
-		return c.isHeeded(at.UnparenEnclosing().Parent()) // as in f(context.WithValue(ctx, k, v))
+		return c.isHeeded(at.UnparenEnclosing().Parent(), b) // as in f(context.WithValue(ctx, k, v))
 	}
-	isGetter := len(call.Args) == 1 && len(results) > 0 && !slices.ContainsFunc(results, mayTellOfEnd)
-	return !isGetter
+	// A call that needs nothing but the context, as in user, err := userFrom(ctx), may only read its values.
+	if len(call.Args) == 1 && len(results) > 0 && !mayTellOfEnd(results[0]) {
+		return slices.ContainsFunc(results, mayTellOfEnd) && c.worksOnValue(call)
+	}
+	return true
+}
+
+// waitsFor reports whether the call at makes the Deferred that b returns to UseAsync.
+func (b *body) waitsFor(at inspector.Cursor) bool {
+	return b.async && at.ParentEdgeKind() == edge.ReturnStmt_Results && enclosingFunc(at).Node() == b.FuncLit
 }
 
 // mayTellOfEnd reports whether a result of type t can say that a context has ended.
@@ -91,14 +102,30 @@ func (c *checker) isDeliberate(at inspector.Cursor, b *body) bool {
 	return c.isKeptForLater(at, b)
 }
 
-// isBesideTheWork reports whether call, which may be nil, looks like a metric, a log or a look-up:
-// it is told of an error, or has no way to say that it was interrupted.
+// isBesideTheWork reports whether call, which may be nil, could be a metric, a log or a look-up: it is
+// told of an error, has no way to say that it was interrupted, or has nothing to do with the value of a body.
 func (c *checker) isBesideTheWork(call *ast.CallExpr) bool {
 	if call == nil {
 		return false
 	}
+	results := c.resultTypes(call)
 	toldOfError := slices.ContainsFunc(call.Args, func(arg ast.Expr) bool { return isError(c.TypesInfo.TypeOf(arg)) })
-	return toldOfError || !slices.ContainsFunc(c.resultTypes(call), mayTellOfEnd)
+	if toldOfError || !slices.ContainsFunc(results, mayTellOfEnd) {
+		return true
+	}
+	if isContext(results[0]) { // a derived context is judged by where it goes
+		return c.isBesideTheWork(callGiven(c.cursorOf(call)))
+	}
+	return c.nameOf(call) == "" && !c.worksOnValue(call)
+}
+
+// worksOnValue reports whether call is given the value of a body, or is a method of that value or of
+// something that came from it, such as a transaction.
+func (c *checker) worksOnValue(call *ast.CallExpr) bool {
+	isValue := func(n ast.Node) bool { return c.variableOf(n) != nil && c.values[c.variableOf(n)] }
+	receiver := receiverOf(call)
+	return receiver != nil && contains(c.resolve(receiver), isValue) ||
+		slices.ContainsFunc(call.Args, func(arg ast.Expr) bool { return isValue(arg) })
 }
 
 // followsFailure reports whether a test of an error decides if part runs, and it may run after a failure.
@@ -129,22 +156,5 @@ func (c *checker) testsError(condition ast.Expr) bool {
 	return contains(condition, func(n ast.Node) bool {
 		v := c.variableOf(n)
 		return v != nil && isError(v.Type())
-	})
-}
-
-// isKeptForLater reports whether a context is derived from the one at, for use after b has returned.
-func (c *checker) isKeptForLater(at inspector.Cursor, b *body) bool {
-	if callGiven(at) == nil {
-		return false
-	}
-	targets := targetsOf(at.UnparenEnclosing().Parent())
-	if targets == nil || !isContext(c.TypesInfo.TypeOf(targets[0])) {
-		return false
-	}
-	f := enclosingFunc(at)
-	derived := c.localTo(f, targets[0])
-	return derived == nil || !slices.ContainsFunc(c.mentionsOf(derived).reads, func(read inspector.Cursor) bool {
-		later := read.Node().Pos() > at.Parent().Node().End()
-		return later && enclosingFunc(read) == f && c.isHeeded(read) && !c.isDeliberate(read, b)
 	})
 }

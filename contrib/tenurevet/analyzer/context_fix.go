@@ -6,19 +6,19 @@ import (
 	"slices"
 
 	"golang.org/x/tools/go/analysis"
-	"golang.org/x/tools/go/ast/inspector"
 )
 
-// useOwnContext returns the fix for use, which is one of the misuses in b. Those of all
-// bodies are fixed together.
-func (c *checker) useOwnContext(b *body, use ast.Expr, misuses, all []ast.Expr) []analysis.SuggestedFix {
-	if c.hidesLastUse(misuses, all) {
+// useOwnContext returns the fix for use, which is one of all the misuses in the package. There is
+// none if the body's own context could lack a deadline or a cancellation that use has.
+func (c *checker) useOwnContext(use misuse, all []misuse) []analysis.SuggestedFix {
+	if !use.inherited {
 		return nil
 	}
+	b := use.in
 	name := b.own.Name()
 	var edits []analysis.TextEdit
 	if name == "" || name == "_" {
-		name = freeName(b, misuses)
+		name = freeName(b, all)
 		if name == "" {
 			return nil
 		}
@@ -26,34 +26,24 @@ func (c *checker) useOwnContext(b *body, use ast.Expr, misuses, all []ast.Expr) 
 	} else if _, found := c.Pkg.Scope().Innermost(use.Pos()).LookupParent(name, use.Pos()); found != b.own {
 		return nil // it is shadowed
 	}
-	if types.ExprString(use) != name {
+	if types.ExprString(use.Expr) != name {
 		edits = append(edits, analysis.TextEdit{Pos: use.Pos(), End: use.End(), NewText: []byte(name)})
 	}
 	return []analysis.SuggestedFix{{Message: "Use the function's own context", TextEdits: edits}}
 }
 
-// freeName returns a name for b's context that changes the meaning of nothing but the misuses, or "".
-func freeName(b *body, misuses []ast.Expr) string {
+// freeName returns a name for b's context that changes the meaning of nothing but the misuses that get a fix, or "".
+func freeName(b *body, all []misuse) string {
 	for _, name := range []string{"ctx", "ownCtx"} {
 		taken := contains(b.FuncLit, func(n ast.Node) bool {
 			id, ok := n.(*ast.Ident)
-			return ok && id.Name == name && !slices.Contains(misuses, ast.Expr(id))
+			return ok && id.Name == name && !slices.Contains(all, misuse{id, b, true})
 		})
 		if !taken {
 			return name
 		}
 	}
 	return ""
-}
-
-// hidesLastUse reports whether a local variable in misuses would be unused once all are fixed, which does not compile.
-func (c *checker) hidesLastUse(misuses, all []ast.Expr) bool {
-	return slices.ContainsFunc(misuses, func(use ast.Expr) bool {
-		root := c.rootOf(use)
-		return root.Kind() == types.LocalVar && !slices.ContainsFunc(c.mentionsOf(root).reads, func(read inspector.Cursor) bool {
-			return !slices.ContainsFunc(all, func(other ast.Expr) bool { return within(read.Node().Pos(), other) })
-		})
-	})
 }
 
 func nameFirstParameter(parameters []*ast.Field, name string) (edits []analysis.TextEdit) {

@@ -34,3 +34,15 @@ func right(ctx context.Context, done tenure.Deferred[int]) tenure.Deferred[tenur
 		return done
 	})
 }
+
+func outerContextForTheWork(ctx context.Context) []any {
+	return []any{
+		tenure.UseAsync(ctx, db.R, func(_ context.Context, c *db.Conn) tenure.Deferred[int] {
+			return count(ctx, c) // want `a loss`
+		}),
+		tenure.UseAsync(ctx, db.R, func(_ context.Context, c *db.Conn) tenure.Deferred[int] {
+			deferred.Go(ctx, func(context.Context) (int, error) { return 0, nil })                      // it may outlive the use
+			return deferred.Go(ctx, func(ctx context.Context) (int, error) { return db.Count(ctx, c) }) // want `a loss`
+		}),
+	}
+}

@@ -2,7 +2,10 @@ package contexts
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"net/http"
+	"os/exec"
 	"sync"
 	"testing"
 	"time"
@@ -109,5 +112,51 @@ func waysToRecordAFailure(ctx context.Context, audit func(context.Context, error
 			return nil
 		}
 		return db.Work(ctx, nil)
+	})
+}
+
+func newRequest(ctx context.Context, c *db.Conn) (*http.Request, error) {
+	return http.NewRequestWithContext(ctx, "GET", c.Name, nil)
+}
+
+func sign(r *http.Request) (*http.Request, error) { return r, nil }
+
+func preparedForLater(ctx context.Context, queue chan *http.Request, enqueue func(*http.Request) error) (request *http.Request, commands []*exec.Cmd) {
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) (err error) {
+		request, err = http.NewRequestWithContext(ctx, "GET", c.Name, nil)
+		commands = append(commands, exec.CommandContext(ctx, c.Name))
+		request, err = newRequest(context.WithValue(ctx, 1, 1), c)
+
+		sent, _ := newRequest(ctx, c)
+		queue <- sent
+		queued, _ := newRequest(ctx, c)
+		enqueue(queued)
+		plain, _ := newRequest(ctx, c)
+		request, err = sign(plain)
+		captured, _ := newRequest(ctx, c)
+		go func() { http.DefaultClient.Do(captured) }()
+		return err
+	})
+	result, _ := tenure.UseTyped(ctx, db.R, func(_ context.Context, c *db.Conn) (*http.Request, error) {
+		tagged := context.WithValue(ctx, 1, 1)
+		r, err := newRequest(tagged, c)
+		r.Header.Set("Authorization", c.Name)
+		return r, err
+	})
+	return result.RightOrElse(request), commands
+}
+
+func userFrom(context.Context) (string, error) { return "", nil }
+
+func lookUps(r *http.Request, require func(context.Context, string) error) {
+	tenure.Use(r.Context(), db.R, func(ctx context.Context, c *db.Conn) error {
+		user, err := userFrom(r.Context())
+		require(r.Context(), user+c.Name)
+		require(context.WithValue(r.Context(), 1, 1), "admin")
+		return errors.Join(err, c.Query(ctx))
+	})
+	tenure.Use(r.Context(), db.R, func(_ context.Context, c *db.Conn) (err error) {
+		c.Name, err = userFrom(r.Context())
+		return err
 	})
 }

@@ -3,6 +3,7 @@ package contexts
 import (
 	"context"
 	"net/http"
+	"os/exec"
 	"time"
 
 	"example.com/misuse/db"
@@ -81,23 +82,6 @@ func others(ctx context.Context, s *scope.Scope) []any {
 	}
 }
 
-func lastUse() db.Resource {
-	ctx := context.Background() // the fix would leave this unused
-	return Do(func(_ context.Context, f *Frame) (*db.Conn, error) {
-		return Hold(ctx, f, db.R) // want `a loss`
-	})
-}
-
-func lastUses(s *scope.Scope) {
-	ctx := context.Background() // the two fixes together would leave this unused
-	s.Spawn(func(context.Context) error {
-		return db.Work(ctx, nil) // want `the end of the scope`
-	})
-	s.Spawn(func(context.Context) error {
-		return db.Work(ctx, nil) // want `the end of the scope`
-	})
-}
-
 func afterASuccess(ctx context.Context) error {
 	return Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
 		if err := c.Query(own); err != nil {
@@ -112,4 +96,42 @@ func withoutAResult(ctx context.Context, loop func(context.Context, *db.Conn)) e
 		loop(ctx, c) // want `a loss`
 		return nil
 	})
+}
+
+func usedAtOnce(ctx context.Context) (n int, _ error) {
+	return n, Use(ctx, db.R, func(own context.Context, c *db.Conn) (err error) {
+		n, err = db.Count(ctx, c)                              // want `a loss`
+		_, err = newRequest(ctx, c)                            // want `a loss`
+		err = exec.CommandContext(ctx, c.Name).Run()           // want `a loss`
+		r, err := http.NewRequestWithContext(ctx, "", "", nil) // want `a loss`
+		r.Header.Set("Authorization", c.Name)
+		_, err = http.DefaultClient.Do(r)
+		return err
+	})
+}
+
+func partOfTheWork(ctx context.Context, begin func(context.Context, *db.Conn) *db.Conn) error {
+	return Use(ctx, db.R, func(own context.Context, c *db.Conn) error {
+		tx := begin(own, c)
+		tx.Query(ctx)                            // want `a loss`
+		db.Work(context.WithValue(ctx, 1, 1), c) // want `a loss`
+		return Use(ctx, db.R, db.Work)           // want `a loss`
+	})
+}
+
+// A fix would drop the deadline or the cancellation of job, so none is offered.
+func notInherited(program, job context.Context, s *scope.Scope) {
+	s.Spawn(func(context.Context) error {
+		return db.Work(job, nil) // want `the end of the scope; use the context that the function is given, or one that ends when either does`
+	})
+	Use(job, db.R, func(context.Context, *db.Conn) error {
+		return Use(program, db.R, func(own context.Context, c *db.Conn) error {
+			return c.Query(job) // want `either`
+		})
+	})
+	twice := func(own context.Context, c *db.Conn) error {
+		return c.Query(job) // want `either`
+	}
+	Use(program, db.R, twice)
+	Use(job, db.R, twice)
 }
