@@ -13,8 +13,10 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"go/version"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -24,6 +26,10 @@ import (
 )
 
 func main() {
+	if slices.Contains(os.Args[1:], "-V=full") {
+		// go vet makes this call once, and shows why it fails. Of a failure on a package it may show only the exit status.
+		exitOn(checkGoVersion(runtime.Version(), os.Getenv("GOVERSION")))
+	}
 	if isCalledByVet(os.Args[1:]) {
 		unitchecker.Main(analyzer.Analyzer)
 	}
@@ -37,13 +43,29 @@ func main() {
 	}
 	flag.Parse()
 
-	err := vet(*tags, flag.Args())
+	exitOn(vet(*tags, flag.Args()))
+}
+
+// exitOn ends the program unless err is nil.
+func exitOn(err error) {
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok { // the go command has said why
 		os.Exit(exit.ExitCode())
 	} else if err != nil {
 		fmt.Fprintln(os.Stderr, "tenurevet:", err)
 		os.Exit(1)
 	}
+}
+
+// checkGoVersion returns an error if a tool that was built with one version of Go cannot read the standard library of the one in use.
+func checkGoVersion(built, inUse string) error {
+	language := func(v string) string {
+		v, _, _ = strings.Cut(v, " ") // experiments may follow
+		return version.Lang(v)
+	}
+	if language(built) == "" || version.Compare(language(built), language(inUse)) >= 0 {
+		return nil
+	}
+	return fmt.Errorf("built with %s, it cannot read code for %s; install or run it again with GOTOOLCHAIN=%[2]s", built, inUse)
 }
 
 // isCalledByVet reports whether args are those that go vet gives to its tool.
@@ -58,6 +80,14 @@ func isCalledByVet(args []string) bool {
 func vet(tags string, patterns []string) error {
 	packages, err := usersOfTenure(tags, patterns)
 	if err != nil || len(packages) == 0 {
+		return err
+	}
+	inUse, err := goOutput("env", "GOVERSION")
+	if err != nil {
+		return err
+	}
+	err = checkGoVersion(runtime.Version(), strings.TrimSpace(inUse))
+	if err != nil {
 		return err
 	}
 	self, err := os.Executable()
@@ -79,13 +109,11 @@ func usersOfTenure(tags string, patterns []string) (packages []string, _ error) 
 	if tags != "" { // an empty flag would override the tags in GOFLAGS
 		args = append(args, "-tags", tags)
 	}
-	command := exec.Command("go", append(args, patterns...)...)
-	command.Stderr = os.Stderr
-	listing, err := command.Output()
+	listing, err := goOutput(append(args, patterns...)...)
 	if err != nil {
 		return nil, err
 	}
-	for line := range strings.Lines(string(listing)) {
+	for line := range strings.Lines(listing) {
 		path, imports, _ := strings.Cut(line, " ")
 		switch {
 		case !strings.Contains(imports, "github.com/tenure/tenure"):
@@ -96,4 +124,12 @@ func usersOfTenure(tags string, patterns []string) (packages []string, _ error) 
 		}
 	}
 	return packages, nil
+}
+
+// goOutput runs the go command and returns what it prints. Its complaints go straight to the user.
+func goOutput(args ...string) (string, error) {
+	command := exec.Command("go", args...)
+	command.Stderr = os.Stderr
+	out, err := command.Output()
+	return string(out), err
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -21,9 +22,9 @@ func inTestdata(args ...string) ([]byte, error) {
 	return command.CombinedOutput()
 }
 
-func build(t testing.TB) (tool string) {
+func build(t testing.TB, flags ...string) (tool string) {
 	tool = filepath.Join(t.TempDir(), "tenurevet.exe") // Windows needs the extension
-	out, err := exec.Command("go", "build", "-o", tool, ".").CombinedOutput()
+	out, err := exec.Command("go", append([]string{"build", "-o", tool}, flags...)...).CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	return tool
 }
@@ -57,6 +58,29 @@ func TestTheCommandRunsAloneAndUnderGoVet(t *testing.T) {
 			assert.Equal(t, c.prints == "", len(out) == 0, "%s", out)
 		})
 	}
+}
+
+func TestAToolFromAnOlderGoSaysSoOnce(t *testing.T) {
+	tool := build(t, "-ldflags=-X=runtime.buildVersion=go1.20.1")
+	const message = "tenurevet: built with go1.20.1, it cannot read code for go1."
+
+	out, err := inTestdata(tool, "./db")
+	require.Error(t, err)
+	assert.Regexp(t, "^"+message+".*\n$", string(out))
+
+	out, err = inTestdata("go", "vet", "-vettool", tool, "./db")
+	require.Error(t, err)
+	assert.Equal(t, 1, strings.Count(string(out), message), "%s", out)
+	assert.Equal(t, 1, strings.Count(string(out), "exit status"), "%s", out) // go vet adds that its tool failed
+}
+
+func TestOnlyANewerLanguageIsRefused(t *testing.T) {
+	assert.ErrorContains(t, checkGoVersion("go1.26.8", "go1.27.3"), "GOTOOLCHAIN=go1.27.3")
+	assert.Error(t, checkGoVersion("go1.26.8 X:nodwarf5", "go1.27rc1"))
+	assert.NoError(t, checkGoVersion("go1.26.0", "go1.26.8"))
+	assert.NoError(t, checkGoVersion("go1.27.3", "go1.26.8"))
+	assert.NoError(t, checkGoVersion("devel +abcdef", "go1.27.3"))
+	assert.NoError(t, checkGoVersion("go1.26.8", ""))
 }
 
 // Both tools have their results cached here. That is the worst case for tenurevet, which
