@@ -21,10 +21,10 @@ var Analyzer = &analysis.Analyzer{
 	URL:  "https://github.com/tenure/tenure/blob/main/docs/vet.md",
 	Doc: `report misuse of github.com/tenure/tenure
 
-It reports a Handle that is not closed, a body that uses the outer context, a
-value that escapes its body, sharing that has only one user, a DelayedRelease
-inside Shared, a Result or a Resource that is dropped, and an option that
-would panic.
+It reports a Handle that is not closed, a body that uses the outer context or
+closes its value, a value that is used after its close, sharing that has only
+one user, a DelayedRelease inside Shared, a Result or a Resource that is
+dropped, and an option or a constant that would panic.
 
 To silence a finding, write "//tenurevet:ignore" and the reason at the end of
 its line, or alone on the line above.`,
@@ -62,11 +62,15 @@ func run(pass *analysis.Pass) (any, error) {
 	for _, call := range c.calls {
 		c.checkHandle(call)
 		c.checkEscape(call)
+		c.checkClosedByDefer(call)
+		c.checkClosed(call)
 		c.checkOneUser(call)
+		c.checkKeptForOne(call)
 		c.checkDelayed(call)
 		c.checkResult(call)
 		c.checkDropped(call)
 		c.checkOptions(call)
+		c.checkArguments(call)
 	}
 	return nil, nil
 }
@@ -95,6 +99,9 @@ func newChecker(pass *analysis.Pass) *checker {
 	c.silenced = c.silencedLines()
 	return c
 }
+
+// lineInSource returns the line of n in the file that the user wrote. With cgo, the checks read a generated copy of that.
+func (c *checker) lineInSource(n ast.Node) int { return c.Fset.Position(n.Pos()).Line }
 
 // report reports a finding of the named check at n, unless a comment silences it.
 func (c *checker) report(check string, n ast.Node, format string, args ...any) {

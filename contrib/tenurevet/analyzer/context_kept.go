@@ -24,7 +24,7 @@ func (c *checker) isKeptForLater(at inspector.Cursor, b *body) bool {
 	}
 	targets := targetsOf(made)
 	if targets == nil || !isContext(results[0]) {
-		return c.mayLeave(made)
+		return c.mayLeave(made, map[*types.Var]bool{})
 	}
 	// A derived context is a mistake only if the body goes on to use it as it should not use the outer one.
 	f := enclosingFunc(at)
@@ -54,23 +54,33 @@ func mayHoldContext(t types.Type, depth int) bool {
 	return false
 }
 
-// mayLeave reports whether the value at may be kept after its function has returned.
-func (c *checker) mayLeave(at inspector.Cursor) bool {
+// mayLeave reports whether the value at may be kept after its function has returned. seen has the variables
+// that the search has followed already.
+func (c *checker) mayLeave(at inspector.Cursor, seen map[*types.Var]bool) bool {
 	f, at := enclosingFunc(at), c.holderOf(at)
 	if targets := targetsOf(at); targets != nil {
 		local := c.localTo(f, targets[0])
-		return local == nil && !isBlank(targets[0]) || slices.ContainsFunc(c.mentionsOf(local).reads, func(read inspector.Cursor) bool {
-			return enclosingFunc(read) != f || read.Node().Pos() > at.Node().End() && c.mayLeave(read)
+		if local == nil || seen[local] {
+			return local == nil && !isBlank(targets[0])
+		}
+		seen[local] = true
+		return slices.ContainsFunc(c.mentionsOf(local).reads, func(read inspector.Cursor) bool {
+			return enclosingFunc(read) != f || c.mayLeave(read, seen)
 		})
 	}
-	if call := callGiven(at); call != nil {
+	next, call := at.Parent(), callGiven(at)
+	switch {
+	case call != nil && !isContext(c.TypesInfo.TypeOf(at.Node().(ast.Expr))):
 		// A call that only fails or succeeds may have queued it. One with an answer, such as client.Do, has used it,
 		// unless the answer is a copy, as that of sign(request) is.
-		results, given := c.resultTypes(call), c.TypesInfo.TypeOf(at.Node().(ast.Expr))
-		if isContext(given) {
-			return len(results) > 0 && mayHoldContext(results[0], 0) && c.mayLeave(at.Parent())
+		results := c.resultTypes(call)
+		return len(results) < 2 || types.Identical(results[0], c.TypesInfo.TypeOf(at.Node().(ast.Expr))) && c.mayLeave(next, seen)
+	case call != nil, selected(at) != "":
+		if next.ParentEdgeKind() == edge.CallExpr_Fun {
+			next = next.Parent()
 		}
-		return len(results) < 2 || types.Identical(results[0], given) && c.mayLeave(at.Parent())
+		results := c.resultTypes(next.Node().(ast.Expr))
+		return len(results) > 0 && mayHoldContext(results[0], 0) && c.mayLeave(next, seen)
 	}
-	return at.ParentEdgeKind() == edge.ReturnStmt_Results || at.ParentEdgeKind() == edge.SendStmt_Value
+	return !isStatement(at) && !isCompared(at) && !c.isWait(next.Node())
 }

@@ -2,6 +2,7 @@ package analyzer
 
 import (
 	"go/ast"
+	"go/types"
 	"slices"
 )
 
@@ -11,7 +12,7 @@ func (c *checker) checkDelayed(shared call) {
 		return
 	}
 	options, complete := c.optionsOf(shared)
-	if !complete || hasOption(options, "tenure.WithLinger") {
+	if !complete || slices.ContainsFunc(options, isLinger) {
 		return // it may be kept warm, and the delay may have a purpose of its own
 	}
 	inner := []ast.Expr{shared.Args[0]}
@@ -33,9 +34,12 @@ func (c *checker) delaysUnshared(r ast.Expr) bool {
 	return ok && c.nameOf(delayed) == "tenure.DelayedRelease" && !c.mayBeShared(delayed.Args[0], map[ast.Expr]bool{})
 }
 
-// mayBeShared reports whether r is made from a Shared, a key of a Table, or a call of a function
-// value that could be a Memo.
+// mayBeShared reports whether r is made from a Shared, a key of a Table, a call of a function
+// value that could be a Memo, or the value of another resource, which could be a Keep.
 func (c *checker) mayBeShared(r ast.Expr, seen map[ast.Expr]bool) bool {
+	if v := c.variableOf(c.resolve(r)); v != nil && v.Kind() == types.ParamVar {
+		return enclosingFunc(c.mentionsOf(v).writes[0].at) != declarationOf(c.cursorOf(r)) // a body gets it, or the function of a Bind
+	}
 	call, ok := c.resolve(r).(*ast.CallExpr)
 	if !ok || seen[call] { // in r = f(r), the operand can resolve to the call itself
 		return false
@@ -46,7 +50,7 @@ func (c *checker) mayBeShared(r ast.Expr, seen map[ast.Expr]bool) bool {
 		return !isLiteral
 	}
 	receiver := receiverOf(call)
-	if c.nameOf(call) == "tenure.Shared" || typeName(c.TypesInfo.TypeOf(receiver)) == "tenure.Table" {
+	if slices.Contains([]string{"Shared", "Value", "Hold", "HoldTyped"}, short(c.nameOf(call))) || typeName(c.TypesInfo.TypeOf(receiver)) == "tenure.Table" {
 		return true
 	}
 	return slices.ContainsFunc(append([]ast.Expr{receiver}, call.Args...), func(operand ast.Expr) bool {

@@ -2,7 +2,6 @@ package analyzer
 
 import (
 	"go/ast"
-	"go/token"
 	"go/types"
 	"slices"
 
@@ -12,12 +11,9 @@ import (
 
 // checkEscape reports a body that leaves its value, which has a Close method, where it can be used after the close.
 func (c *checker) checkEscape(use call) {
-	literal := c.bodyOf(use)
-	if literal == nil {
-		return
-	}
-	value := c.parameter(literal, 1)
-	if !hasClose(value.Type()) || len(c.mentionsOf(value).writes) != 1 {
+	literal, value := c.bodyOf(use)
+	// The value of UseAsync stays open after the body has returned.
+	if literal == nil || !hasClose(value.Type()) || use.name == "tenure.UseAsync" {
 		return
 	}
 	const advice = "but it is closed when the body returns; do the work in the body, or keep the value open with Open"
@@ -34,15 +30,77 @@ func (c *checker) checkEscape(use call) {
 			c.report("escape", id, "%s escapes into %s, %s", id.Name, types.ExprString(targets[0]), advice)
 		}
 	}
+	if returnsValue(use) {
+		c.checkRunningWork(use, body, value)
+	}
+}
+
+// checkRunningWork reports a body of With or UseTyped that returns a Deferred whose work uses value.
+func (c *checker) checkRunningWork(use call, body inspector.Cursor, value *types.Var) {
+	if c.mayWait(body) { // the work may be over by then
+		return
+	}
+	for _, statement := range returnsOf(body) {
+		if len(statement.Results) > 0 && c.runsWith(statement.Results[0], value, body) {
+			c.report("escape", statement.Results[0], "this Deferred uses %s, but %s closes that as soon as the body returns; "+
+				"write UseAsync, which waits for the Deferred", value.Name(), short(use.name))
+		}
+	}
+}
+
+// runsWith reports whether e is a Deferred for work that body has started with value.
+func (c *checker) runsWith(e ast.Expr, value *types.Var, body inspector.Cursor) bool {
+	start, ok := c.resolve(e).(*ast.CallExpr)
+	if !ok || c.firstResult(start) != "deferred.Deferred" || start.Pos() > e.Pos() || c.nameOf(start) == "deferred.Ready" {
+		return false
+	}
+	usesValue := func(work ast.Node) bool {
+		return slices.ContainsFunc(c.mentionsOf(value).reads, func(read inspector.Cursor) bool {
+			return within(read.Node().Pos(), work) && c.needsOpen(read)
+		})
+	}
+	receiver := receiverOf(start)
+	if c.nameOf(start) == "deferred.Promise.Deferred" {
+		return contains(body.Node(), func(n ast.Node) bool {
+			_, isGo := n.(*ast.GoStmt)
+			return isGo && c.mentions(n, c.variableOf(receiver)) && usesValue(n)
+		})
+	}
+	return slices.ContainsFunc(append([]ast.Expr{receiver}, start.Args...), func(operand ast.Expr) bool {
+		work, isLiteral := c.resolve(operand).(*ast.FuncLit)
+		isInner := operand != nil && c.resolve(operand).End() < start.End() // in d = f(d), the operand can resolve to the call itself
+		return isLiteral && usesValue(work) || c.variableOf(operand) == value || isInner && c.runsWith(operand, value, body)
+	})
+}
+
+// checkClosedByDefer reports a function that defers the close of a Handle, and then returns its value.
+func (c *checker) checkClosedByDefer(closing call) {
+	if !slices.Contains([]string{"resource.Handle.Close", "resource.Handle.CloseWith", "resource.Handle.Release"}, closing.name) {
+		return
+	}
+	deferred := deferOf(closing.at)
+	if !deferred.Valid() {
+		return
+	}
+	f := enclosingFunc(deferred)
+	handle := c.localTo(f, receiverOf(closing.CallExpr))
+	if len(c.mentionsOf(handle).writes) != 1 {
+		return
+	}
+	for at := range deferred.Parent().Preorder((*ast.Ident)(nil), (*ast.CallExpr)(nil)) {
+		e := at.Node().(ast.Expr)
+		if e.Pos() < deferred.Node().End() || enclosingFunc(at) != f || c.holderOf(at).ParentEdgeKind() != edge.ReturnStmt_Results {
+			continue
+		}
+		value, ok := c.resolve(e).(*ast.CallExpr)
+		if ok && c.nameOf(value) == "resource.Handle.Value" && c.variableOf(receiverOf(value)) == handle && hasClose(c.TypesInfo.TypeOf(e)) {
+			c.report("escape", e, "%s is returned, but the defer on line %d closes it first; return %s itself, and let the caller close it",
+				types.ExprString(e), c.lineInSource(deferred.Node()), handle.Name())
+		}
+	}
 }
 
 func returnsValue(use call) bool { return use.name == "tenure.UseTyped" || use.name == "tenure.With" }
-
-func hasClose(t types.Type) bool {
-	found, _, _ := types.LookupFieldOrMethod(t, true, nil, "Close")
-	_, isMethod := found.(*types.Func)
-	return isMethod
-}
 
 // holderOf returns the largest expression that has the value at inside it, as append(list, &wrapper{at}) has.
 func (c *checker) holderOf(at inspector.Cursor) inspector.Cursor {
@@ -56,84 +114,4 @@ func (c *checker) holderOf(at inspector.Cursor) inspector.Cursor {
 		}
 		at = at.Parent()
 	}
-}
-
-// outlives reports whether the assignment of holder to target is meant to keep value after the body of use.
-func (c *checker) outlives(target ast.Expr, holder inspector.Cursor, use call, value *types.Var) bool {
-	body, assignment := enclosingFunc(holder), holder.Parent().Node()
-	place := c.variableOf(containerOf(target))
-	root := c.rootOf(containerOf(target))
-	if place == nil || root == nil || within(root.Pos(), body.Node()) || c.isTakenBack(place, body, assignment) {
-		return false
-	}
-	// Only after these has the body returned when the next statement runs.
-	waits := (use.name == "tenure.Use" || use.name == "tenure.UseTyped") && use.at.ParentEdgeKind() != edge.GoStmt_Call
-	if waits && c.localTo(enclosingFunc(use.at), containerOf(target)) != nil && place.Kind() == types.LocalVar {
-		return slices.ContainsFunc(c.mentionsOf(place).reads, func(read inspector.Cursor) bool {
-			return read.Node().Pos() > use.End() && !c.onlyLooksAt(read)
-		})
-	}
-	// Anyone may read the place. If the body goes on to run or wait for something, that may be the only reader.
-	return !contains(body.Node(), func(n ast.Node) bool {
-		if n.Pos() < assignment.End() {
-			return false
-		}
-		switch n := n.(type) {
-		case *ast.CallExpr:
-			return c.builtin(n) == "" && (!c.mentions(n, value) || c.mentions(n, root))
-		case *ast.RangeStmt:
-			_, isChannel := c.TypesInfo.TypeOf(n.X).Underlying().(*types.Chan)
-			return isChannel
-		case *ast.SelectStmt:
-			return true
-		case *ast.UnaryExpr:
-			return n.Op == token.ARROW
-		}
-		return false
-	})
-}
-
-// containerOf returns the m of m[k] and the p of *p, and otherwise target.
-func containerOf(target ast.Expr) ast.Expr {
-	switch e := ast.Unparen(target).(type) {
-	case *ast.IndexExpr:
-		return containerOf(e.X)
-	case *ast.StarExpr:
-		return containerOf(e.X)
-	}
-	return target
-}
-
-// isTakenBack reports whether the body may remove from place what the assignment has put there.
-func (c *checker) isTakenBack(place *types.Var, body inspector.Cursor, assignment ast.Node) bool {
-	for at := range body.Preorder((*ast.AssignStmt)(nil), (*ast.CallExpr)(nil), (*ast.DeferStmt)(nil)) {
-		switch n := at.Node().(type) {
-		case *ast.AssignStmt:
-			later := n.Pos() > assignment.Pos() || enclosingFunc(at) != body
-			if later && slices.ContainsFunc(n.Lhs, func(e ast.Expr) bool { return c.variableOf(containerOf(e)) == place }) {
-				return true
-			}
-		case *ast.CallExpr:
-			if name := c.builtin(n); (name == "delete" || name == "clear") && c.mentions(n, place) {
-				return true
-			}
-		case *ast.DeferStmt:
-			if c.mentions(n, place) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// onlyLooksAt reports whether read does no harm to a closed value. It counts or compares it, or reads
-// a field; or it is in a test, which may be checking that the value is closed.
-func (c *checker) onlyLooksAt(read inspector.Cursor) bool {
-	for read.ParentEdgeKind() == edge.IndexExpr_X {
-		read = read.Parent()
-	}
-	if call := callGiven(read); call != nil {
-		return c.builtin(call) == "len" || c.inTest(call)
-	}
-	return isCompared(read) || selected(read) != "" && c.variableOf(read.Parent().Node()) != nil
 }

@@ -44,7 +44,7 @@ func (c *checker) checkHandle(open call) {
 		}
 		name := search.handle.Name()
 		c.report("handle", open, "%s is not closed on the path to line %d, so its value stays open; %s",
-			name, c.lineOf(exit.Pos()).number, c.remedy(f, fmt.Sprintf("defer %s.Close()", name)))
+			name, c.lineInSource(exit), c.remedy(f, fmt.Sprintf("defer %s.Close()", name)))
 	}
 }
 

@@ -3,6 +3,7 @@ package analyzer
 import (
 	"go/ast"
 	"go/token"
+	"go/types"
 	"slices"
 
 	"golang.org/x/tools/go/ast/edge"
@@ -18,10 +19,58 @@ func (c *checker) checkOneUser(made call) {
 	if !slices.Contains(sharing, made.name) || !enclosingFunc(made.at).Valid() || c.inTest(made) {
 		return
 	}
-	if c.isAcquiredOnce(made.at) {
+	if c.isAcquiredOnce(made.at) && !c.mayBoundAnOpen(made) {
 		c.report("oneuser", made, "this %s is made and used once, so nothing is shared: each run of the function has its own; "+
 			"make it once, at the start, and keep it", short(made.name))
 	}
+}
+
+// checkKeptForOne reports a Keep whose body acquires the current value exactly once, and so never gets a newer one.
+func (c *checker) checkKeptForOne(use call) {
+	literal, current := c.bodyOf(use)
+	if literal == nil || c.nameOf(c.resolve(use.Args[1])) != "tenure.Keep" || c.inTest(use) {
+		return
+	}
+	read, ok := c.onlyRead(current, c.cursorOf(literal), literal.Type)
+	if ok && c.isAcquiredOnce(read) {
+		c.report("oneuser", use.Args[1], "this Keep is opened for one use of %s, so nothing is kept: each run of the function has its own; "+
+			"open it once, at the start, and keep its value", current.Name())
+	}
+}
+
+// mayBoundAnOpen reports whether made may be a Shared that is there to let its one user leave an open which ignores its
+// context. It may if it has no linger, and its function, or one that calls that, makes a context that can end early.
+func (c *checker) mayBoundAnOpen(made call) bool {
+	options, _ := c.optionsOf(made)
+	if made.name != "tenure.Shared" || slices.ContainsFunc(options, isLinger) {
+		return false
+	}
+	functions := []inspector.Cursor{declarationOf(made.at)}
+	for i := 0; i < len(functions); i++ {
+		if contains(functions[i].Node(), c.makesCancellable) {
+			return true
+		}
+		for _, caller := range c.calls {
+			if c.functions[c.callee(caller.CallExpr)] == functions[i] && !slices.Contains(functions, declarationOf(caller.at)) {
+				functions = append(functions, declarationOf(caller.at))
+			}
+		}
+	}
+	return false
+}
+
+// makesCancellable reports whether n returns a context and a function, as context.WithTimeout does.
+func (c *checker) makesCancellable(n ast.Node) bool {
+	call, ok := n.(*ast.CallExpr)
+	if !ok {
+		return false
+	}
+	results := c.resultTypes(call)
+	if len(results) < 2 || !isContext(results[0]) {
+		return false
+	}
+	_, isFunc := results[1].Underlying().(*types.Signature)
+	return isFunc
 }
 
 // isAcquiredOnce follows the Memo, Table or Resource at to where it goes, and reports whether
@@ -29,7 +78,8 @@ func (c *checker) checkOneUser(made call) {
 func (c *checker) isAcquiredOnce(at inspector.Cursor) bool {
 	at = at.UnparenEnclosing()
 	if targets := targetsOf(at); targets != nil {
-		read, ok := c.onlyRead(targets[0], at)
+		f := enclosingFunc(at)
+		read, ok := c.onlyRead(c.localTo(f, targets[0]), f, at.Node())
 		return ok && c.isAcquiredOnce(read)
 	}
 	next := at.Parent()
@@ -62,26 +112,26 @@ func (c *checker) isAcquiredOnce(at inspector.Cursor) bool {
 		return false
 	case "Timeout", "Race": // sharing lets these leave an open that ignores its context
 		return false
+	case "WhileValid": // it ends the use at the WithMaxAge of the sharing
+		return false
 	}
 	return c.firstResult(next.Node().(*ast.CallExpr)) == "resource.Resource" && c.isAcquiredOnce(next)
 }
 
-// onlyRead returns the read of the local variable target, if that runs at most once after the
-// assignment of value, and there is no other.
-func (c *checker) onlyRead(target ast.Expr, value inspector.Cursor) (_ inspector.Cursor, ok bool) {
-	f := enclosingFunc(value)
-	mentions := c.mentionsOf(c.localTo(f, target))
+// onlyRead returns the read of v, a variable of the function f, if that runs at most once after v
+// gets its value from source, and there is no other.
+func (c *checker) onlyRead(v *types.Var, f inspector.Cursor, source ast.Node) (_ inspector.Cursor, ok bool) {
+	mentions := c.mentionsOf(v)
 	if len(mentions.reads) != 1 || len(mentions.writes) != 1 || contains(f.Node(), isGoto) {
 		return inspector.Cursor{}, false
 	}
 	read := mentions.reads[0]
-	if enclosingFunc(read) != f || read.Node().Pos() < value.Node().End() {
+	if enclosingFunc(read) != f || read.Node().Pos() < source.End() {
 		return inspector.Cursor{}, false
 	}
 	// A loop around the read repeats it, unless each turn has a variable of its own.
-	declared := c.variableOf(target).Pos()
 	for outer := range read.Enclosing() {
-		if block, isBlock := outer.Node().(*ast.BlockStmt); isBlock && within(declared, block) {
+		if block, isBlock := outer.Node().(*ast.BlockStmt); isBlock && within(v.Pos(), block) || outer == f {
 			break
 		}
 		if isLoop(outer.Node()) {

@@ -1,13 +1,17 @@
 package analyzer
 
 import (
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/tools/go/analysis/analysistest"
 )
 
 func TestTheTablesOfOptionsAgreeWithTheLibrary(t *testing.T) {
@@ -21,7 +25,8 @@ func TestTheTablesOfOptionsAgreeWithTheLibrary(t *testing.T) {
 		if option == "tenure.WithLingerFunc" && function == "tenure.Shared" {
 			continue // the option is made for keys that are strings
 		}
-		assert.Equal(t, panics, rejected || needs[option] != "", "%s alone, given to %s", option, function)
+		needsAnother := option == "tenure.WithFailFast" || option == "tenure.WithMaxAgeJitter"
+		assert.Equal(t, panics, rejected || needsAnother, "%s alone, given to %s", option, function)
 	}
 
 	withOptions := regexp.MustCompile(`(?m)^func (\w+).*[ .]Option\b`)
@@ -32,4 +37,47 @@ func TestTheTablesOfOptionsAgreeWithTheLibrary(t *testing.T) {
 			assert.True(t, tried[name+"."+function[1]], "testdata/panics does not try %s.%s", name, function[1])
 		}
 	}
+}
+
+func TestTheValuesThatAreReportedAreThoseThatPanic(t *testing.T) {
+	source, err := os.ReadFile(filepath.Join(analysistest.TestData(), "values", "main.go"))
+	require.NoError(t, err)
+	var reported []string
+	for i, line := range strings.Split(string(source), "\n") {
+		if strings.Contains(line, "// want") {
+			reported = append(reported, strconv.Itoa(i+1))
+		}
+	}
+	assert.Equal(t, reported, strings.Fields(goInTestdata(t, "run", "./values")))
+
+	for name := range bounds {
+		if !strings.HasPrefix(name, "etcd.") {
+			assert.Contains(t, string(source), name+"(")
+		}
+	}
+}
+
+// A stand-in has the signatures of contrib/etcd, whose dependencies take minutes to build.
+func TestTheValuesOfEtcdAreChecked(t *testing.T) {
+	dir, remove, err := analysistest.WriteFiles(map[string]string{
+		module + "/contrib/etcd/etcd.go": `package etcd
+			type Option struct{}
+			type Session struct{}
+			func WithTTL(d int64) Option
+			func WithTimeout(d int64) Option
+			func (*Session) Semaphore(name string, size int64)`,
+		"user/user.go": `package user
+			import "` + module + `/contrib/etcd"
+			func _(s *etcd.Session) {
+				etcd.WithTTL(0)     // want "must be positive"
+				etcd.WithTimeout(0) // want "must be positive"
+				s.Semaphore("", -1) // want "size must not be negative"
+				etcd.WithTTL(1)
+				etcd.WithTimeout(1)
+				s.Semaphore("", 0)
+			}`,
+	})
+	require.NoError(t, err)
+	defer remove()
+	analysistest.Run(t, dir, Analyzer, "user")
 }

@@ -3,8 +3,13 @@ package analyzer
 import "go/ast"
 
 // checkResult reports a Result of UseTyped, or of waiting for With or UseAsync, that is thrown away.
+// It also reports a With or UseAsync that nobody can wait for.
 func (c *checker) checkResult(use call) {
 	name := use.name
+	if (name == "tenure.With" || name == "tenure.UseAsync") && isStatement(use.at) && !c.expectsPanic(use.at) {
+		c.report("result", use, "%s runs on a new goroutine and its Deferred is thrown away, so nobody waits for the work or hears of a failure; "+
+			"Await it, or write Use", short(name))
+	}
 	if awaited := c.nameOf(c.awaited(use.CallExpr)); awaited == "tenure.With" || awaited == "tenure.UseAsync" {
 		name = awaited
 	} else if name != "tenure.UseTyped" {

@@ -18,6 +18,14 @@ func enclosingFunc(at inspector.Cursor) inspector.Cursor {
 	return inspector.Cursor{}
 }
 
+// declarationOf returns the top-level declaration that at is in.
+func declarationOf(at inspector.Cursor) inspector.Cursor {
+	for at.ParentEdgeKind() != edge.File_Decls {
+		at = at.Parent()
+	}
+	return at
+}
+
 // partsOf returns the type and the body of a function declaration or literal.
 func partsOf(f inspector.Cursor) (*ast.FuncType, *ast.BlockStmt) {
 	if decl, ok := f.Node().(*ast.FuncDecl); ok {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/tools/go/ast/inspector"
 	"golang.org/x/tools/go/types/typeutil"
 )
 
@@ -79,11 +80,11 @@ func isContext(t types.Type) bool {
 	return ok && named.Obj().Name() == "Context" && named.Obj().Pkg() != nil && named.Obj().Pkg().Path() == "context"
 }
 
-// resultTypes returns the types of what call returns.
-func (c *checker) resultTypes(call *ast.CallExpr) (results []types.Type) {
-	tuple, ok := c.TypesInfo.TypeOf(call).(*types.Tuple)
+// resultTypes returns the types of the values of e. Only a call has none, or several.
+func (c *checker) resultTypes(e ast.Expr) (results []types.Type) {
+	tuple, ok := c.TypesInfo.TypeOf(e).(*types.Tuple)
 	if !ok {
-		return []types.Type{c.TypesInfo.TypeOf(call)}
+		return []types.Type{c.TypesInfo.TypeOf(e)}
 	}
 	for v := range tuple.Variables() {
 		results = append(results, v.Type())
@@ -108,14 +109,26 @@ func (c *checker) parameter(f *ast.FuncLit, index int) *types.Var {
 	return signature.Params().At(index)
 }
 
-// bodyOf returns the body that is given to Use or one of its kin, if that is a function literal.
-// UseAsync is left out, because its value stays open after the body has returned.
-func (c *checker) bodyOf(use call) *ast.FuncLit {
-	if !slices.Contains([]string{"tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.Generate"}, use.name) || len(use.Args) < 3 {
-		return nil
+// bodyOf returns the body that is given to Use or one of its kin, and the parameter in which it gets its value.
+// Both are nil unless the body is a function literal that never assigns to that parameter.
+func (c *checker) bodyOf(use call) (*ast.FuncLit, *types.Var) {
+	if !slices.Contains(withBody, use.name) || len(use.Args) < 3 {
+		return nil, nil
 	}
-	body, _ := c.resolve(use.Args[2]).(*ast.FuncLit)
-	return body
+	body, ok := c.resolve(use.Args[2]).(*ast.FuncLit)
+	if !ok || len(c.mentionsOf(c.parameter(body, 1)).writes) != 1 {
+		return nil, nil
+	}
+	return body, c.parameter(body, 1)
+}
+
+// withBody lists the functions that take a context, a resource and a body.
+var withBody = []string{"tenure.Use", "tenure.UseTyped", "tenure.With", "tenure.UseAsync", "tenure.Generate"}
+
+func hasClose(t types.Type) bool {
+	found, _, _ := types.LookupFieldOrMethod(t, true, nil, "Close")
+	_, isMethod := found.(*types.Func)
+	return isMethod
 }
 
 // awaited returns d if e is d.Wait() or d.Await(ctx) on a Deferred, and otherwise nil.
@@ -124,6 +137,16 @@ func (c *checker) awaited(e *ast.CallExpr) ast.Expr {
 		return nil
 	}
 	return receiverOf(e)
+}
+
+// inGenericCode reports whether at is in a function with type parameters, where two types that differ may turn out the same.
+func (c *checker) inGenericCode(at inspector.Cursor) bool {
+	declaration, ok := declarationOf(at).Node().(*ast.FuncDecl)
+	if !ok {
+		return false
+	}
+	signature := c.TypesInfo.Defs[declaration.Name].Type().(*types.Signature)
+	return signature.TypeParams().Len()+signature.RecvTypeParams().Len() > 0
 }
 
 // builtin returns the name of the built-in function that n calls, or "".

@@ -13,6 +13,7 @@ func count(ctx context.Context, c *db.Conn) tenure.Deferred[int] {
 }
 
 func wrong(ctx context.Context) error {
+	tenure.UseAsync(ctx, db.R, count)                  // want `UseAsync runs on a new goroutine`
 	_, err := tenure.UseAsync(ctx, db.R, count).Wait() // want `the Result of UseAsync is thrown away`
 	return err
 }

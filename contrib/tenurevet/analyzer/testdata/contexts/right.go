@@ -119,6 +119,8 @@ func newRequest(ctx context.Context, c *db.Conn) (*http.Request, error) {
 	return http.NewRequestWithContext(ctx, "GET", c.Name, nil)
 }
 
+func fetch(context.Context, *db.Conn) (*http.Response, error) { return nil, nil }
+
 func sign(r *http.Request) (*http.Request, error) { return r, nil }
 
 func preparedForLater(ctx context.Context, queue chan *http.Request, enqueue func(*http.Request) error) (request *http.Request, commands []*exec.Cmd) {
@@ -133,6 +135,14 @@ func preparedForLater(ctx context.Context, queue chan *http.Request, enqueue fun
 		enqueue(queued)
 		plain, _ := newRequest(ctx, c)
 		request, err = sign(plain)
+		response, _ := fetch(ctx, c)
+		request.Body = response.Body
+		var batch []*http.Request
+		listed, _ := newRequest(ctx, c)
+		batch = append(batch, listed)
+		for _, r := range batch {
+			queue <- r
+		}
 		captured, _ := newRequest(ctx, c)
 		go func() { http.DefaultClient.Do(captured) }()
 		return err

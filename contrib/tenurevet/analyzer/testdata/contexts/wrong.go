@@ -20,7 +20,7 @@ func named(ctx context.Context) error {
 }
 
 func blank(ctx context.Context) {
-	With[*db.Conn, int](ctx, db.R, func(_ context.Context, c *db.Conn) (int, error) {
+	_ = With[*db.Conn, int](ctx, db.R, func(_ context.Context, c *db.Conn) (int, error) {
 		bounded, cancel := context.WithTimeout(ctx, time.Second) // want `a loss`
 		defer cancel()
 		if err := c.Query(bounded); err != nil {
@@ -98,7 +98,7 @@ func withoutAResult(ctx context.Context, loop func(context.Context, *db.Conn)) e
 	})
 }
 
-func usedAtOnce(ctx context.Context) (n int, _ error) {
+func usedAtOnce(ctx context.Context, subscribe func(context.Context) chan int) (n int, _ error) {
 	return n, Use(ctx, db.R, func(own context.Context, c *db.Conn) (err error) {
 		n, err = db.Count(ctx, c)                              // want `a loss`
 		_, err = newRequest(ctx, c)                            // want `a loss`
@@ -106,6 +106,7 @@ func usedAtOnce(ctx context.Context) (n int, _ error) {
 		r, err := http.NewRequestWithContext(ctx, "", "", nil) // want `a loss`
 		r.Header.Set("Authorization", c.Name)
 		_, err = http.DefaultClient.Do(r)
+		n = <-subscribe(ctx) // want `a loss`
 		return err
 	})
 }

@@ -14,7 +14,7 @@ type server struct {
 
 func (*server) run(context.Context) error { return nil }
 
-var last *db.Conn
+var last, held *db.Conn
 
 func local(ctx context.Context) error {
 	var conn *db.Conn
@@ -78,7 +78,7 @@ func whileItRuns(ctx context.Context, s *server) {
 
 func meanwhile(ctx context.Context, ready chan bool) error {
 	var conn *db.Conn
-	tenure.With(ctx, db.R, func(ctx context.Context, c *db.Conn) (int, error) {
+	_ = tenure.With(ctx, db.R, func(ctx context.Context, c *db.Conn) (int, error) {
 		conn = c
 		close(ready)
 		<-ctx.Done()
@@ -105,7 +105,7 @@ func replaced(ctx context.Context) {
 
 // What a Frame holds stays open after its function has returned.
 var _ = tenure.Do(func(ctx context.Context, f *tenure.Frame) (_ int, err error) {
-	last, err = tenure.Hold(ctx, f, db.R)
+	held, err = tenure.Hold(ctx, f, db.R)
 	return 0, err
 })
 

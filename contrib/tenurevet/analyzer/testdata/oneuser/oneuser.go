@@ -70,3 +70,18 @@ again:
 		goto again
 	}
 }
+
+func underADeadline(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	tenure.Use(ctx, tenure.Shared(db.R), db.Work)
+	tenure.Use(ctx, tenure.Shared(db.R, tenure.WithLinger(time.Minute)), db.Work) // want `used once`
+	tenure.Use(ctx, tenure.Memo(db.Connect)("a"), db.Work)                        // want `used once`
+	underTheCallersDeadline(ctx, 1)
+}
+
+func underTheCallersDeadline(ctx context.Context, tries int) {
+	if tenure.Use(ctx, tenure.Shared(db.R), db.Work) != nil && tries > 0 {
+		underTheCallersDeadline(ctx, tries-1)
+	}
+}

@@ -6,18 +6,19 @@ import (
 	"example.com/misuse/db"
 	"github.com/tenure/tenure"
 	"github.com/tenure/tenure/executor"
+	"github.com/tenure/tenure/scope"
 )
 
 var linger = tenure.WithLinger(time.Minute)
 
-func wrong() []any {
-	options := []tenure.Option{tenure.WithErrorHandler(nil), tenure.WithCapacity(1)}
+func wrong(s *scope.Scope) []any {
+	options := []tenure.Option{tenure.WithErrorHandler(func(error) {}), tenure.WithCapacity(1)}
 	return []any{
 		tenure.Timeout(db.R, 1, tenure.WithMaxAge(1)), // want `WithMaxAge does not apply to Timeout, which would panic; give it to Shared, Memo, NewTable or Keep`
 		tenure.DelayedRelease(db.R, 1, linger),        // want `WithLinger does not apply to DelayedRelease`
 		tenure.Shared(db.R, options...),
 		tenure.Keep(db.R, linger),                      // want `give it to Shared, Memo or NewTable$`
-		tenure.Keep(db.R, tenure.WithScope(nil)),       // want `WithScope does not apply to Keep, which would panic; leave it out`
+		tenure.Keep(db.R, tenure.WithScope(s)),         // want `WithScope does not apply to Keep, which would panic; leave it out`
 		tenure.CloseTimeout(db.R, 1, options...),       // want `WithCapacity does not apply`
 		tenure.Memo(db.Connect, tenure.WithFailFast()), // want `WithFailFast does not apply without WithCapacity, so Memo would panic; add that, or leave this out`
 		executor.Pool(1, executor.WithLockedThread()),  // want `give it to Serial$`
@@ -41,6 +42,8 @@ func right(given tenure.Option, more []tenure.Option, jitter time.Duration, shar
 		tenure.Shared(db.R, tenure.WithMaxAgeJitter(0)),
 		tenure.Shared(db.R, tenure.WithMaxAgeJitter(jitter)),
 		tenure.Shared(db.R, tenure.WithRefreshAhead(1)),
+		tenure.Shared(db.R, tenure.WithMaxAge(jitter), tenure.WithMaxAgeJitter(1)),
+		tenure.Shared(db.R, tenure.WithMaxAge(1), tenure.WithRefreshAhead(2), given),
 		tenure.Keep(db.R, tenure.WithFailureBackoff(1, 1)),
 	}
 }
