@@ -86,6 +86,7 @@ func UseAsync[A, B, E any](ctx context.Context, r Resource[A, E], body func(cont
 }
 
 func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), out *cell.Cell[Result[B, E]]) {
+	core.GrowStack()
 	var result Result[B, E]
 	sink := new(outcome.Sink)
 	outcome.Finally(func() (err error) {

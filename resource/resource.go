@@ -39,10 +39,15 @@ type Resource[A, E any] core.Resource[A, E]
 func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*Handle[A], E]] {
 	misuse.Require(ctx != nil, "resource.Resource.Acquire", "nil context")
 	out := new(cell.Cell[Result[*Handle[A], E]])
-	site := core.Caller()
 	// By the time the value arrives, a framework's ctx may have forgotten that it ended, or be serving
 	// another request. The value would then be left to an Await that has given up.
-	steady := contexts.Steady(ctx)
+	go r.acquire(ctx, contexts.Steady(ctx), core.Caller(), out)
+	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())
+}
+
+// acquire is the goroutine of Acquire. Its closures are made here, where they need no allocation.
+func (r Resource[A, E]) acquire(ctx, steady context.Context, site *core.Site, out *cell.Cell[Result[*Handle[A], E]]) {
+	core.GrowStack()
 	canceled := func() error {
 		if err := outcome.Canceled(steady); err != nil {
 			return err
@@ -56,7 +61,7 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 		}
 		out.Settle(result, err)
 	}
-	go core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *failure.Of[E]) {
+	core.Attempt(ctx, core.Env{}, core.Resource[A, E](r).Node(), func(a A, held core.Held, fail *failure.Of[E]) {
 		if fail != nil {
 			reject(fail)
 			return
@@ -73,5 +78,4 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 			reject(failure.FailedRelease[E](err).With(&failure.Of[E]{Canceled: stopped}))
 		})
 	})
-	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())
 }

@@ -33,6 +33,7 @@ func hangUp(_ context.Context, conn net.Conn) error {
 
 // coldKeyWithDial is coldKey with the cheapest real open, a TCP dial on loopback.
 func coldKeyWithDial(s *sheet) {
+	s.usesUpContexts = true
 	addr := s.listen()
 	connect := func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", addr) }
 	use := func(context.Context, net.Conn) error { return nil }
@@ -40,19 +41,19 @@ func coldKeyWithDial(s *sheet) {
 	memo := tenure.Memo(func(string) tenure.Resource[net.Conn, error] { return socket }, tenure.WithScope(s.owner()))
 
 	var group singleflight.Group
-	open := func() (any, error) { return connect(s.ctx) }
 	s.against("singleflight.DoChan", 2, func(n int) {
 		for i := range n {
-			must(tenure.Use(s.ctx, memo(keys[i%keyCount]), use))
+			must(tenure.Use(s.requests[i], memo(keys[i%keyCount]), use))
 		}
 	}, func(n int) {
 		for i := range n {
+			open := func() (any, error) { return connect(s.requests[i]) }
 			select {
 			case result := <-group.DoChan(keys[i%keyCount], open):
 				must(result.Err)
-				must(use(s.ctx, result.Val.(net.Conn)))
-				must(hangUp(s.ctx, result.Val.(net.Conn)))
-			case <-s.ctx.Done():
+				must(use(s.requests[i], result.Val.(net.Conn)))
+				must(hangUp(s.requests[i], result.Val.(net.Conn)))
+			case <-s.requests[i].Done():
 			}
 		}
 	})

@@ -66,21 +66,20 @@ func renewingKeys(s *sheet) {
 	s.allocations(1, ours)
 	s.against("Watch and ValidUntil", 1, ours, s.overMemo(s.warmKeys(expiring(watched))).alone)
 	s.against("Watch alone", noTarget, ours, s.overMemo(s.warmKeys(watched)).alone)
-	s.name = "WhileValid"
-	whileValid(s)
 }
 
 // whileValid is measured against what ends a stream by hand: a deadline at the expiry, which misses renewals and invalidations.
 func whileValid(s *sheet) {
+	s.usesUpContexts = true
 	get, expiry := s.warmKeys(expiring(dial)), time.Now().Add(warmFor)
 	ours := func(n int) {
 		for i := range n {
-			must(tenure.Use(s.ctx, tenure.WhileValid(get(keys[i%keyCount])), bodyWithDone))
+			must(tenure.Use(s.requests[i], tenure.WhileValid(get(keys[i%keyCount])), bodyWithDone))
 		}
 	}
 	s.against("context.WithDeadline", noTarget, ours, func(n int) {
 		for i := range n {
-			must(tenure.Use(s.ctx, get(keys[i%keyCount]), func(ctx context.Context, c *conn) error {
+			must(tenure.Use(s.requests[i], get(keys[i%keyCount]), func(ctx context.Context, c *conn) error {
 				ctx, cancel := context.WithDeadline(ctx, expiry)
 				defer cancel()
 				return bodyWithDone(ctx, c)

@@ -9,9 +9,11 @@ import (
 	"io"
 	"log"
 	"os"
+	"os/exec"
 	"regexp"
 	"runtime"
 	"runtime/pprof"
+	"strings"
 	"text/tabwriter"
 	"time"
 )
@@ -20,6 +22,10 @@ func main() {
 	only := flag.String("run", "", "measure only the work whose name matches this")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
 	flag.Parse()
+	if !strings.Contains(os.Getenv("GODEBUG"), smallStacks) {
+		runAgainWithSmallStacks()
+		return
+	}
 	pattern, err := regexp.Compile(*only)
 	must(err)
 	if *profile != "" {
@@ -32,6 +38,20 @@ func main() {
 	run(os.Stdout, pattern, effort{rounds: 15, slice: 60 * time.Millisecond, items: 1_000_000})
 }
 
+// smallStacks makes each goroutine start with the smallest stack. Otherwise the runtime starts it with the
+// average of those that exist, and a figure would depend on what some other row has left parked.
+const smallStacks = "adaptivestackstart=0"
+
+// runAgainWithSmallStacks starts a second process, because the runtime reads this setting only at its start.
+func runAgainWithSmallStacks() {
+	self, err := os.Executable()
+	must(err)
+	again := exec.Command(self, os.Args[1:]...)
+	again.Env = append(os.Environ(), "GODEBUG="+os.Getenv("GODEBUG")+","+smallStacks)
+	again.Stdout, again.Stderr = os.Stdout, os.Stderr
+	must(again.Run())
+}
+
 // An effort says how thoroughly to measure.
 type effort struct {
 	rounds int           // in each of which every contender has a turn
@@ -42,9 +62,14 @@ type effort struct {
 // A sheet is where one kind of work writes its figures.
 type sheet struct {
 	effort
-	ctx  context.Context // cancellable, as that of a request is
+	ctx  context.Context // for what lasts as long as the sheet
 	out  io.Writer
 	name string
+
+	requests []context.Context // one for each use in a batch
+	// usesUpContexts is set by work that asks a context for Done, which only the first time costs a channel.
+	// Each batch then gets new ones. Other work leaves a context as good as new.
+	usesUpContexts bool
 
 	cleanups []func() // run when the work has been measured
 }
@@ -78,10 +103,16 @@ var works = []struct {
 	{"Memo with linger, 8 goroutines", contendedLingeringKeys},
 	{"Memo with linger and ValidUntil", ownExpiry},
 	{"Memo with linger and Renewing", renewingKeys},
+	{"WhileValid", whileValid},
 	{"bounded table, 8 goroutines", boundedTable},
 	{"DelayedRelease per request", delayedPerRequest},
 	{"the main example's stack", mainExample},
 	{"DelayedRelease of a watched key", delayedAndWatched},
+	{"With and Await", withAndAwait},
+	{"UseAsync", useAsync},
+	{"Acquire and Release", acquireAndRelease},
+	{"Create with deferred.Go", createWithGo},
+	{"Bind of three", bindOfThree},
 	{"Do with three Holds", doAgainstBind},
 	{"Shared, open", openShared},
 	{"Memo, 1,024 open keys", openKeys},
@@ -107,6 +138,7 @@ func run(out io.Writer, only *regexp.Regexp, e effort) {
 		if only.MatchString(w.name) {
 			ctx, cancel := context.WithCancel(context.Background())
 			s := &sheet{effort: e, ctx: ctx, out: table, name: w.name}
+			s.newRequests()
 			w.measure(s)
 			for _, cleanup := range s.cleanups {
 				cleanup()

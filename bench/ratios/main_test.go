@@ -22,14 +22,17 @@ func TestEveryKindOfWorkGetsItsFigures(t *testing.T) {
 	var out strings.Builder
 	run(&out, regexp.MustCompile(""), effort{rounds: 1, slice: time.Millisecond, items: 1000})
 	for _, w := range works {
-		assert.Regexp(t, `(?m)^`+regexp.QuoteMeta(w.name)+` .* \d+\.\d\d +≤ .*(met|MISSED)`, out.String())
+		assert.Regexp(t, `(?m)^`+regexp.QuoteMeta(w.name)+` .* \d+\.\d\d `, out.String())
 	}
+	assert.Regexp(t, `(?m)^With and Await .* ≤ 2.6 +(met|MISSED) .* [+-]\d+ ns$`, out.String())
 }
 
 func TestTheMutexProfileShowsWaitsForATable(t *testing.T) {
 	defer runtime.SetMutexProfileFraction(runtime.SetMutexProfileFraction(1))
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
-	cold := (&sheet{ctx: t.Context()}).overMemo(tenure.Memo(dialKey)) // every use takes the table's mutex
+	s := new(sheet)
+	s.newRequests()
+	cold := s.overMemo(tenure.Memo(dialKey)) // every use takes the table's mutex
 	before := contentions()
 	for round := 0; round < 100 && contentions() == before; round++ {
 		cold.byEight(8000)

@@ -21,7 +21,7 @@ const keyCount = 1024
 
 var (
 	theConn = new(conn)
-	dial    = tenure.New(func(context.Context) (*conn, error) { return theConn, nil }, body)
+	dial    = tenure.New(openConn, body)
 	keys    = makeKeys(keyCount)
 )
 
@@ -48,8 +48,8 @@ func release[A any](h *tenure.Handle[A]) { must(h.Close()) }
 
 func (s *sheet) using(r connection) loop {
 	return func(n int) {
-		for range n {
-			must(tenure.Use(s.ctx, r, body))
+		for _, ctx := range s.requests[:n] {
+			must(tenure.Use(ctx, r, body))
 		}
 	}
 }
@@ -59,10 +59,11 @@ type walk func(from, n int)
 
 func (w walk) alone(n int) { w(0, n) }
 
+// byEight gives each goroutine its own contexts, and its own place among the keys.
 func (w walk) byEight(n int) {
 	var wg sync.WaitGroup
 	for i := range 8 {
-		wg.Go(func() { w(i*keyCount/8, n/8) })
+		wg.Go(func() { w(i*batchSize/8, n/8) })
 	}
 	wg.Wait()
 }
@@ -70,7 +71,7 @@ func (w walk) byEight(n int) {
 func (s *sheet) overMemo(memo func(string) connection) walk {
 	return func(from, n int) {
 		for i := from; i < from+n; i++ {
-			must(tenure.Use(s.ctx, memo(keys[i%keyCount]), body))
+			must(tenure.Use(s.requests[i], memo(keys[i%keyCount]), body))
 		}
 	}
 }
@@ -79,7 +80,7 @@ func (s *sheet) overBaseline() walk {
 	b := heldBaseline(keys)
 	return func(from, n int) {
 		for i := from; i < from+n; i++ {
-			must(b.use(s.ctx, keys[i%keyCount], body))
+			must(b.use(s.requests[i], keys[i%keyCount], body))
 		}
 	}
 }
@@ -88,7 +89,7 @@ func (s *sheet) overKeyed(k *keyed.KeyedRefCount[string, *conn]) loop {
 	return func(n int) {
 		for i := range n {
 			ref, c, _ := k.AddKeyRef(keys[i%keyCount])
-			must(body(s.ctx, c))
+			must(body(s.requests[i], c))
 			ref.Release()
 		}
 	}
@@ -116,8 +117,8 @@ func openShared(s *sheet) {
 
 	b := heldBaseline(keys[:1])
 	s.against("baseline", 1, s.using(shared), func(n int) {
-		for range n {
-			must(b.use(s.ctx, keys[0], body))
+		for _, ctx := range s.requests[:n] {
+			must(b.use(ctx, keys[0], body))
 		}
 	})
 
@@ -127,10 +128,10 @@ func openShared(s *sheet) {
 	must(err)
 	defer pool.Close()
 	s.against("puddle", 0.25, s.using(shared), func(n int) {
-		for range n {
-			r, err := pool.Acquire(s.ctx)
+		for _, ctx := range s.requests[:n] {
+			r, err := pool.Acquire(ctx)
 			must(err)
-			must(body(s.ctx, r.Value()))
+			must(body(ctx, r.Value()))
 			r.Release()
 		}
 	})
@@ -162,6 +163,7 @@ func plainUse(s *sheet) {
 }
 
 func coldKey(s *sheet) {
+	s.usesUpContexts = true
 	var group singleflight.Group
 	open := func() (any, error) { return theConn, nil }
 	ours := s.overMemo(tenure.Memo(dialKey, tenure.WithScope(s.owner()))).alone
@@ -170,8 +172,8 @@ func coldKey(s *sheet) {
 		for i := range n {
 			select {
 			case result := <-group.DoChan(keys[i%keyCount], open):
-				must(body(s.ctx, result.Val.(*conn)))
-			case <-s.ctx.Done():
+				must(body(s.requests[i], result.Val.(*conn)))
+			case <-s.requests[i].Done():
 			}
 		}
 	})

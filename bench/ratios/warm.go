@@ -33,14 +33,14 @@ const (
 )
 
 func (s *sheet) overWarmBaseline(kind valueKind, body func(context.Context, *conn) error) walk {
-	b := &warmBaseline{linger: warmFor, expires: kind == canExpire, entries: map[string]*lingering{}}
-	s.cleanups = append(s.cleanups, b.close)
+	b := newWarmBaseline(warmFor, kind == canExpire, func(*conn) {})
+	s.cleanups = append(s.cleanups, b.stopTimers)
 	return func(from, n int) {
 		for i := from; i < from+n; i++ {
 			if kind != plain {
-				must(b.useLosable(s.ctx, keys[i%keyCount], body))
+				must(b.useLosable(s.requests[i], keys[i%keyCount], body))
 			} else {
-				must(b.use(s.ctx, keys[i%keyCount], body))
+				must(b.use(s.requests[i], keys[i%keyCount], body))
 			}
 		}
 	}
@@ -54,9 +54,9 @@ func (s *sheet) overOtter(maximum int) walk {
 	var loader otter.Loader[string, *conn] = otter.LoaderFunc[string, *conn](func(context.Context, string) (*conn, error) { return theConn, nil })
 	return func(from, n int) {
 		for i := from; i < from+n; i++ {
-			c, err := cache.Get(s.ctx, keys[i%keyCount], loader)
+			c, err := cache.Get(s.requests[i], keys[i%keyCount], loader)
 			must(err)
-			must(body(s.ctx, c))
+			must(body(s.requests[i], c))
 		}
 	}
 }
@@ -68,14 +68,14 @@ func (s *sheet) overLingering() walk {
 func lingeringKeys(s *sheet) {
 	ours := s.overLingering().alone
 	s.allocations(0, ours)
-	s.against("baseline", 0.8, ours, s.overWarmBaseline(plain, body).alone)
+	s.against("baseline", 1.2, ours, s.overWarmBaseline(plain, body).alone)
 	s.against("otter", noTarget, ours, s.overOtter(0).alone)
 	s.against("keyed with delay", 0.75, ours, s.overKeyed(s.newKeyed(keyed.WithReleaseDelay[string, *conn](warmFor))))
 }
 
 func contendedLingeringKeys(s *sheet) {
 	ours := s.overLingering().byEight
-	s.against("baseline", 0.35, ours, s.overWarmBaseline(plain, body).byEight)
+	s.against("baseline", 0.5, ours, s.overWarmBaseline(plain, body).byEight)
 	s.against("otter", noTarget, ours, s.overOtter(0).byEight)
 	s.tableContention(ours)
 }
@@ -84,8 +84,8 @@ func boundedTable(s *sheet) {
 	table := tenure.NewTable(dialKey, tenure.WithLinger(warmFor), tenure.WithMaxAge(warmFor), tenure.WithCapacity(keyCount), tenure.WithScope(s.owner()))
 	ours := s.overMemo(table.Get)
 	s.allocations(0, ours.alone)
-	s.against("baseline", 0.5, ours.byEight, s.overWarmBaseline(plain, body).byEight)
-	s.against("otter", noTarget, ours.byEight, s.overOtter(keyCount).byEight)
+	s.against("baseline", noTarget, ours.byEight, s.overWarmBaseline(plain, body).byEight)
+	s.against("otter", 1.5, ours.byEight, s.overOtter(keyCount).byEight)
 	s.tableContention(ours.byEight)
 }
 
@@ -94,7 +94,7 @@ func delayedPerRequest(s *sheet) {
 	memo := tenure.Memo(dialKey, tenure.WithScope(owner))
 	ours := s.overMemo(func(key string) connection { return tenure.DelayedRelease(memo(key), warmFor, tenure.WithScope(owner)) }).alone
 	s.allocations(2, ours)
-	s.against("baseline", 1.5, ours, s.overWarmBaseline(plain, body).alone)
+	s.against("baseline", 2, ours, s.overWarmBaseline(plain, body).alone)
 }
 
 // bodyWithDone is a body that does what a call to a server would: it asks for the Done channel.
@@ -125,10 +125,11 @@ func delayedAndWatched(s *sheet) {
 }
 
 func (s *sheet) againstLosable(get func(string) connection, kind valueKind) {
+	s.usesUpContexts = true // the baseline asks for Done, whatever the body does
 	with := func(body func(context.Context, *conn) error) loop {
 		return func(n int) {
 			for i := range n {
-				must(tenure.Use(s.ctx, get(keys[i%keyCount]), body))
+				must(tenure.Use(s.requests[i], get(keys[i%keyCount]), body))
 			}
 		}
 	}

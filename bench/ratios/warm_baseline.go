@@ -6,11 +6,14 @@ import (
 	"time"
 )
 
-// warmBaseline is what one would write by hand to keep values warm: a mutex, a map, and
-// for each key a count and a timer, which the first holder stops and the last resets.
+// warmBaseline is the fastest simple way to keep values warm by hand: a mutex, a map, and for each key a
+// count and the time of its last use. A use touches no timer. Each key has one, which looks at that time
+// when it fires, and then closes the value or waits again.
 type warmBaseline struct {
 	linger  time.Duration
-	expires bool // each value does, so a use must read the clock
+	expires bool // each value does, so a use must read the time of day
+	close   func(*conn)
+	epoch   time.Time // time.Since reads only the monotonic clock, which takes half as long as time.Now
 
 	mu      sync.Mutex
 	entries map[string]*lingering
@@ -20,8 +23,13 @@ type lingering struct {
 	value   *conn
 	expiry  time.Time
 	holders int
+	lastUse time.Duration
 	timer   *time.Timer
 	users   map[*context.CancelCauseFunc]struct{} // to cancel if the value is lost
+}
+
+func newWarmBaseline(linger time.Duration, expires bool, closeConn func(*conn)) *warmBaseline {
+	return &warmBaseline{linger: linger, expires: expires, close: closeConn, epoch: time.Now(), entries: map[string]*lingering{}}
 }
 
 func (b *warmBaseline) acquire(key string, cancel *context.CancelCauseFunc) *lingering {
@@ -30,40 +38,50 @@ func (b *warmBaseline) acquire(key string, cancel *context.CancelCauseFunc) *lin
 		now = time.Now()
 	}
 	b.mu.Lock()
-	defer b.mu.Unlock()
 	e := b.entries[key]
 	if e == nil || b.expires && now.After(e.expiry) {
-		e = &lingering{value: new(conn), expiry: now.Add(warmFor), users: map[*context.CancelCauseFunc]struct{}{}}
-		e.timer = time.AfterFunc(b.linger, func() { b.expire(key) })
-		b.entries[key] = e
+		e = b.openLocked(key, now)
 	}
 	e.holders++
-	if e.holders == 1 {
-		e.timer.Stop()
-	}
 	if cancel != nil {
 		e.users[cancel] = struct{}{}
 	}
+	b.mu.Unlock()
+	return e
+}
+
+func (b *warmBaseline) openLocked(key string, now time.Time) *lingering {
+	e := &lingering{value: new(conn), expiry: now.Add(warmFor), users: map[*context.CancelCauseFunc]struct{}{}}
+	e.timer = time.AfterFunc(b.linger, func() { b.closeIfIdle(key, e) })
+	b.entries[key] = e
 	return e
 }
 
 func (b *warmBaseline) release(e *lingering, cancel *context.CancelCauseFunc) {
+	now := time.Since(b.epoch)
 	b.mu.Lock()
-	defer b.mu.Unlock()
 	if cancel != nil {
 		delete(e.users, cancel)
 	}
 	e.holders--
-	if e.holders == 0 {
-		e.timer.Reset(b.linger)
-	}
+	e.lastUse = now
+	b.mu.Unlock()
 }
 
-func (b *warmBaseline) expire(key string) {
+func (b *warmBaseline) closeIfIdle(key string, e *lingering) {
 	b.mu.Lock()
-	defer b.mu.Unlock()
-	if e := b.entries[key]; e != nil && e.holders == 0 {
+	left := e.lastUse + b.linger - time.Since(b.epoch)
+	if e.holders > 0 {
+		left = b.linger
+	}
+	if left > 0 {
+		e.timer.Reset(left)
+	} else if b.entries[key] == e {
 		delete(b.entries, key)
+	}
+	b.mu.Unlock()
+	if left <= 0 {
+		b.close(e.value)
 	}
 }
 
@@ -88,7 +106,7 @@ func (b *warmBaseline) useLosable(ctx context.Context, key string, body func(con
 	return body(ctx, e.value)
 }
 
-func (b *warmBaseline) close() {
+func (b *warmBaseline) stopTimers() {
 	for _, e := range b.entries {
 		e.timer.Stop()
 	}

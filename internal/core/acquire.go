@@ -146,6 +146,7 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 // Attempt is Acquire for a goroutine that the library owns: done gets the
 // outcome even if the goroutine exits.
 func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *failure.Of[E])) {
+	GrowStack()
 	AttemptWith(ctx, env, new(outcome.Sink), n, done)
 }
 

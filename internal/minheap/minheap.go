@@ -3,7 +3,6 @@
 package minheap
 
 import (
-	"cmp"
 	"container/heap"
 	"iter"
 	"time"
@@ -17,7 +16,7 @@ type Rank struct {
 
 // Before reports whether r comes before other.
 func (r Rank) Before(other Rank) bool {
-	return cmp.Or(cmp.Compare(r.At, other.At), cmp.Compare(r.Tie, other.Tie)) < 0
+	return r.At < other.At || r.At == other.At && r.Tie < other.Tie
 }
 
 // Max returns the later of r and other.

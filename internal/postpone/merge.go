@@ -67,7 +67,7 @@ func (s *Slot) get() *set {
 }
 
 // giveUp takes the place of releasing d, while a pending release holds the same parts.
-func (d *delayed) giveUp() {
+func (d *Delayed) giveUp() {
 	for _, part := range d.parts {
 		part.Leave()
 	}
@@ -93,19 +93,20 @@ type bucket struct {
 	owner *tasks.Owner
 }
 
-func (d *delayed) bucket() bucket { return bucket{d.hash, d.config.Owner} }
+func (d *Delayed) bucket() bucket { return bucket{d.hash, d.config.Owner} }
 
-func (d *delayed) mergesWith(other *delayed) bool {
-	return d == other || d.bucket() == other.bucket() && slices.Equal(d.parts, other.parts) && timing.Same(d.config.Clock, other.config.Clock)
+func (d *Delayed) mergesWith(other *Delayed) bool {
+	return d.bucket() == other.bucket() && slices.Equal(d.parts, other.parts) && timing.Same(d.config.Clock, other.config.Clock)
 }
 
 // findLocked returns the pending release that d can be merged into, or nil.
-func (s *set) findLocked(d *delayed) *pending {
-	if s.first != nil && d.mergesWith(s.first.delayed) {
+func (s *set) findLocked(d *Delayed) *pending {
+	// The holders of a busy value all have the same Delayed, and comparing a pointer is much the quickest.
+	if s.first != nil && (d == s.first.by || d.mergesWith(s.first.Delayed)) {
 		return s.first
 	}
 	for _, p := range s.rest[d.bucket()] {
-		if d.mergesWith(p.delayed) {
+		if d.mergesWith(p.Delayed) {
 			return p
 		}
 	}

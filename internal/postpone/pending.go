@@ -6,7 +6,6 @@ import (
 
 	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/outcome"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
@@ -15,15 +14,15 @@ import (
 
 // A request is what one holder asks of a release that it puts off.
 type request struct {
-	values  context.Context
-	exit    error
-	due     time.Time
-	handler outcome.Handler
+	by     *Delayed
+	values context.Context
+	exit   error
+	due    time.Time
 }
 
 // A pending release waits for its timer.
 type pending struct {
-	*delayed
+	*Delayed
 	set *set
 
 	// Guarded by the set's mutex until run has begun.
@@ -34,9 +33,9 @@ type pending struct {
 }
 
 // startAndUnlock makes the release of d pending, unless its owner is closing.
-func (s *set) startAndUnlock(d *delayed, r request) (started bool) {
+func (s *set) startAndUnlock(d *Delayed, r request) (started bool) {
 	timer := new(timing.Timer)
-	p := &pending{set: s, delayed: d, request: r, timer: timer}
+	p := &pending{set: s, Delayed: d, request: r, timer: timer}
 	job, mayWait := d.config.Owner.Adopt(func() { go p.run() })
 	if !mayWait {
 		s.mu.Unlock()
@@ -99,5 +98,5 @@ func (p *pending) runAndUnlock() {
 		p.job.Runs(ctx.Work)
 	}
 	contexts.Label(ctx)
-	p.held.Finish(ctx, core.Exit{Err: p.exit}.By(p.config.Owner.Deadline()), func(err error) { p.job.Finish(err, p.handler) })
+	p.held.Finish(ctx, core.Exit{Err: p.exit}.By(p.config.Owner.Deadline()), func(err error) { p.job.Finish(err, p.by.config.Handler) })
 }

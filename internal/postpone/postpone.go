@@ -39,12 +39,12 @@ type Config struct {
 func New[A, E any](inner core.Node[A, E], c *Config) core.Node[A, E] {
 	shared, ok := inner.(interface{ Delayed() *Slot })
 	if !ok || c.Base != nil {
-		return &node[A, E]{inner: inner, delayer: delayer{config: *c}}
+		return &Node[A, E]{Inner: inner, Delayer: Delayer{config: *c}}
 	}
 	kept := &shared.Delayed().get().node
-	n, _ := kept.Load().(*node[A, E])
-	if n == nil || !n.delayer.config.same(c) {
-		n = &node[A, E]{inner: inner, delayer: delayer{config: *c}}
+	n, _ := kept.Load().(*Node[A, E])
+	if n == nil || !n.Delayer.config.same(c) {
+		n = &Node[A, E]{Inner: inner, Delayer: Delayer{config: *c}}
 		kept.CompareAndSwap(nil, n)
 	}
 	return n
@@ -56,46 +56,59 @@ func (c *Config) same(other *Config) bool {
 	return c.Delay == other.Delay && c.Owner == other.Owner && identity(&c.Handler) == identity(&other.Handler) && timing.Same(c.Clock, other.Clock)
 }
 
-type node[A, E any] struct {
-	inner   core.Node[A, E]
-	delayer delayer
+// A Node is Inner with its releases put off. It is exported for the short cut in share.Use.
+type Node[A, E any] struct {
+	Inner   core.Node[A, E]
+	Delayer Delayer
 }
 
-func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
-	a, held, fail := core.Acquire(ctx, env, n.inner)
+// Acquire implements core.Node.
+func (n *Node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
+	a, held, fail := core.Acquire(ctx, env, n.Inner)
 	if held.Releaser != nil {
-		held.Releaser = n.delayer.delay(held)
+		held.Releaser = n.Delayer.Delay(held)
 	}
 	return a, held, fail
 }
 
-// A delayer is the part of a node that does not depend on its types.
-type delayer struct {
+// A Delayer is the part of a Node that does not depend on its types.
+type Delayer struct {
 	config Config
-	last   atomic.Pointer[delayed] // of a shared value, whose holders can all use the same one
+	last   atomic.Pointer[Delayed] // of a shared value, whose holders can all use the same one
 }
 
-func (r *delayer) delay(held core.Held) *delayed {
+// Delay returns the Releaser that puts off the release of held.
+func (r *Delayer) Delay(held core.Held) *Delayed {
 	if d := r.last.Load(); d != nil && d.held.Releaser == held.Releaser {
 		return d
 	}
-	d := &delayed{held: core.Held{Releaser: held.Releaser, Loss: held.Loss}, config: &r.config}
+	d := &Delayed{held: core.Held{Releaser: held.Releaser, Loss: held.Loss}, config: &r.config}
 	d.parts, d.hash = sharesOf(held.Releaser)
-	if d.parts != nil && d.hash == single {
+	d.base = d.baseContext()
+	if d.parts == nil {
+		return d
+	}
+	d.mergeInto = d.parts[0].Delayed().get()
+	if d.hash == single {
 		r.last.Store(d)
 	}
 	return d
 }
 
-// delayed is the Releaser of a value whose release is to be put off. It is never changed.
-type delayed struct {
+// Delayed is the Releaser of a value whose release is to be put off. It is never changed.
+type Delayed struct {
 	held   core.Held
 	config *Config
-	parts  []part // nil unless it can be merged
-	hash   uint64
+	base   context.Context // whose values the release gets, or nil for those of the holder
+
+	// These are zero unless the release can be merged.
+	parts     []part
+	hash      uint64
+	mergeInto *set
 }
 
-func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
+// Release implements core.Releaser.
+func (d *Delayed) Release(ctx context.Context, exit core.Exit) error {
 	postponed := d.Postpone(ctx, exit.Err)
 	if postponed {
 		return nil
@@ -108,43 +121,42 @@ func (d *delayed) Release(ctx context.Context, exit core.Exit) error {
 }
 
 // Postpone puts the release off, unless it must be done now.
-func (d *delayed) Postpone(ctx context.Context, exit error) bool {
+func (d *Delayed) Postpone(ctx context.Context, exit error) bool {
 	c := d.config
 	if d.held.Loss.Fired() || c.Owner.Flushing() {
 		return false
 	}
-	values, due := d.valuesFor(ctx), timing.After(c.Clock, c.Delay)
-	var s *set
-	if d.parts != nil {
-		s = d.parts[0].Delayed().get()
-	} else {
+	values, s, due := d.base, d.mergeInto, timing.After(c.Clock, c.Delay)
+	if values == nil {
+		values = ctx
+	}
+	if s == nil {
 		s = new(set)
 	}
 
 	s.mu.Lock()
 	p := s.findLocked(d)
 	if p == nil {
-		return s.startAndUnlock(d, request{values, exit, due, c.Handler})
+		return s.startAndUnlock(d, request{d, values, exit, due})
 	}
 	d.giveUp()
 	if !due.Before(p.due) {
-		p.values, p.exit, p.due, p.handler = values, exit, due, c.Handler
+		p.by, p.values, p.exit, p.due = d, values, exit, due
 	}
 	s.mu.Unlock()
 	return true
 }
 
-// valuesFor returns the context whose values the release is to get. A table with a base context
-// does not want the request's, which a framework may have reused by then.
-func (d *delayed) valuesFor(ctx context.Context) context.Context {
+// baseContext returns the context whose values the release is to get, or nil for the holder's. Tables that
+// all have a base context do not want the holder's, which a framework may have reused by then.
+func (d *Delayed) baseContext() (base context.Context) {
 	if d.config.Base != nil {
 		return d.config.Base
 	}
-	base := ctx
 	for _, p := range d.parts {
 		base = p.Base()
 		if base == nil {
-			return ctx
+			return nil
 		}
 	}
 	return base

@@ -27,9 +27,9 @@ const (
 	Peek                // it only joins, and that does not count as a use
 )
 
-// tryJoin adds a holder without the table's mutex, if there is nothing to decide.
-func (e *entry) tryJoin(ctx context.Context, follows bool) bool {
-	if !e.has(joinable) || follows && e.beacon.Load() == nil {
+// tryJoin adds a holder without the table's mutex, if there is nothing to decide and none of the flags in unless is set.
+func (e *entry) tryJoin(ctx context.Context, follows bool, unless uint64) bool {
+	if e.word.Load()&(joinable|unless) != joinable || follows && e.beacon.Load() == nil {
 		return false
 	}
 	var now instant
@@ -45,7 +45,7 @@ func (e *entry) tryJoin(ctx context.Context, follows bool) bool {
 // acquire returns an entry of which the caller has become a holder.
 func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *rejection) {
 	if e := t.index.load(r.Key); e != nil && r.Mode != Peek {
-		joined := e.tryJoin(ctx, env.Follows())
+		joined := e.tryJoin(ctx, env.Follows(), 0)
 		if joined {
 			return e, nil
 		}

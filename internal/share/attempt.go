@@ -121,7 +121,7 @@ func (t *Table) startLocked(e *entry) {
 }
 
 func (a *attempt) run() {
-	growStack(0)
+	core.GrowStack()
 	env := a.depth.NewEnv(&a.abort)
 	if a.spec.Refresh {
 		env = env.WithPauseListener(a.hearPause)
@@ -131,19 +131,6 @@ func (a *attempt) run() {
 	}
 	contexts.Label(&a.operation.ctx)
 	core.AttemptWith(&a.operation.ctx, env, &a.sink, a, a.finish)
-}
-
-// growStack makes a new goroutine's stack big enough for an acquisition. The runtime would
-// grow it anyway, but later, when it has a dozen frames to adjust, and that takes longer
-// than the acquisition itself.
-//
-//go:noinline
-func growStack(i int) byte {
-	if i == 0 {
-		return 0 // the frame is there, but need not be cleared
-	}
-	var frame [2 << 10]byte
-	return frame[i]
 }
 
 // Acquire implements core.Node, so that the open runs inside core.Attempt. The value and the

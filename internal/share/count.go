@@ -10,10 +10,11 @@ type count struct{ word atomic.Uint64 }
 
 const (
 	joinable = 1 << 31 // the entry is open and current
-	guarded  = 1 << 30 // joining takes more than counting: the value can be lost or expire, is observed or has tasks
-	warm     = 1 << 29 // the last holder may leave without the table's mutex
+	guarded  = 1 << 30 // a use takes more than counting: the value can be lost, is observed or has tasks
+	timed    = 1 << 29 // it has a lifetime, so joining must read the clock
+	warm     = 1 << 28 // the last holder may leave without the table's mutex
 
-	holderMask = 1<<29 - 1
+	holderMask = 1<<28 - 1
 	joinShift  = 32
 	joinsFull  = 1 << 63 // sends the next joiner the slow way, to collect them
 )

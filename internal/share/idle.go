@@ -27,11 +27,11 @@ func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
 	if e.conditionAt(now) != usable {
 		return false
 	}
-	use := use{t.valuesOf(ctx), exit, t.rankOf(now.elapsed)}
+	values, ended := t.valuesOf(ctx), t.rankOf(now.elapsed)
 	last.mu.Lock() // so that whoever finds the entry idle finds this use too
 	left := e.leave(warm)
 	if left {
-		last.setUnderOwnLock(use)
+		last.setUnderOwnLock(values, exit, ended)
 	}
 	last.mu.Unlock()
 	return left

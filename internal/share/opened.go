@@ -54,8 +54,11 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	t.showTermLocked(e)
 	e.since, e.attempt, e.operation = t.now.elapsed, nil, nil
 	e.lineage.add()
-	if e.life != nil || held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {
+	if held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {
 		e.set(guarded)
+	}
+	if e.life != nil {
+		e.set(timed)
 	}
 	e.add(int(a.takers))
 	if a.takers > 1 {

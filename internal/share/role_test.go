@@ -80,7 +80,7 @@ func TestAskingForTheCurrentEntryRetiresOneThatHasExpired(t *testing.T) {
 		e := r.index.load(key)
 		<-time.After(time.Minute)
 		r.requireIs(e, open, current)
-		require.False(t, e.tryJoin(t.Context(), false))
+		require.False(t, e.tryJoin(t.Context(), false, 0))
 
 		r.lock()
 		assert.Nil(t, r.currentLocked(key))

@@ -91,7 +91,7 @@ type node[A, E any] struct {
 }
 
 func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
-	joined := n.entry.tryJoin(ctx, env.Follows())
+	joined := n.entry.tryJoin(ctx, env.Follows(), 0)
 	if joined {
 		return n.value, n.entry.grant(env, MayOpen), nil
 	}
@@ -134,54 +134,4 @@ func RefreshIf[A, E any](ctx context.Context, t *Table, key any, stale func(A) b
 func testOf[A, E any](matches func(A) bool) valueTest {
 	var value A
 	return valueTest{func(e *entry) { value = e.node.(*node[A, E]).value }, func() bool { return matches(value) }}
-}
-
-// Use is core.Use with a short cut for a shared value that is open and not guarded: count
-// in, and count out. Going through a Node and a Held would cost more than all the rest.
-func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Context, A) error) error {
-	var n *node[A, E]
-	switch r := r.(type) {
-	case *node[A, E]:
-		n = r
-	case *request[A, E]:
-		if e := r.table.onlyEntry(r.request.Mode); e != nil {
-			n = e.node.(*node[A, E])
-		}
-	}
-	joined := false
-	if n != nil && ctx.Err() == nil {
-		joined = n.entry.join(guarded)
-	}
-	if !joined {
-		fail, err := core.Use(ctx, r, body, nil)
-		if fail != nil {
-			return fail.Fold()
-		}
-		return err
-	}
-
-	e, returned := &n.entry, false
-	defer func() {
-		if !returned {
-			core.ReleaseAfterPanic(ctx, core.Held{Releaser: e}, recover(), nil)
-		}
-	}()
-	err := body(ctx, n.value)
-	returned = true
-	left := e.Leave()
-	if !left && err == nil && ctx.Err() == nil {
-		left = e.leaveWarm(ctx, nil)
-	}
-	if left {
-		return err
-	}
-	return core.ReleaseAfter(ctx, core.Held{Releaser: e}, err, nil)
-}
-
-// onlyEntry returns the current entry for a plain Request, if t is a Shared and has one.
-func (t *Table) onlyEntry(mode Mode) *entry {
-	if index, ok := t.index.(*oneKey); ok && mode == MayOpen {
-		return index.Load()
-	}
-	return nil
 }
