@@ -5,7 +5,6 @@ import (
 	"go/constant"
 	"go/types"
 	"slices"
-	"strings"
 )
 
 // A bound is the least that a function accepts as the argument at an index.
@@ -38,14 +37,18 @@ var bounds = map[string][]bound{
 	"etcd.Session.Semaphore":    {{index: 1, least: 0}},
 }
 
-// checkArguments reports a constant that is out of range, and an option that is given nil.
+// checkArguments reports a constant that is out of range, an option that is given nil, and a zero Option.
 func (c *checker) checkArguments(f call) {
 	if f.name == "" || c.expectsPanic(f.at) {
 		return
 	}
 	for _, arg := range f.Args {
-		if c.TypesInfo.Types[arg].IsNil() && strings.HasSuffix(c.firstResult(f.CallExpr), ".Option") {
+		if c.TypesInfo.Types[arg].IsNil() && isOption(c.TypesInfo.TypeOf(f.CallExpr)) {
 			c.report("option", arg, "%s would panic on nil; leave the option out", short(f.name))
+		}
+		literal, isLiteral := arg.(*ast.CompositeLit)
+		if isLiteral && len(literal.Elts) == 0 && isOption(c.TypesInfo.TypeOf(arg)) && c.callee(f.CallExpr).Signature().Variadic() {
+			c.report("option", arg, "%s would panic on a zero Option; leave it out", short(f.name))
 		}
 	}
 	parameters := c.callee(f.CallExpr).Signature().Params()

@@ -39,24 +39,33 @@ func (c *checker) checkKeptForOne(use call) {
 }
 
 // mayBoundAnOpen reports whether made may be a Shared that is there to let its one user leave an open which ignores its
-// context. It may if it has no linger, and its function, or one that calls that, makes a context that can end early.
+// context. It may if it has no linger, and its function makes a context that can end early, or gets its context from one that does.
 func (c *checker) mayBoundAnOpen(made call) bool {
 	options, _ := c.optionsOf(made)
 	if made.name != "tenure.Shared" || slices.ContainsFunc(options, isLinger) {
 		return false
 	}
-	functions := []inspector.Cursor{declarationOf(made.at)}
-	for i := 0; i < len(functions); i++ {
-		if contains(functions[i].Node(), c.makesCancellable) {
-			return true
-		}
-		for _, caller := range c.calls {
-			if c.functions[c.callee(caller.CallExpr)] == functions[i] && !slices.Contains(functions, declarationOf(caller.at)) {
-				functions = append(functions, declarationOf(caller.at))
-			}
-		}
+	return c.mayGiveUp(enclosingFunc(made.at), map[inspector.Cursor]bool{})
+}
+
+// mayGiveUp reports whether the function f makes a context that can end early, or has one from a function of the package that does.
+func (c *checker) mayGiveUp(f inspector.Cursor, seen map[inspector.Cursor]bool) bool {
+	if !f.Valid() || seen[f] {
+		return false
 	}
-	return false
+	seen[f] = true
+	_, body := partsOf(f)
+	if contains(body, c.makesCancellable) {
+		return true
+	}
+	isGivenContext := contains(body, func(n ast.Node) bool {
+		v := c.variableOf(n)
+		return v != nil && isContext(v.Type()) && !within(v.Pos(), body)
+	})
+	callerGivesUp := func(caller call) bool {
+		return c.functions[c.callee(caller.CallExpr)] == f && c.mayGiveUp(enclosingFunc(caller.at), seen)
+	}
+	return isGivenContext && (c.mayGiveUp(enclosingFunc(f), seen) || slices.ContainsFunc(c.calls, callerGivesUp))
 }
 
 // makesCancellable reports whether n returns a context and a function, as context.WithTimeout does.

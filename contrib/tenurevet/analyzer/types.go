@@ -75,6 +75,8 @@ func typeName(t types.Type) string {
 
 func isResource(t types.Type) bool { return typeName(t) == "resource.Resource" }
 
+func isOption(t types.Type) bool { return short(typeName(t)) == "Option" }
+
 func isContext(t types.Type) bool {
 	named, ok := types.Unalias(t).(*types.Named)
 	return ok && named.Obj().Name() == "Context" && named.Obj().Pkg() != nil && named.Obj().Pkg().Path() == "context"

@@ -2,6 +2,7 @@ package oneuser
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"example.com/misuse/db"
@@ -78,6 +79,10 @@ func underADeadline(ctx context.Context) {
 	tenure.Use(ctx, tenure.Shared(db.R, tenure.WithLinger(time.Minute)), db.Work) // want `used once`
 	tenure.Use(ctx, tenure.Memo(db.Connect)("a"), db.Work)                        // want `used once`
 	underTheCallersDeadline(ctx, 1)
+	go func() { tenure.Use(ctx, tenure.Shared(db.R), db.Work) }()
+	http.HandleFunc("/", func(_ http.ResponseWriter, r *http.Request) {
+		tenure.Use(r.Context(), tenure.Shared(db.R), db.Work) // want `used once`
+	})
 }
 
 func underTheCallersDeadline(ctx context.Context, tries int) {

@@ -94,6 +94,7 @@ func main() {
 	try(func() { tenure.WithObserver("", nil) })    // want `nil`
 	try(func() { executor.WithClock(nil) })         // want `nil`
 	try(func() { executor.WithErrorHandler(nil) })  // want `nil`
+	try(func() { _ = scope.New(scope.Option{}) })   // want `New would panic on a zero Option`
 	try(func() { service.WithClock(nil) })          // want `nil`
 
 	try(func() { _ = tenure.Shared(r, tenure.WithMaxAgeJitter(1)) })                       // want `WithMaxAgeJitter needs a WithMaxAge that is at least as long, so Shared would panic`
