@@ -2,8 +2,8 @@ package service
 
 import (
 	"context"
-	"net"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/tenure/tenure/internal/outcome"
@@ -36,7 +36,7 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	}
 	h.listener.shut()
 	<-h.served
-	t.endStreams()
+	handedOff := t.endStreams()
 	stopWatching := t.watchForStalls()
 	defer stopWatching()
 
@@ -63,6 +63,9 @@ func (h *httpServer) drainRequests(ctx context.Context) error {
 	}()
 	t.wait()
 	overrun := outcome.Canceled(ctx)
+	if canWait { // the goroutines that have those connections may be saying goodbye
+		poll(ctx, withinDeadline(ctx, goodbyeWait), func() bool { return !slices.ContainsFunc(handedOff, (*conn).mayBeOpen) })
+	}
 	idle()
 	<-ended
 	return overrun
@@ -74,21 +77,12 @@ func (h *httpServer) holdsUpTheClock() bool {
 	return timing.CanStandStill(timing.Real, time.Now()) && isSocket(h.listener.Addr())
 }
 
-// isSocket reports whether addr is that of a real socket. Unlike a type, an address shows through a wrapper.
-func isSocket(addr net.Addr) bool {
-	return addr != nil && (addr.Network() == "tcp" || addr.Network() == "unix")
-}
-
 // catchUp gives the server the time to accept and to read what its clients have sent already.
 // net/http has no way to ask whether it has.
 func (t *traffic) catchUp(ctx context.Context) {
-	limit := catchUpLimit
-	if at, ok := ctx.Deadline(); ok && time.Until(at) > 0 { // on a mock clock it may be long past
-		limit = min(limit, time.Until(at)/4)
-	}
 	t.arrived.Store(true)
 	polls, quiet := 0, 0
-	poll(ctx, limit, func() bool {
+	poll(ctx, withinDeadline(ctx, catchUpLimit), func() bool {
 		polls++
 		quiet++
 		arrived := t.arrived.Swap(false)
@@ -97,6 +91,14 @@ func (t *traffic) catchUp(ctx context.Context) {
 		}
 		return quiet == quietPolls || polls > catchUpPolls
 	})
+}
+
+// withinDeadline shortens a wait that the stop could do without, so that it does not cause an overrun.
+func withinDeadline(ctx context.Context, wait time.Duration) time.Duration {
+	if at, ok := ctx.Deadline(); ok && time.Until(at) > 0 { // on a mock clock it may be long past
+		return min(wait, time.Until(at)/4)
+	}
+	return wait
 }
 
 // poll returns when done is true, limit has passed or ctx has ended.

@@ -41,7 +41,7 @@ var errUsed = errors.New("service.HTTP: an http.Server can be started only once"
 func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 	misuse.Require(server != nil, "service.HTTP", "nil server")
 	return HTTPOn(func(ctx context.Context) (net.Listener, error) {
-		err := checkTLS(server, plainListener) // before the port is taken, which may fail for a lesser reason
+		err := checkTLS(server, listenerInfo{plain: true}) // before the port is taken, which may fail for a lesser reason
 		if err != nil {
 			return nil, err
 		}
@@ -57,8 +57,9 @@ func HTTP(server *http.Server) tenure.Resource[net.Addr, error] {
 // It owns that listener: do not close it elsewhere.
 //
 // The listener may do TLS itself, as one from tls.NewListener does. Its config is then the one in force,
-// and must offer "h2" in NextProtos for HTTP/2. If a wrapper, such as netutil.LimitListener, hides the type of
-// its connections, give the server no TLSConfig: TLS would be added a second time.
+// and must offer "h2" in NextProtos only if the server can speak HTTP/2. Behind a wrapper that hides the type
+// of its connections, such as netutil.LimitListener, the server cannot. It is better to wrap the plain listener,
+// and give the certificate to the server.
 //
 // HTTPOn panics if listen or server is nil.
 func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Server) tenure.Resource[net.Addr, error] {
@@ -67,7 +68,7 @@ func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Ser
 	claimed := tenure.New(func(context.Context) (*httpServer, error) { return claim(server) }, unclaim)
 	return tenure.Bind(claimed, func(h *httpServer) tenure.Resource[net.Addr, error] {
 		return tenure.Bind(listening(listen), func(l *listener) tenure.Resource[net.Addr, error] {
-			err := checkTLS(server, kindOf(l.Listener))
+			err := checkTLS(server, infoOf(l.Listener))
 			if err != nil {
 				return tenure.Fail[net.Addr](err)
 			}

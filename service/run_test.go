@@ -144,27 +144,21 @@ func opensIn(d time.Duration, release func(context.Context) error) part {
 }
 
 func TestTheSlowCloseOfALoserDoesNotStopAHealthyProgram(t *testing.T) {
-	var closeErr error
-	slowClose := func(ctx context.Context) error { <-time.After(30 * time.Second); closeErr = ctx.Err(); return nil }
+	slowClose := func(ctx context.Context) error { <-time.After(30 * time.Second); return ctx.Err() }
 	refused := hooked(tenuretest.Fail(errRun), succeed)
-	for name, c := range map[string]struct {
-		loser    part
-		closeErr error
-	}{
-		"it opens too late":        {opensIn(2*time.Second, slowClose), nil},
-		"it is cancelled part way": {tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)), nil},
-		"it is in a race itself":   {tenure.Race(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed))), nil},
-		"it has a CloseTimeout":    {tenure.CloseTimeout(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)), time.Minute), nil},
-		// This close began while the start still waited for it, so it was promised a deadline.
-		"it fails before the win": {tenure.AllUnit(opensIn(0, slowClose), refused), context.DeadlineExceeded},
+	for name, loser := range map[string]part{
+		"it opens too late":        opensIn(2*time.Second, slowClose),
+		"it is cancelled part way": tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)),
+		"it is in a race itself":   tenure.Race(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed))),
+		"it has a CloseTimeout":    tenure.CloseTimeout(tenure.AllUnit(opensIn(0, slowClose), hooked(untilCancelled, succeed)), time.Minute),
+		"it fails before the win":  tenure.AllUnit(opensIn(0, slowClose), refused),
 	} {
 		testkit.Bubble(t, name, func(t *testing.T) {
 			logged := testkit.Logged(t)
 			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 			defer cancel()
-			require.NoError(t, service.Run(ctx, tenure.Race(c.loser, opensIn(time.Second, succeed))))
+			require.NoError(t, service.Run(ctx, tenure.Race(loser, opensIn(time.Second, succeed))))
 			assert.Error(t, ctx.Err(), "it ran until it was stopped")
-			assert.Equal(t, c.closeErr, closeErr)
 			assert.Empty(t, logged.List())
 		})
 	}

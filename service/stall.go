@@ -1,7 +1,6 @@
 package service
 
 import (
-	"net/http"
 	"sync/atomic"
 	"time"
 )
@@ -15,33 +14,23 @@ const (
 	stallWait     = time.Second     // for the rest of a body, and for a write that is blocked
 	blindWait     = 3 * time.Second // for a stream of which it cannot be told whether it is blocked
 	stallInterval = 125 * time.Millisecond
+
+	// enoughProgress is how many bytes a client must take for the wait for a write to start afresh. With
+	// less, a client that reads slowly could hold up the stop for as long as one that does not read.
+	enoughProgress = 256 << 10
 )
 
-// The kinds of request under UntilStop.
-const (
-	noStream int32 = iota
-	http1Stream
-	http1StreamWithBody
-	http2Stream
-)
-
-// noteStream takes note of a request under UntilStop. The note outlasts the handler, since net/http
+// A stream is a request under UntilStop. Its connection keeps it after the handler has returned, since net/http
 // then still reads the rest of the body and writes the rest of the response.
-func (c *conn) noteStream(r *http.Request) {
-	switch {
-	case r.ProtoMajor == 2:
-		c.lastStream.Store(http2Stream)
-	case r.ContentLength != 0:
-		c.lastStream.Store(http1StreamWithBody)
-	default:
-		c.lastStream.Store(http1Stream)
-	}
+type stream struct {
+	http2 bool
+	body  *watchedBody // nil for HTTP/2, and for a request without one
 }
 
 // forgetLastStream is called at the start of an HTTP/1 request, by when the one before it has ended.
 func (c *conn) forgetLastStream() {
-	if c.lastStream.Load() != noStream && c.streams.Load() == 0 { // a stream may call server.Handler itself
-		c.lastStream.Store(noStream)
+	if c.lastStream.Load() != nil && c.streams.Load() == 0 { // a stream may call server.Handler itself
+		c.lastStream.Store(nil)
 	}
 }
 
@@ -73,8 +62,8 @@ func (t *traffic) checkStalls(before map[*conn]*stall, now time.Time) map[*conn]
 	watched := map[*conn]*stall{}
 	t.mu.Lock()
 	for _, c := range t.conns {
-		ordinaryRequests := c.http2Handlers.Load() > c.streams.Load()
-		if c.lastStream.Load() != noStream && !ordinaryRequests {
+		ordinaryRequests := c.http2Handlers.Load() > c.http2Streams.Load()
+		if c.lastStream.Load() != nil && !ordinaryRequests {
 			watched[c] = before[c]
 		}
 	}
@@ -82,7 +71,7 @@ func (t *traffic) checkStalls(before map[*conn]*stall, now time.Time) map[*conn]
 
 	for c, s := range watched {
 		if s == nil {
-			s = &stall{conn: c, since: now}
+			s = &stall{conn: c, since: now, progressAt: now, taken: bytesTaken(c.belowTLS())}
 			watched[c] = s
 		}
 		s.check(now)
@@ -95,24 +84,33 @@ type stall struct {
 	conn  *conn
 	since time.Time
 
+	progressAt time.Time // when the client had last taken enoughProgress
+	taken      uint64    // all that it had taken by then
+
 	probedAt time.Time
 	probing  atomic.Bool // the probe that began then has not returned
 }
 
 // check ends what has waited too long. It does so again in each round, because net/http clears deadlines.
 func (s *stall) check(now time.Time) {
-	raw, kind, waited := s.conn.belowTLS(), s.conn.lastStream.Load(), now.Sub(s.since)
-	if kind == http1StreamWithBody && waited >= stallWait {
-		s.expire(raw.SetReadDeadline)
+	raw, last := s.conn.belowTLS(), s.conn.lastStream.Load()
+	if last == nil {
+		return
 	}
-	switch {
-	case kind == http2Stream || !isSocket(raw.LocalAddr()):
-		if waited >= blindWait {
-			s.expire(raw.SetDeadline)
+	if last.body != nil {
+		last.body.check(now.Sub(s.since))
+	}
+	if taken := bytesTaken(raw); taken >= s.taken+enoughProgress {
+		s.progressAt, s.taken = now, taken
+	}
+	switch withoutProgress := now.Sub(s.progressAt); {
+	case last.http2 || !isSocket(raw.LocalAddr()):
+		if withoutProgress >= blindWait {
+			s.conn.expire(raw.SetDeadline)
 		}
 	case !s.probing.Load():
 		s.probe(now)
-	case now.Sub(s.probedAt) >= stallWait:
+	case min(now.Sub(s.probedAt), withoutProgress) >= stallWait:
 		s.conn.close()
 	}
 }
@@ -128,9 +126,9 @@ func (s *stall) probe(now time.Time) {
 }
 
 // expire sets a deadline that has passed. Unlike a close, that still lets a handler hijack the connection later.
-func (s *stall) expire(setDeadline func(time.Time) error) {
-	err := setDeadline(s.since)
+func (c *conn) expire(setDeadline func(time.Time) error) {
+	err := setDeadline(time.Now().Add(-time.Second))
 	if err != nil { // the connection has no deadlines
-		s.conn.close()
+		c.close()
 	}
 }

@@ -1,6 +1,7 @@
 package service_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -69,6 +70,13 @@ var holdUps = []holdUp{
 		_ = http.NewResponseController(w).EnableFullDuplex()
 		began()
 		<-r.Context().Done()
+	}},
+	{"a body that is read in steps", true, func(_ http.ResponseWriter, r *http.Request, began func()) {
+		began()
+		for err := error(nil); err == nil; {
+			<-time.After(10 * time.Millisecond)
+			_, err = r.Body.Read(make([]byte, 1))
+		}
 	}},
 	{"a response that is not read", false, func(w http.ResponseWriter, _ *http.Request, began func()) {
 		began()
@@ -190,4 +198,46 @@ func TestAnOrdinaryRequestIsNotCutOffForAStreamOnItsConnection(t *testing.T) {
 			r.endsCleanly(prompt + moment)
 		})
 	}
+}
+
+func TestMiddlewareThatWritesAfterAStreamCannotBeHeldUpEither(t *testing.T) {
+	for _, p := range protocols {
+		testkit.Bubble(t, p.name, func(t *testing.T) {
+			r := newRig(t, newPipes(), p, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+				service.UntilStop(hello).ServeHTTP(w, request)
+				_, _ = w.Write(make([]byte, 1<<25))
+			})).start()
+			response, err := r.client.Get(r.url())
+			require.NoError(t, err)
+			defer response.Body.Close()
+			r.stop()
+			r.endsCleanly(4 * time.Second)
+		})
+	}
+}
+
+func TestASlowStreamKeepsABodyThatWasSentInFull(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const size = 1 << 14 // more than net/http buffers
+		slow := service.UntilStop(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+			<-request.Context().Done()
+			<-time.After(5 * time.Second)
+			n, err := io.Copy(io.Discard, request.Body)
+			<-time.After(5 * time.Second)
+			fmt.Fprint(w, n, err)
+		}))
+		r := newRig(t, socketPipes{newPipes()}, http1, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+			slow.ServeHTTP(w, request)
+			fmt.Fprint(w, " outside: ", request.Context().Err())
+		})).start()
+		time.AfterFunc(time.Second, r.cancel)
+		response, err := r.client.Post(r.url(), "text/plain", bytes.NewReader(make([]byte, size)))
+		require.NoError(t, err)
+		defer response.Body.Close()
+		text, err := io.ReadAll(response.Body)
+		require.NoError(t, err)
+		assert.Equal(t, fmt.Sprint(size, " <nil> outside: <nil>"), string(text))
+		_, err = r.ended()
+		assert.NoError(t, err)
+	})
 }

@@ -17,49 +17,54 @@ var (
 		"remove the TLSConfig, or allow HTTP1 or HTTP2")
 	errOnlyEncrypted = errors.New("service.HTTP: the server's Protocols allow only HTTP/2 over TLS, and it has no TLSConfig; " +
 		"give it one with a certificate, or allow HTTP1 or UnencryptedHTTP2")
+	errListenerWithoutCertificate = errors.New("service.HTTPOn: the config of the TLS listener has no certificate")
+	errListenerWithoutHTTP2       = errors.New(`service.HTTPOn: the server's Protocols allow only HTTP/2, and the TLS listener does not offer it; ` +
+		`add "h2" to the NextProtos of the listener's config`)
 )
 
-// A listenerKind is what the type of a listener tells about its connections.
-type listenerKind int
-
-const (
-	unknownListener listenerKind = iota
-	plainListener
-	tlsListener
-)
-
-func kindOf(l net.Listener) listenerKind {
-	switch reflect.TypeOf(l) {
-	case reflect.TypeFor[*net.TCPListener](), reflect.TypeFor[*net.UnixListener]():
-		return plainListener
-	case reflect.TypeOf(tls.NewListener(nil, nil)): // the type is not exported
-		return tlsListener
-	}
-	return unknownListener
+// A listenerInfo is what the type of a listener tells about its connections. The type of a wrapper tells nothing.
+type listenerInfo struct {
+	plain bool
+	tls   *tls.Config // of a listener from tls.NewListener
 }
 
-// checkTLS returns an error if server could answer no request on a listener of that kind, or
-// might answer in clear what was meant for TLS.
-func checkTLS(server *http.Server, kind listenerKind) error {
+func infoOf(l net.Listener) (info listenerInfo) {
+	switch reflect.TypeOf(l) {
+	case reflect.TypeFor[*net.TCPListener](), reflect.TypeFor[*net.UnixListener]():
+		info.plain = true
+	case reflect.TypeOf(tls.NewListener(nil, nil)): // neither the type nor its config is exported
+		for _, field := range reflect.ValueOf(l).Elem().Fields() {
+			if field.Type() == reflect.TypeFor[*tls.Config]() {
+				info.tls = (*tls.Config)(field.UnsafePointer())
+			}
+		}
+	}
+	return info
+}
+
+// checkTLS returns an error if server could answer no request on that listener, or might answer in
+// clear what was meant for TLS.
+func checkTLS(server *http.Server, l listenerInfo) error {
 	var allowed http.Protocols
 	if server.Protocols != nil {
 		allowed = *server.Protocols
 	}
+	onlyHTTP2 := !allowed.HTTP1() && (allowed.HTTP2() || allowed.UnencryptedHTTP2())
 	switch config := server.TLSConfig; {
-	case hasCertificate(config):
-		if allowed.UnencryptedHTTP2() && !allowed.HTTP1() && !allowed.HTTP2() {
-			return errOnlyUnencrypted
-		}
-	case config == nil:
-		if kind == plainListener && allowed.HTTP2() && !allowed.HTTP1() && !allowed.UnencryptedHTTP2() {
-			return errOnlyEncrypted
-		}
-	case kind == tlsListener: // the listener has the certificate
-	case allowed.UnencryptedHTTP2() && onlyOffersHTTP2(config): // the user has asked for no TLS
-	default:
-		return errNoCertificate
+	case hasCertificate(config) && onlyHTTP2 && !allowed.HTTP2():
+		return errOnlyUnencrypted
+	case l.tls != nil && !hasCertificate(l.tls):
+		return errListenerWithoutCertificate
+	case l.tls != nil && onlyHTTP2 && !slices.Contains(l.tls.NextProtos, "h2") && l.tls.GetConfigForClient == nil:
+		return errListenerWithoutHTTP2
+	case l.tls != nil, hasCertificate(config):
+		return nil
+	case config == nil && l.plain && onlyHTTP2 && !allowed.UnencryptedHTTP2():
+		return errOnlyEncrypted
+	case config == nil, allowed.UnencryptedHTTP2() && onlyOffersHTTP2(config): // the user has asked for no TLS
+		return nil
 	}
-	return nil
+	return errNoCertificate
 }
 
 // hasCertificate makes the same test as http.Server.ServeTLS.
@@ -88,11 +93,31 @@ type plainConns struct {
 func (l plainConns) Accept() (net.Conn, error) {
 	for {
 		c, err := l.Listener.Accept()
-		if _, secure := c.(*tls.Conn); err != nil || !secure {
+		if err != nil || !hasTLS(c) {
 			return c, err
 		}
 		_ = l.server.Serve(&oneConn{conn: c, addr: l.Addr()}) // it starts a goroutine for c, and fails at the next Accept
 	}
+}
+
+// hasTLS reports whether c is a *tls.Conn, or embeds one as the connections of netutil.LimitListener do.
+func hasTLS(c net.Conn) bool {
+	if _, secure := c.(*tls.Conn); secure {
+		return true
+	}
+	wrapper := reflect.Indirect(reflect.ValueOf(c))
+	if wrapper.Kind() != reflect.Struct {
+		return false
+	}
+	for field, value := range wrapper.Fields() {
+		if field.Anonymous && field.IsExported() {
+			inner, isConn := value.Interface().(net.Conn)
+			if isConn && hasTLS(inner) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // oneConn is a listener with one connection.

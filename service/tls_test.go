@@ -26,9 +26,21 @@ func offeringHTTP2(c *tls.Config) *tls.Config {
 // A wrapper hides the type of a listener, and not that of its connections.
 type wrapper struct{ net.Listener }
 
+// A limiter hides the type of its connections too, as netutil.LimitListener does.
+type limiter struct{ net.Listener }
+
+func (l limiter) Accept() (net.Conn, error) {
+	c, err := l.Listener.Accept()
+	return &struct{ net.Conn }{c}, err
+}
+
 var listeners = map[string]func(net.Listener) net.Listener{
-	"plain": func(l net.Listener) net.Listener { return l },
-	"TLS":   func(l net.Listener) net.Listener { return tls.NewListener(l, offeringHTTP2(serverTLS.Clone())) },
+	"plain":         func(l net.Listener) net.Listener { return l },
+	"TLS":           func(l net.Listener) net.Listener { return tls.NewListener(l, offeringHTTP2(serverTLS.Clone())) },
+	"HTTP 1 TLS":    func(l net.Listener) net.Listener { return tls.NewListener(l, serverTLS.Clone()) },
+	"empty TLS":     func(l net.Listener) net.Listener { return tls.NewListener(l, offeringHTTP2(new(tls.Config))) },
+	"limited TLS":   func(l net.Listener) net.Listener { return limiter{tls.NewListener(l, serverTLS.Clone())} },
+	"limited plain": func(l net.Listener) net.Listener { return limiter{l} },
 	"wrapped TLS": func(l net.Listener) net.Listener {
 		return wrapper{tls.NewListener(l, offeringHTTP2(serverTLS.Clone()))}
 	},
@@ -93,6 +105,12 @@ func TestEveryPairingOfListenerAndConfigServesOrIsRefusedWithTheCause(t *testing
 		{"TLS", "an h2", byListener},
 		{"TLS", "a real", withCertificate},
 		{"TLS", "a real, h2", withCertificate},
+		{"HTTP 1 TLS", "no", [5]want{oneTLS, oneTLS, `add "h2"`, `add "h2"`, oneTLS}},
+		{"empty TLS", "no", refused},
+		{"empty TLS", "an h2", refused},
+		// Behind the limiter, a server with only HTTP/2 answers nobody, and the open cannot tell.
+		{"limited TLS", "a real", [5]want{oneTLS, oneTLS, []protocol(nil), "only HTTP/2 without TLS", oneTLS}},
+		{"limited plain", "a real", [5]want{bothTLS, oneTLS, two, "only HTTP/2 without TLS", oneTLS}},
 		{"wrapped TLS", "no", byListener},
 		{"wrapped TLS", "an empty", refused},
 		{"wrapped TLS", "a real, h2", withCertificate},

@@ -36,10 +36,12 @@ type conn struct {
 	raw     net.Conn
 	used    atomic.Bool // it is no longer in traffic.unused
 	kept    atomic.Bool // it has been hijacked, and stays counted until its handler returns
+	cutOff  atomic.Bool // close has been called
 
 	streams       atomic.Int32 // the handlers under UntilStop that are running
+	lastStream    atomic.Pointer[stream]
 	http2Handlers atomic.Int32 // all that are running, if it speaks HTTP/2
-	lastStream    atomic.Int32 // the kind of its last request under UntilStop; see noteStream
+	http2Streams  atomic.Int32 // those of them that have come to UntilStop
 }
 
 type connKey struct{}
@@ -139,20 +141,24 @@ func (c *conn) belowTLS() net.Conn {
 
 // close cuts the connection off. Closing a tls.Conn would first wait up to five seconds to send an alert.
 func (c *conn) close() {
+	c.cutOff.Store(true)
 	_ = c.belowTLS().Close() // its owner may have closed it already
 }
 
-// endStreams cancels the requests under UntilStop, present and future.
-func (t *traffic) endStreams() {
+// endStreams cancels the requests under UntilStop, present and future. It returns the hijacked connections
+// that were handed to goroutines before.
+func (t *traffic) endStreams() (handedOff []*conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.draining.Fire(tasks.ErrStopped)
 	for _, raw := range t.handedOff.take() {
-		t.hijacked[&conn{traffic: t, raw: raw}] = nil
+		c := &conn{traffic: t, raw: raw}
+		t.hijacked[c], handedOff = nil, append(handedOff, c)
 	}
 	for c := range t.hijacked {
 		t.hijacked[c] = time.AfterFunc(goodbyeWait, c.close)
 	}
+	return handedOff
 }
 
 func (t *traffic) hasUnused() bool {

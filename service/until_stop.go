@@ -1,6 +1,7 @@
 package service
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/tenure/tenure/internal/contexts"
@@ -14,12 +15,13 @@ import (
 // to h, and waits for h to return. A request that begins after that is cancelled already, and is the
 // last on its connection. Goroutines that h leaves behind are not waited for.
 //
-// A client cannot hold up the stop. On HTTP/1, a body that it has not finished sending after a second fails to read,
-// and so does a write that it has blocked for a second. On HTTP/2, and on a connection that is no socket,
-// h has three seconds to finish. Then the connection is cut off, once its ordinary requests have been answered.
+// A client cannot hold up the stop by not sending or not reading. On HTTP/1, reading the body fails once it has waited for the
+// client for a second, and so does a write. On HTTP/2, and on a connection that is no socket, h has three seconds to
+// finish. Then the connection is cut off, once its ordinary requests have been answered. With TCP on Linux, the time
+// for a write starts afresh with each 256 KiB that the client takes.
 //
 // If h has hijacked its connection, it gets a second to say goodbye, and then that connection is
-// closed. One that h has handed to a goroutine is closed too, at the latest when the release ends.
+// closed. The same goes for a goroutine that h has handed the connection to.
 //
 // The context of the request must derive from the one that the server made. Otherwise, and under any
 // other server, UntilStop changes nothing. It panics if h is nil.
@@ -40,7 +42,6 @@ func UntilStop(h http.Handler) http.Handler {
 		defer c.traffic.busy.Leave()
 		c.streams.Add(1)
 		defer c.streams.Add(-1)
-		c.noteStream(r)
 		if c.traffic.draining.Fired() {
 			// A client that polls would otherwise get an empty answer, and ask again, as fast as it can.
 			w.Header().Set("Connection", "close") // on HTTP/2, net/http turns this into a GOAWAY
@@ -48,6 +49,25 @@ func UntilStop(h http.Handler) http.Handler {
 
 		ctx := contexts.New(r.Context(), &c.traffic.draining, nil)
 		defer ctx.End()
-		h.ServeHTTP(w, r.WithContext(ctx))
+		marked, s := r.WithContext(ctx), &stream{http2: r.ProtoMajor == 2}
+		switch {
+		case s.http2:
+			c.http2Streams.Add(1)
+			defer afterRequest(r, func() { c.http2Streams.Add(-1) })
+		case r.ContentLength != 0 && r.Body != nil:
+			s.body = &watchedBody{ReadCloser: r.Body, conn: c}
+			marked.Body = s.body
+		}
+		c.lastStream.Store(s)
+		h.ServeHTTP(w, marked)
 	})
+}
+
+// afterRequest calls f when r has ended. Middleware may still be writing its response when a handler has returned.
+func afterRequest(r *http.Request, f func()) {
+	if r.Context().Done() == nil {
+		f()
+		return
+	}
+	context.AfterFunc(r.Context(), f)
 }

@@ -193,8 +193,8 @@ func TestAConnectionThatAMarkedHijackerHandsToAGoroutineIsClosedByTheStop(t *tes
 		runtime.GC()
 		require.Empty(t, hungUp)
 		r.stop()
-		r.endsCleanly(moment)
-		assert.WithinDuration(t, r.stopped, <-hungUp, moment)
+		r.endsCleanly(time.Second + moment)
+		assert.WithinRange(t, <-hungUp, r.stopped.Add(time.Second), r.stopped.Add(time.Second+moment), "after a second for its goodbye")
 	})
 }
 

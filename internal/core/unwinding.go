@@ -41,7 +41,7 @@ func (env Env) Bounded(bound func(Held) Held) Env {
 // acquisition when it passes.
 func (env Env) Under(d *deadline.Deadline, limit deadline.Limit) Env {
 	wishes := *env.wishes()
-	wishes.steps = &steps{whole: d, limit: limit, inBackground: func() bool { return false }}
+	wishes.steps = &steps{whole: d, limit: limit}
 	return env.with(wishes)
 }
 
@@ -53,7 +53,7 @@ func (env Env) InBackgroundOnce(decided *atomic.Bool) Env {
 	if outer == nil {
 		return env
 	}
-	wishes.steps = &steps{outer.whole, outer.limit, func() bool { return decided.Load() || outer.inBackground() }}
+	wishes.steps = &steps{outer.whole, outer.limit, func() bool { return decided.Load() || outer.inBackground != nil && outer.inBackground() }}
 	return env.with(wishes)
 }
 
@@ -61,16 +61,13 @@ func (env Env) InBackgroundOnce(decided *atomic.Bool) Env {
 type steps struct {
 	whole        *deadline.Deadline // whose overrun gives up on the whole acquisition
 	limit        deadline.Limit
-	inBackground func() bool
+	inBackground func() bool // nil outside a Race
 }
 
 // bound returns held with its release as one step.
 func (s *steps) bound(held Held) Held {
 	inner := held
 	held.Releaser = ReleaseFunc(func(ctx context.Context, exit Exit) error {
-		if s.inBackground() {
-			return inner.Release(ctx, exit.By(s.whole))
-		}
 		step, end := s.limit.Step(s.whole, s.inBackground)
 		defer end()
 		return inner.Release(ctx, exit.By(step))

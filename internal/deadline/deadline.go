@@ -33,6 +33,8 @@ type Deadline struct {
 	outer  atomic.Pointer[Deadline]
 	result result
 
+	cancelsWithoutTime bool // Passed cancels the closes even if at was nil when they began; see Limit.Step
+
 	mu    sync.Mutex               // a leaf: it may be taken under any other lock
 	parts ring.List[func(*status)] // each adds itself to the status at an overrun
 }
@@ -123,10 +125,13 @@ func (d *Deadline) addTo(s *status) {
 // started to run, it has the deadline.
 func (d *Deadline) Bound(ctx context.Context) (_ context.Context, end func()) {
 	at := d.at.Load()
-	if at == nil {
+	if at == nil && !d.cancelsWithoutTime {
 		return ctx, func() {}
 	}
 	bounded := contexts.New(ctx, d.Passed, nil)
+	if at == nil {
+		return bounded, bounded.End
+	}
 	return withDeadline{bounded, *at}, bounded.End
 }
 
