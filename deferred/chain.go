@@ -81,7 +81,7 @@ type mapped[A, B any] struct {
 }
 
 func (m *mapped[A, B]) Resume() cell.Ready {
-	a, err := m.in.Outcome()
+	a, err := m.in.Stored()
 	f := m.f
 	m.in, m.f = nil, nil // the result must not keep the chain alive
 	if err != nil {
@@ -102,9 +102,9 @@ type bound[A, B any] struct {
 func (b *bound[A, B]) Resume() cell.Ready {
 	if inner := b.inner; inner != nil {
 		b.inner = nil
-		return b.set(inner.Outcome())
+		return b.set(inner.Stored())
 	}
-	a, err := b.in.Outcome()
+	a, err := b.in.Stored()
 	f := b.f
 	b.in, b.f = nil, nil
 	if err != nil {

@@ -47,6 +47,7 @@ type gathering[T, R any] struct {
 	ins      []Deferred[T]
 	outcomes []mo.Result[T]
 	sum      func([]mo.Result[T]) (R, error)
+	watched  bool // an input has a panic that is to be logged if nobody reads it
 }
 
 func (g *gathering[T, R]) Resume() cell.Ready {
@@ -55,11 +56,17 @@ func (g *gathering[T, R]) Resume() cell.Ready {
 		if !c.Determined() {
 			return c.Subscribe(&g.subscription)
 		}
-		g.outcomes = append(g.outcomes, mo.TupleToResult(c.Outcome()))
+		v, err := c.Stored()
+		g.watched = g.watched || cell.IsWatched(err)
+		g.outcomes = append(g.outcomes, mo.TupleToResult(v, cell.Read(err)))
 	}
 	outcomes := g.outcomes
 	g.ins, g.outcomes = nil, nil
-	return g.set(g.sum(outcomes))
+	sum, err := g.sum(outcomes)
+	if g.watched {
+		err = cell.Watched(err)
+	}
+	return g.set(sum, err)
 }
 
 // A Winner is the input of [Any] that was determined first.
@@ -98,7 +105,7 @@ type anyInput[T any] struct {
 	out          *cell.Cell[Winner[T]]
 }
 
-func (e *anyInput[T]) Resume() cell.Ready { return e.finish(e.in.Outcome()) }
+func (e *anyInput[T]) Resume() cell.Ready { return e.finish(e.in.Stored()) }
 
 func (e *anyInput[T]) Fail(err error) cell.Ready {
 	var zero T

@@ -2,8 +2,6 @@ package cell
 
 import (
 	"context"
-	"runtime"
-	"sync/atomic"
 
 	"github.com/tenure/tenure/internal/outcome"
 )
@@ -41,35 +39,16 @@ func (c *Cell[T]) giveUp() bool {
 // Deliver is Settle for the only writer of c. If a reader has given up in
 // Await, there may be no one to take a failure, so it first calls unread.
 //
-// Otherwise a reader may still come. If none has by the time c is collected, and err holds a panic or a like bug, it is logged.
+// Otherwise a reader may still come, so a panic in err is watched; see [Watched].
 func (c *Cell[T]) Deliver(v T, err error, unread func()) {
-	stored := err
-	if err != nil && outcome.IsBug(err) {
-		stored = &watchedBug{error: err}
-	}
+	stored := Watched(err)
 	settled := c.settleUnlessGivenUp(0, v, stored)
 	if settled {
-		if bug, ok := stored.(*watchedBug); ok { //nolint:errorlint // it is never wrapped
-			runtime.AddCleanup(c, (*watchedBug).logIfUnread, bug)
-		}
 		return
 	}
-	defer c.Settle(v, err) // even if unread panics or exits, or other readers would wait for ever
+	defer c.Settle(v, Read(stored)) // even if unread panics or exits, or other readers would wait for ever
 	if err != nil {
 		unread()
-	}
-}
-
-// A watchedBug takes the place of an error in a cell, to learn whether anyone reads it. A field
-// of Cell would make every cell larger.
-type watchedBug struct {
-	error
-	read atomic.Bool
-}
-
-func (b *watchedBug) logIfUnread() {
-	if !b.read.Load() {
-		outcome.Log(b.error)
 	}
 }
 

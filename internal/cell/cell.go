@@ -9,7 +9,6 @@ package cell
 import (
 	"context"
 	"errors"
-	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -76,12 +75,13 @@ func (c *Cell[T]) Determined() bool { return c.root().determined.Load() }
 
 // Outcome returns the outcome of a determined cell.
 func (c *Cell[T]) Outcome() (T, error) {
+	v, err := c.Stored()
+	return v, Read(err)
+}
+
+// Stored is Outcome for a caller who only passes the error on to another cell, which is not to read it.
+func (c *Cell[T]) Stored() (T, error) {
 	c = c.root()
-	if bug, ok := c.err.(*watchedBug); ok { //nolint:errorlint // it is never wrapped
-		bug.read.Store(true)
-		runtime.KeepAlive(c) // or it could be collected, and bug logged, before the store
-		return c.value, bug.error
-	}
 	return c.value, c.err
 }
 

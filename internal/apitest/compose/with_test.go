@@ -276,10 +276,19 @@ func TestAPanicThatNobodyReadsIsLoggedWhenItsDeferredIsCollected(t *testing.T) {
 	<-panicking("in a body").Done()
 	closing := tenure.New(func(context.Context) (int, error) { return 1, nil }, func(context.Context, int) error { panic("in a close") })
 	<-MustOpen(t, closing).Release(t.Context()).Done()
-	require.Eventually(t, func() bool { runtime.GC(); return len(logged.List()) >= 2 }, time.Minute, time.Millisecond)
-	assert.Len(t, logged.List(), 2)
-	assert.ErrorContains(t, logged.Err(), "in a body")
-	assert.ErrorContains(t, logged.Err(), "in a close")
+	type result = tenure.Result[int, error]
+	RequirePanic(t, FailureOf(deferred.All(deferred.Map(panicking("read through a chain"), result.IsLeft))), "read through a chain")
+	<-deferred.Map(panicking("under Map"), result.IsLeft).Done()
+	<-deferred.Bind(deferred.Ready("under Bind"), panicking).Done()
+	<-deferred.All(panicking("under All")).Done()
+	<-deferred.Any(panicking("under Any")).Done()
+
+	unread := []string{"in a body", "in a close", "under Map", "under Bind", "under All", "under Any"}
+	require.Eventually(t, func() bool { runtime.GC(); return len(logged.List()) >= len(unread) }, time.Minute, time.Millisecond)
+	assert.Len(t, logged.List(), len(unread))
+	for _, text := range unread {
+		assert.ErrorContains(t, logged.Err(), text)
+	}
 	RequirePanic(t, FailureOf(kept), "read later")
 }
 
