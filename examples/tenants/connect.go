@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"time"
 
@@ -36,7 +37,11 @@ func openPool(ctx context.Context, s settings, tenant string) (*pool, error) {
 	if err != nil {
 		return nil, err
 	}
-	if l, ok := logins[tenant]; ok {
+	l, err := logins.of(tenant)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", s.logins, err)
+	}
+	if l != nil {
 		config.ConnConfig.User, config.ConnConfig.Password = l.User, l.Password
 	}
 

@@ -11,8 +11,11 @@ import (
 // A login is a tenant's role in PostgreSQL.
 type login struct{ User, Password string }
 
+// A loginFile has the logins by tenant. Each is parsed when it is needed, so that a mistake in one keeps only that tenant out.
+type loginFile map[string]json.RawMessage
+
 // readLogins reads a JSON object of logins by tenant. An empty path means that there are none.
-func readLogins(path string) (logins map[string]login, _ error) {
+func readLogins(path string) (logins loginFile, _ error) {
 	if path == "" {
 		return nil, nil
 	}
@@ -23,32 +26,31 @@ func readLogins(path string) (logins map[string]login, _ error) {
 	if !utf8.Valid(text) { // which Unmarshal would pass over, and garble a password
 		return nil, fmt.Errorf("%s: save it as UTF-8", path)
 	}
-	logins, err = parseLogins(bytes.TrimPrefix(text, []byte("\ufeff")))
+	err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &logins)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return logins, nil
 }
 
-func parseLogins(text []byte) (map[string]login, error) {
-	var entries map[string]json.RawMessage
-	err := json.Unmarshal(text, &entries)
-	if err != nil {
-		return nil, err
+// of returns the login of tenant, or nil if it has none.
+func (logins loginFile) of(tenant string) (*login, error) {
+	text, ok := logins[tenant]
+	if !ok {
+		return nil, nil
 	}
-	logins := map[string]login{}
-	for tenant, entry := range entries {
-		var l login
-		decoder := json.NewDecoder(bytes.NewReader(entry))
-		decoder.DisallowUnknownFields()
-		err := decoder.Decode(&l)
-		if err != nil {
-			return nil, fmt.Errorf(`the login of %q must have only "user" and "password": %w`, tenant, err)
-		}
-		if l.User == "" {
-			return nil, fmt.Errorf(`the login of %q has no "user"`, tenant)
-		}
-		logins[tenant] = l
+	var l login
+	err := json.Unmarshal(text, &l)
+	if err == nil && (l.User == "" || l.Password == "") { // an unknown field is then likely to be a misspelt one
+		strict := json.NewDecoder(bytes.NewReader(text))
+		strict.DisallowUnknownFields()
+		err = strict.Decode(&l)
 	}
-	return logins, nil
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf(`the login of %q must have "user" and "password": %w`, tenant, err)
+	case l.User == "":
+		return nil, fmt.Errorf(`the login of %q has no "user"`, tenant)
+	}
+	return &l, nil
 }

@@ -9,16 +9,21 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func read(t *testing.T, text string) (map[string]login, error) {
+// read returns the login of acme from a file with the given text.
+func read(t *testing.T, text string) (*login, error) {
 	path := filepath.Join(t.TempDir(), "logins.json")
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
-	return readLogins(path)
+	logins, err := readLogins(path)
+	if err != nil {
+		return nil, err
+	}
+	return logins.of("acme")
 }
 
 func TestLoginsMayHaveAByteOrderMarkButMustBeUTF8(t *testing.T) {
-	logins, err := read(t, "\ufeff"+`{"acme": {"user": "acme", "password": "sécret"}}`)
+	l, err := read(t, "\ufeff"+`{"acme": {"user": "acme", "password": "sécret"}}`)
 	require.NoError(t, err)
-	assert.Equal(t, "sécret", logins["acme"].Password)
+	assert.Equal(t, "sécret", l.Password)
 
 	_, err = read(t, `{"acme": {"user": "acme", "password": "s`+"\xe9"+`cret"}}`)
 	assert.ErrorContains(t, err, "save it as UTF-8")
@@ -35,4 +40,10 @@ func TestALoginThatWouldBeEmptyIsRefusedWithItsCause(t *testing.T) {
 		assert.ErrorContains(t, err, cause)
 		assert.ErrorContains(t, err, `the login of "acme"`)
 	}
+}
+
+func TestNeitherANoteNorAnotherTenantsMistakeSpoilsALogin(t *testing.T) {
+	l, err := read(t, `{"acme": {"user": "acme", "password": "one", "note": "paid"}, "globex": {"username": "globex"}}`)
+	require.NoError(t, err)
+	assert.Equal(t, &login{"acme", "one"}, l)
 }
