@@ -156,7 +156,7 @@ func TestAConsumerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.
 
 func work(ctx context.Context, seats *seatTable, jobs <-chan func(context.Context, *seat) error) error {
 	return tenure.Use(ctx, tenure.Keep(seats.Get("solver")), func(ctx context.Context, current tenure.Resource[*seat, error]) error {
-		waiting := tenure.Retry(current, tenure.RetryPolicy{Backoff: tenure.Exponential(math.MaxInt, 0, 0)})
+		waiting := tenure.Retry(current, tenure.RetryPolicy{Backoff: tenure.Exponential(math.MaxInt, 100*time.Millisecond, 5*time.Second)})
 		for job := range jobs {
 			for done := false; !done; {
 				err := tenure.Use(ctx, waiting, func(ctx context.Context, s *seat) error {

@@ -20,6 +20,7 @@ func TestSoak(t *testing.T) {
 		TestRandomProgramsKeepTheContract(t)
 		TestEachCloseIsToldHowTheUseStands(t)
 		TestATableMatchesItsModelToTheInstant(t)
+		TestACascadeAndAKeepMatchTheirModel(t)
 		TestABusyKeyIsServedInTheEnd(t)
 		TestAStackOfTablesKeepsItsPromisesAboutTime(t)
 		TestLeasesKeepTheirPromisesInAStack(t)

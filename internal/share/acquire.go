@@ -89,7 +89,7 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *rejection) {
 	if e != nil && e.trying() {
 		return e, nil
 	}
-	t.cancelIfHungLocked(t.refreshes[r.Key])
+	t.cancelIfInTheWayLocked(t.refreshes[r.Key])
 	if refresh := t.refreshes[r.Key]; refresh != nil {
 		return refresh, nil
 	}

@@ -102,7 +102,7 @@ func (t *Table) tendLocked() time.Duration {
 		t.cancelIfHungLocked(e)
 		return never
 	case refresh != nil:
-		if at := timing.Later(refresh.since, refresh.attempt.refreshGrace()); t.now.elapsed < at {
+		if at := timing.Later(refresh.since, refresh.attempt.plan.old.life.overdueAfter()); t.now.elapsed < at {
 			return at
 		}
 		t.cancelIfHungLocked(refresh)

@@ -179,18 +179,35 @@ func (a *attempt) lapse(w *waiter) {
 	t.losePatienceLocked(e, w, ago)
 }
 
-// refreshGrace returns how long a background refresh is safe from callers who need a value. They wait for a
-// younger one, because cancelling it could spend a single-use token and lose the next. An open that was slow once will
-// be slow again. But it may have waited out an outage, which must not excuse a hang for as long.
-func (a *attempt) refreshGrace() time.Duration {
-	return max(timing.Doubled(a.plan.old.life.openTook, backoff.MaxPatience), backoff.MinPatience)
+// overdueAfter returns how long a refresh of the value with this lifetime is safe from callers who need a value. They wait
+// for a younger refresh, because cancelling it could spend a single-use token and lose the next. An open that was slow once will
+// be slow again. But it may have waited out an outage, which must not excuse a hang for as long. l may be nil.
+func (l *lifetime) overdueAfter() time.Duration {
+	// If the expiry comes from a table that does not refresh ahead, the new value will expire with the old. It is not worth a long wait.
+	if l == nil || l.outlast != nil && l.outlast.Final {
+		return backoff.MinPatience
+	}
+	return max(timing.Doubled(l.openTook, backoff.MaxPatience), backoff.MinPatience)
 }
 
 // setRefreshTimeoutLocked gives a background refresh its timeout.
 func (t *Table) setRefreshTimeoutLocked(e *entry) {
-	a := e.attempt
-	timeout := max(a.plan.window, a.refreshGrace())
-	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, timeout), func() { t.cancelRefreshLocked(e, timeout) })
+	plan := e.attempt.plan
+	t.setTimerLocked(&e.attempt.patience.timer, timing.Later(e.since, plan.timeout), func() {
+		plan.old.life.nextTimeout = timing.Later(plan.timeout, plan.timeout) // the issuer may have become slow, and not hung
+		t.cancelRefreshLocked(e, plan.timeout)
+	})
+}
+
+// cancelIfInTheWayLocked is cancelIfHungLocked for the refresh e, when the value that it is to replace is due or gone. A refresh that
+// a caller of RefreshIf has given up on must then not hold up the key for a whole patience. e may be nil.
+func (t *Table) cancelIfInTheWayLocked(e *entry) {
+	if e != nil && e.attempt.stale != nil && e.attempt.patience.running {
+		if age := t.now.elapsed - e.since; age >= e.attempt.stale.life.overdueAfter() {
+			t.cancelRefreshLocked(e, age)
+		}
+	}
+	t.cancelIfHungLocked(e)
 }
 
 // cancelIfHungLocked is called when someone needs the value of e, which may be nil. If its attempt has
@@ -201,7 +218,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 	}
 	a, age := e.attempt, t.now.elapsed-e.since
 	switch {
-	case a.background() && age >= a.refreshGrace():
+	case a.background() && age >= a.plan.old.life.overdueAfter():
 		t.cancelRefreshLocked(e, age)
 	case a.background():
 		t.boundWaitForRefreshLocked(e)
@@ -219,7 +236,7 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 // other caller comes to cancel it, the wait would last for the whole window.
 func (t *Table) boundWaitForRefreshLocked(e *entry) {
 	a := e.attempt
-	patience := max(t.patienceLocked(e), a.refreshGrace())
+	patience := max(t.patienceLocked(e), a.plan.old.life.overdueAfter())
 	t.setTimerLocked(&a.patience.timer, timing.Later(e.since, patience), func() {
 		switch {
 		case !a.background(): // a call of Refresh has taken it over

@@ -117,7 +117,7 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 		return
 	}
 	if running := t.refreshes[old.key]; running != nil && !running.attempt.background() {
-		t.cancelIfHungLocked(running) // one that RefreshIf has left could stand in the way for a whole linger
+		t.cancelIfInTheWayLocked(running)
 	}
 	if pause, ok := t.backoff.Pause(old.key, t.now.elapsed); ok {
 		t.scheduleRefreshLocked(old, retryNoSooner, pause.Until-t.now.elapsed)
@@ -130,17 +130,31 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 	if recipe == nil {
 		recipe = old.recipe
 	}
-	p := &plan{old: old, window: cmp.Or(life.window, longestRetry), own: life.ownDue <= life.timeAt(t.now)}
-	if t.keeper != nil { // which starts at once, so half the window leaves time for another try
-		p.window /= 2
-	}
-	if p.own {
-		p.outlast = life.outlast
-	}
+	p := t.planRefreshLocked(old)
 	life.started = true
 	e := t.newRefreshLocked(w, old, recipe, nil)
 	e.attempt.plan, e.attempt.forRefresh, e.attempt.byKeeper = p, true, t.keeper != nil
 	t.adoptLocked(e)
+}
+
+// planRefreshLocked returns the plan for a background refresh of old that starts now.
+func (t *Table) planRefreshLocked(old *entry) *plan {
+	life := old.life
+	now := life.timeAt(t.now)
+	p := &plan{old: old, window: cmp.Or(life.window, longestRetry), own: life.ownDue <= now}
+	if p.own {
+		p.outlast = life.outlast
+	}
+	// A refresh that is due before the window must not hang for as long as the window lasts.
+	switch {
+	case now < life.windowStart:
+	case t.keeper != nil: // which starts at once, so half the window leaves time for another try
+		p.timeout = life.window / 2
+	default:
+		p.timeout = life.window
+	}
+	p.timeout = max(p.timeout, life.overdueAfter(), life.nextTimeout)
+	return p
 }
 
 // newRefreshLocked queues an entry that is to replace old. predecessor may be nil.

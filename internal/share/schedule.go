@@ -20,11 +20,12 @@ const (
 // A schedule is the part of a lifetime that says when the value is to be refreshed.
 type schedule struct {
 	// Why a refresh is due. These follow from the term.
-	ownDue   time.Duration // by a window, or by RefreshAt
-	belowDue time.Duration // by a shared value below
-	window   time.Duration // the length of the first, or zero
-	outlast  *term.Expiry  // that a refresh by ownDue has to improve on; nil for a maximum age
-	spacing  time.Duration // a share of the time from ownDue to the expiry
+	ownDue      time.Duration // by a window, or by RefreshAt
+	belowDue    time.Duration // by a shared value below
+	windowStart time.Duration // of the first window, or never
+	window      time.Duration // its length, or zero
+	outlast     *term.Expiry  // that a refresh by ownDue has to improve on; nil for a maximum age
+	spacing     time.Duration // a share of the time from ownDue to the expiry
 
 	// If the last refresh brought hardly a later expiry, these hold back ownDue. tries.retryAt holds back belowDue too.
 	quietUntil   time.Duration
@@ -41,15 +42,21 @@ type tries struct {
 	lastTry         time.Duration
 	lastTryTook     time.Duration
 	lastTryLate     time.Duration // how long it was due before a use started it; zero for the first
+	nextTimeout     time.Duration // twice that of the last one to time out, or zero
 	failedRefreshes backoff.History
 }
 
 // setDueLocked works out why l will be due. first is its first limit, and firstWindow the one whose window opens first.
 func (t *Table) setDueLocked(l *lifetime, first, firstWindow limit, at time.Time) {
 	l.ownDue, l.window, l.outlast = firstWindow.due, firstWindow.end-firstWindow.due, firstWindow.expiry
+	l.windowStart = firstWindow.due
 	span := l.window
 	if wanted := l.times.RefreshAt; !wanted.IsZero() {
-		if due := max(t.afterLocked(timing.Until(wanted, at)), t.notBefore(first)); due < l.ownDue {
+		due := t.afterLocked(timing.Until(wanted, at))
+		if first.expiry != nil && !first.expiry.IsLease() { // the table below never refreshes a healthy lease
+			due = max(due, t.notBefore(first))
+		}
+		if due < l.ownDue {
 			l.ownDue, l.outlast, span = due, first.expiry, first.end-due
 		}
 	}

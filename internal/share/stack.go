@@ -25,7 +25,8 @@ var (
 // A plan says why a background refresh was started. The tables below read it, so it is never changed.
 type plan struct {
 	old     *entry
-	window  time.Duration // for its timeout, and for what it may evict
+	timeout time.Duration
+	window  time.Duration // it may evict what has been idle for this long
 	own     bool          // old is due by itself, and not only because a value below is
 	outlast *term.Expiry  // that it has to improve on, or nil
 }

@@ -91,6 +91,16 @@ func TestRefreshAtDoesNotMakeRefreshesThatGainNothing(t *testing.T) {
 	})
 }
 
+func TestAHealthyLeaseBelowDoesNotHoldBackRefreshAt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		inAMinute := func(int) time.Time { return time.Now().Add(time.Minute) }
+		lease := tenure.Renewing(One, inAMinute, func(_ context.Context, n int) (time.Time, error) { return inAMinute(n), nil })
+		i, fetch := newIssuer(nil)
+		steadily(t, 25*time.Minute, tenure.Shared(refreshedAfter(10*time.Minute, Then(tenure.Shared(lease, kept(t, 20*time.Second)...), fetch)), kept(t, 0)...))
+		assert.Equal(t, []time.Duration{0, 10 * time.Minute, 20 * time.Minute}, i.called())
+	})
+}
+
 func TestAPanicInAFunctionThatGivesATimeClosesTheValue(t *testing.T) {
 	p, panics := tenuretest.NewProbe(t, "a"), func(int) time.Time { panic("no time") }
 	for _, r := range []Res{

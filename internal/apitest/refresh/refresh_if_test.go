@@ -84,6 +84,17 @@ func TestAHungRefreshOfRefreshIfGivesWayAfterThePatience(t *testing.T) {
 	}
 }
 
+func TestAHungRefreshOfRefreshIfDoesNotOutlastTheValue(t *testing.T) {
+	for _, window := range []time.Duration{0, 2 * time.Minute} {
+		testkit.Bubble(t, window.String(), func(t *testing.T) {
+			tb := tableOf(ValidFor(5*time.Minute, HangingAt(2)), kept(t, window)...)
+			UseOnce(t, tb.Get(0))
+			require.Error(t, refreshIf(t, tb, time.Second))
+			assert.Zero(t, steadily(t, 20*time.Minute, tb.Get(0)).Failed)
+		})
+	}
+}
+
 func TestRefreshIfNeverEndsAPause(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		i, r := newIssuer(map[int]tenuretest.Hook{2: tenuretest.Fail(throttle(time.Minute))})

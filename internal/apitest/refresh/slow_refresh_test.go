@@ -25,13 +25,52 @@ func TestARefreshMayTakeTwiceAsLongAsTheOpenOfItsValue(t *testing.T) {
 }
 
 func TestAHungRefreshIsWaitedForNoLongerThanTenMinutes(t *testing.T) {
-	for first, grace := range map[time.Duration]time.Duration{0: time.Minute, 90 * time.Second: 3 * time.Minute, 45 * time.Minute: 10 * time.Minute} {
+	for first, overdue := range map[time.Duration]time.Duration{0: time.Minute, 90 * time.Second: 3 * time.Minute, 45 * time.Minute: 10 * time.Minute} {
 		testkit.Bubble(t, first.String(), func(t *testing.T) {
 			_, r := newIssuer(map[int]tenuretest.Hook{1: Taking(first, nil), 2: WaitForCancel})
 			r = tenure.Shared(ValidFor(time.Hour, r), kept(t, 10*time.Second)...)
 			UseOnce(t, r)
 			steadily(t, time.Hour, r)
-			assert.Equal(t, grace-10*time.Second, downFor(t, r))
+			assert.Equal(t, overdue-10*time.Second, downFor(t, r))
+		})
+	}
+}
+
+func TestCallersDoNotWaitForASlowRefreshThatWillExpireWithTheOldValue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		token := tenure.Shared(ValidFor(time.Hour, counting()), kept(t, 0)...)
+		pool := tenure.Shared(tenure.Map(tenure.All(token, Slow(3*time.Minute)), func(both []int) int { return both[0] }), kept(t, 70*time.Second)...)
+		start := time.Now()
+		UseOnce(t, pool)
+		steadily(t, 57*time.Minute, pool)
+		assert.Equal(t, 2, UseOnce(t, pool), "the first token has expired")
+		assert.InDelta(t, 63*time.Minute, time.Since(start), float64(time.Second))
+	})
+}
+
+func TestARefreshThatTimesOutIsFollowedByOneWithTwiceAsLong(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		i, r := newIssuer(afterTheFirst(Taking(3*time.Minute, nil)))
+		tb := tableOf(refreshedAfter(10*time.Minute, r), kept(t, 0)...)
+		steadily(t, 20*time.Minute, tb.Get(0))
+		assert.Len(t, i.called(), 1+3, "with one, two and four minutes")
+		assert.Equal(t, uint64(1), tb.Stats().Refreshes)
+	})
+}
+
+func TestARefreshThatIsDueBeforeTheWindowDoesNotHangForAsLongAsTheWindow(t *testing.T) {
+	for name, keep := range map[string]func(*testing.T, Res){
+		"in a table": func(t *testing.T, r Res) { steadily(t, 15*time.Minute, tenure.Shared(r, kept(t, 12*time.Hour)...)) },
+		"in a Keep": func(t *testing.T, r Res) {
+			defer MustOpen(t, tenure.Keep(r, Quietly)).Close()
+			<-time.After(15 * time.Minute)
+		},
+	} {
+		testkit.Bubble(t, name, func(t *testing.T) {
+			i, r := newIssuer(map[int]tenuretest.Hook{2: WaitForCancel})
+			keep(t, refreshedAfter(10*time.Minute, ValidFor(day, r)))
+			require.Len(t, i.called(), 3)
+			assert.LessOrEqual(t, i.called()[2], 12*time.Minute, "a minute for the refresh, and at most one until the next")
 		})
 	}
 }
