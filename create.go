@@ -163,11 +163,11 @@ func FromCallback[A any](run func(ctx context.Context, use func(A) error) error)
 		case c.used:
 			return c.value, core.Held{Releaser: c}, nil
 		case c.abnormal != nil:
-			return core.Fail[A](failure.Faulted[error](c.abnormal))
+			return core.Fail[A](failure.Fatal[error](c.abnormal))
 		case c.err != nil:
 			return core.Fail[A](failure.Refused(c.err))
 		}
-		return core.Fail[A](failure.Faulted[error](errNeverUsed))
+		return core.Fail[A](failure.Fatal[error](errNeverUsed))
 	})
 }
 

@@ -3,7 +3,7 @@ package tenure
 import (
 	"time"
 
-	"github.com/tenure/tenure/internal/postpone"
+	"github.com/tenure/tenure/internal/delayed"
 )
 
 // DelayedRelease is r with each release put off by delay. The release returns at
@@ -17,5 +17,5 @@ import (
 func DelayedRelease[A, E any](r Resource[A, E], delay time.Duration, opts ...Option) Resource[A, E] {
 	inner := operand("tenure.DelayedRelease", r)
 	s := surroundingsOf("tenure.DelayedRelease", opts)
-	return fromNode(postpone.New(inner, &postpone.Config{Delay: delay, Clock: s.clock, Handler: s.handler, Owner: s.owner, Base: s.base}))
+	return fromNode(delayed.New(inner, &delayed.Config{Delay: delay, Clock: s.clock, Handler: s.handler, Owner: s.owner, Base: s.base}))
 }

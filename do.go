@@ -26,14 +26,14 @@ type Frame struct {
 	outer context.Context // from which own derives
 	env   core.Env
 	lost  signal.Signal // fired by the loss of anything held
-	relay failure.Relay
+	shown failure.Shown
 	typed bool // it belongs to a DoTyped, to which the error of a plain Hold is no refusal
 
-	mu    sync.Mutex
-	held  core.Held
-	undo  []func()                       // what push has set up, until the function returns
-	ended atomic.Bool                    // written under mu
-	trail atomic.Pointer[contexts.Trail] // of held
+	mu          sync.Mutex
+	held        core.Held
+	undo        []func()                             // what push has set up, until the function returns
+	ended       atomic.Bool                          // written under mu
+	observedSet atomic.Pointer[contexts.ObservedSet] // of held
 }
 
 // Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
@@ -49,7 +49,7 @@ func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 }
 
 // do is Do and DoTyped, which differ only in how they classify an error from f.
-func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*failure.Relay, error) *failure.Of[E]) Resource[A, E] {
+func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*failure.Shown, error) *failure.Of[E]) Resource[A, E] {
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 		frame := &Frame{outer: ctx}
 		whole, union := env.Until(&frame.lost)
@@ -63,7 +63,7 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*fai
 				if abnormal != nil {
 					held, fail = core.Conclude[E](ctx, env, held, nil, abnormal)
 				} else if err != nil {
-					fail = classify(&frame.relay, err)
+					fail = classify(&frame.shown, err)
 				}
 			})
 			return a, held, fail
@@ -84,7 +84,7 @@ func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (A, e
 	return a, err
 }
 
-// hold is Hold for a refusal of any type. If r fails, it also returns the failure that it folded into err.
+// hold is Hold for a refusal of any type. If r fails, it also returns the failure that it flattened into err.
 func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E], typed bool) (a A, _ *failure.Of[E], err error) {
 	if f == nil || f.own == nil {
 		return a, nil, errNoFrame
@@ -97,15 +97,15 @@ func hold[A, E any](ctx context.Context, f *Frame, r Resource[A, E], typed bool)
 	if f.typed && !typed {
 		env = env.WithoutRecover()
 	}
-	value, held, fail := core.Acquire(contexts.Within(ctx, f.trail.Load()), env, nodeOf(r))
+	value, held, fail := core.Acquire(contexts.Within(ctx, f.observedSet.Load()), env, nodeOf(r))
 	if fail == nil && f.push(held) {
 		return value, nil, nil
 	}
 	if fail == nil {
-		_, fail = core.Conclude(ctx, f.env, held, failure.Faulted[E](errFrameEnded), nil)
+		_, fail = core.Conclude(ctx, f.env, held, failure.Fatal[E](errFrameEnded), nil)
 	}
-	err = fail.Fold()
-	failure.Note(&f.relay, fail, err, !fail.OnlyRefused())
+	err = fail.Flatten()
+	failure.Note(&f.shown, fail, err, !fail.OnlyRefused())
 	return a, fail, err
 }
 
@@ -124,8 +124,8 @@ func (f *Frame) push(held core.Held) bool {
 		if undo != nil {
 			f.undo = append(f.undo, undo)
 		}
-		if held.Trail() != nil {
-			f.trail.Store(f.held.Trail())
+		if held.ObservedSet() != nil {
+			f.observedSet.Store(f.held.ObservedSet())
 		}
 	}
 	f.mu.Unlock()
@@ -163,7 +163,7 @@ func DoTyped[A, E any](f func(context.Context, *TypedFrame[E]) (A, error)) Resou
 	return do(func(ctx context.Context, frame *Frame) (A, error) {
 		frame.typed = true
 		return f(ctx, &TypedFrame[E]{frame})
-	}, failure.Unfold[E])
+	}, failure.ClassifyTyped[E])
 }
 
 // HoldTyped is [Hold] inside [DoTyped]. If r refuses, the error stands for that refusal:
@@ -174,7 +174,7 @@ func HoldTyped[A, E any](ctx context.Context, f *TypedFrame[E], r Resource[A, E]
 	}
 	a, fail, err := hold(ctx, f.Frame, r, true)
 	if fail != nil && len(fail.Refusals) > 0 {
-		return a, failure.Carry(&f.relay, fail)
+		return a, failure.WrapRefusal(&f.shown, fail)
 	}
 	return a, err
 }
@@ -185,5 +185,5 @@ func (f *TypedFrame[E]) Refuse(e E) error {
 	if f == nil || f.Frame == nil {
 		return errNoFrameToRefuse
 	}
-	return failure.Carry(&f.relay, failure.Refused(e))
+	return failure.WrapRefusal(&f.shown, failure.Refused(e))
 }

@@ -50,13 +50,13 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 	return core.Func[A, E](func(ctx context.Context, env core.Env) (a A, held core.Held, fail *failure.Of[E]) {
 		o := &observation{handler: c.handler, activation: c.newActivation(s)}
 		o.activation.onClose = &o.onClose
-		o.activation.within.Store(contexts.TrailOf(ctx))
+		o.activation.within.Store(contexts.ObservedSetOf(ctx))
 		var inner context.Context
 		inner, o.emit = observers{c.observer}.begin(ctx, o.activation, c.handler)
 
 		outcome.Guard(func() { a, held, fail = core.Acquire(inner, env, n) }, func(abnormal error) {
 			if abnormal != nil {
-				fail = failure.Faulted[E](abnormal)
+				fail = failure.Fatal[E](abnormal)
 			}
 			if fail != nil {
 				o.emit(failedEvent(fail, env.Interrupted(inner, inner.Done()), o.activation.Age()))
@@ -67,7 +67,7 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 		}
 		o.held = held
 		held.Releaser = o
-		held = held.With(&contexts.Trail{Activation: o.activation}, held.Tasks())
+		held = held.With(&contexts.ObservedSet{Activation: o.activation}, held.Tasks())
 		return core.Extend(ctx, env, held, func(core.Env) (A, core.Held, *failure.Of[E]) {
 			o.start()
 			return a, core.Held{}, nil
@@ -77,7 +77,7 @@ func observed[A, E any](n core.Node[A, E], c *observing, s subject) core.Node[A,
 
 // failedEvent returns the event for fail. stopped is why the acquisition was told to stop, or nil.
 func failedEvent[E any](fail *failure.Of[E], stopped error, took time.Duration) Event {
-	err := fail.Fold()
+	err := fail.Flatten()
 	canceled := fail.OnlyCanceled() || outcome.IsOnlyCancellation(err, stopped) || outcome.IsContextError(err)
 	return Event{Kind: Failed, Duration: took, Err: err, Canceled: canceled && !errors.Is(err, context.DeadlineExceeded)}
 }
@@ -97,7 +97,7 @@ type observation struct {
 func (o *observation) start() {
 	a := o.activation
 	o.opened = a.Age()
-	a.inner.Store(o.held.Trail())
+	a.inner.Store(o.held.ObservedSet())
 	if t := o.held.Term(); t != nil {
 		a.term.Store(&t)
 	}

@@ -68,8 +68,8 @@ type Activation struct {
 	subject // zero unless it belongs to a table
 	clock   clock.Clock
 	begun   time.Time
-	within  atomic.Pointer[contexts.Trail] // held by whoever acquired it
-	inner   atomic.Pointer[contexts.Trail] // held by it
+	within  atomic.Pointer[contexts.ObservedSet] // held by whoever acquired it
+	inner   atomic.Pointer[contexts.ObservedSet] // held by it
 	term    atomic.Pointer[term.Term]
 	open    atomic.Bool
 	onClose *[]func(context.Context) context.Context // of its observation

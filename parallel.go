@@ -89,25 +89,25 @@ func into[A, E any](p *A, n core.Node[A, E]) core.Node[Unit, E] {
 
 func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, branches ...core.Node[Unit, E]) (R, core.Held, *failure.Of[E]) {
 	var (
-		doomed signal.Signal // fired by the first failure or loss
-		wg     sync.WaitGroup
+		failing signal.Signal // fired by the first failure or loss
+		wg      sync.WaitGroup
 
 		mu       sync.Mutex
 		members  []core.Held
 		failures *failure.Of[E]
 		canceled error // of the first branch that was cancelled
 	)
-	inner, union := env.Until(&doomed)
-	inner = inner.Dooming(&doomed)
-	if env.Doomed() != nil {
-		new(signal.Listener).Forward(&doomed, env.Doomed())
+	inner, union := env.Until(&failing)
+	inner = inner.WithFailureSignal(&failing)
+	if env.FailureSignal() != nil {
+		new(signal.Listener).Forward(&failing, env.FailureSignal())
 	}
 	listeners := make([]signal.Listener, len(branches))
 	for i, branch := range branches {
 		wg.Add(1)
 		go core.Attempt(ctx, inner, branch, func(_ Unit, held core.Held, fail *failure.Of[E]) {
 			defer wg.Done()
-			listeners[i].Forward(held.Loss, &doomed)
+			listeners[i].Forward(held.Loss, &failing)
 			mu.Lock()
 			if fail == nil {
 				members = append(members, held)
@@ -118,7 +118,7 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 			}
 			mu.Unlock()
 			if fail != nil && ctx.Err() == nil {
-				doomed.Fire(core.ErrDoomed)
+				failing.Fire(core.ErrSiblingFailed)
 			}
 		})
 	}
@@ -128,8 +128,8 @@ func parallel[R, E any](ctx context.Context, env core.Env, combine func() R, bra
 		listeners[i].Stop()
 	}
 	if failures != nil {
-		failures.Err = outcome.Join(failures.Err, outcome.Losses(doomed.Err()))
-		if stopped := env.Stopped(ctx); failures.OnlyCanceled() || !errors.Is(stopped, doomed.Err()) {
+		failures.Err = outcome.Join(failures.Err, outcome.Losses(failing.Err()))
+		if stopped := env.Stopped(ctx); failures.OnlyCanceled() || !errors.Is(stopped, failing.Err()) {
 			failures.Canceled = stopped
 		}
 		if failures.OnlyCanceled() && failures.Canceled == nil { // a framework's ctx has forgotten that it ended
@@ -185,7 +185,7 @@ func Race[A, E any](rs ...Resource[A, E]) Resource[A, E] {
 			r.failures.Canceled = cmp.Or(env.Stopped(ctx), r.failures.Canceled) // a framework's ctx may have forgotten
 			return core.Fail[A](&r.failures)
 		}
-		losers, soFar := core.Held{Releaser: r}, core.Held{Releaser: core.ReleaseFunc(r.takeFaults)}
+		losers, soFar := core.Held{Releaser: r}, core.Held{Releaser: core.ReleaseFunc(r.takeFatal)}
 		return r.value, losers.And(r.held).And(soFar), nil
 	})
 }
@@ -214,18 +214,18 @@ func (r *race[A, E]) finish(fail *failure.Of[E]) {
 	}
 }
 
-// takeFaults runs before the winner's close, which must not commit after a loser's panic
+// takeFatal runs before the winner's close, which must not commit after a loser's panic
 // or failed close. It cannot wait for the losers: one may be waiting for the winner's value.
-func (r *race[A, E]) takeFaults(context.Context, core.Exit) (faults error) {
+func (r *race[A, E]) takeFatal(context.Context, core.Exit) (fatal error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	faults, r.failures.Fault = r.failures.Fault, nil
-	return faults
+	fatal, r.failures.Fatal = r.failures.Fatal, nil
+	return fatal
 }
 
 // Release waits for the losers.
 func (r *race[A, E]) Release(ctx context.Context, exit core.Exit) error {
 	defer exit.Running("the losers of a Race")()
 	<-r.over
-	return r.takeFaults(ctx, exit)
+	return r.takeFatal(ctx, exit)
 }

@@ -35,7 +35,7 @@ func Fallback[A, E any](r Resource[A, E], f func(error) Resource[A, E]) Resource
 	misuse.Require(f != nil, "tenure.Fallback", "nil function")
 	same := func(fail *failure.Of[E]) *failure.Of[E] { return fail }
 	return orElse(operand("tenure.Fallback", r), core.CatchesRetryable, same, func(fail *failure.Of[E]) (Resource[A, E], error) {
-		err := fail.Fold()
+		err := fail.Flatten()
 		return f(err), err
 	})
 }

@@ -70,7 +70,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 	inner := operand("tenure.Retry", r)
 	c := surroundingsOf("tenure.Retry", opts).clock
 	return fromFunc(func(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
-		env = env.Dooming(nil)
+		env = env.WithFailureSignal(nil)
 		var next func() time.Duration
 		last := new(failure.Of[E])
 		for {
@@ -85,14 +85,14 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			if !fail.Retryable() {
 				return core.Fail[A](fail)
 			}
-			advice := fail.Advice()
-			asked := advice.Asked && advice.Left > 0
+			hint := fail.RetryHint()
+			asked := hint.Asked && hint.Left > 0
 			if asked {
-				fail = fail.Advising(advice.Countdown(timing.Stopwatch(c)))
+				fail = fail.WithRetryHint(hint.Countdown(timing.Stopwatch(c)))
 			}
 			interrupted := func() {}
 			pause, _, broken := core.Handling(env, fail, func() (pause time.Duration, _ core.Held, _ *failure.Of[E]) {
-				if policy.If != nil && !policy.If(fail.Fold()) {
+				if policy.If != nil && !policy.If(fail.Flatten()) {
 					return -1, core.Held{}, nil
 				}
 				if next == nil {
@@ -100,7 +100,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 				}
 				pause = next()
 				if pause >= 0 && asked {
-					interrupted = env.AnnouncePause(ctx, fail, advice.Left)
+					interrupted = env.AnnouncePause(ctx, fail, hint.Left)
 				}
 				return pause, core.Held{}, nil
 			})
@@ -110,8 +110,8 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case pause < 0:
 				return core.Fail[A](fail)
 			}
-			hurried := core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, advice.Least)
-			stopped := sleep(ctx, env, c, pauseFor(pause, advice, hurried))
+			hurried := core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, hint.Least)
+			stopped := sleep(ctx, env, c, pauseFor(pause, hint, hurried))
 			last = fail
 			switch {
 			case stopped != nil && asked:
@@ -120,22 +120,22 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case stopped != nil:
 				return core.Fail[A](fail.With(&failure.Of[E]{Canceled: stopped}))
 			case asked: // that pause is over, and says nothing about how the next try fails
-				last = fail.Advising(func() (none failure.Advice) { return none })
+				last = fail.WithRetryHint(func() (none failure.RetryHint) { return none })
 			}
 		}
 	})
 }
 
-// pauseFor returns how long Retry sleeps, if its policy says own. Until advice.Least has passed, a try would only get
+// pauseFor returns how long Retry sleeps, if its policy says own. Until hint.Least has passed, a try would only get
 // the failure of a key that is backing off. hurried says that waiting for that would cost the caller its deadline or its fallback.
-func pauseFor(own time.Duration, advice failure.Advice, hurried bool) time.Duration {
-	if advice.Asked {
-		own = max(own, advice.Left)
+func pauseFor(own time.Duration, hint failure.RetryHint, hurried bool) time.Duration {
+	if hint.Asked {
+		own = max(own, hint.Left)
 	}
-	if hurried && advice.Least > own {
+	if hurried && hint.Least > own {
 		return max(own, leastPause)
 	}
-	return max(own, advice.Least)
+	return max(own, hint.Least)
 }
 
 // leastPause keeps a policy without pauses from spinning on a key that is backing off.

@@ -39,12 +39,12 @@ func UseTyped[A, B, E any](ctx context.Context, r Resource[A, E], body func(cont
 	return useTyped(ctx, nodeOf(r), body, nil)
 }
 
-func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), sink *outcome.Sink) (Result[B, E], error) {
+func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), goexitErrors *outcome.GoexitErrors) (Result[B, E], error) {
 	var b B
 	fail, err := core.Use(ctx, n, func(ctx context.Context, a A) (err error) {
 		b, err = body(ctx, a)
 		return err
-	}, sink)
+	}, goexitErrors)
 	switch {
 	case fail != nil:
 		return core.Typed[B](fail)
@@ -88,7 +88,7 @@ func UseAsync[A, B, E any](ctx context.Context, r Resource[A, E], body func(cont
 func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context.Context, A) (B, error), out *cell.Cell[Result[B, E]]) {
 	core.GrowStack()
 	var result Result[B, E]
-	sink := new(outcome.Sink)
+	goexitErrors := new(outcome.GoexitErrors)
 	outcome.Finally(func() (err error) {
 		result, err = useTyped(ctx, n, func(ctx context.Context, a A) (b B, _ error) {
 			err := outcome.Catch(func() (err error) {
@@ -96,10 +96,10 @@ func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context
 				return err
 			})
 			return b, err
-		}, sink)
+		}, goexitErrors)
 		return err
 	}, func(err error) {
-		err = outcome.Join(err, sink.Close())
+		err = outcome.Join(err, goexitErrors.Close())
 		out.Deliver(result, err, func() {
 			if !outcome.IsOnlyCancellation(err, outcome.CanceledOrDone(ctx)) {
 				outcome.Log(err)
@@ -114,7 +114,7 @@ func with[A, B, E any](ctx context.Context, n core.Node[A, E], body func(context
 func Open[A any, E error](ctx context.Context, r Resource[A, E]) (*Handle[A], error) {
 	h, fail := core.OpenHandle(ctx, core.Env{}, nodeOf(r), core.Caller())
 	if fail != nil {
-		return nil, fail.Fold()
+		return nil, fail.Flatten()
 	}
 	return (*Handle[A])(h), nil
 }

@@ -48,7 +48,7 @@ func On[A, E any](e Executor, r tenure.Resource[A, E]) tenure.Resource[A, E] {
 		defer listener.Stop()
 
 		err := callOn(waiting, e, func(task context.Context, done func()) {
-			task = contexts.Steady(task)
+			task = contexts.WellBehaved(task)
 			stop := context.AfterFunc(task, func() { shutdown.Fire(outcome.Canceled(task)) })
 			core.Attempt(ctx, limited, inner, func(value A, h core.Held, f *failure.Of[E]) {
 				stop()

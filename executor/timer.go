@@ -28,7 +28,7 @@ func Delay(ctx context.Context, d time.Duration, opts ...Option) deferred.Deferr
 	if d <= 0 {
 		return deferred.Ready(deferred.Unit{})
 	}
-	ctx = contexts.Steady(ctx)
+	ctx = contexts.WellBehaved(ctx)
 	promise, timer := deferred.NewPromise[deferred.Unit](), new(timing.Timer)
 	stop := context.AfterFunc(ctx, func() {
 		timer.Stop()

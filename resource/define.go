@@ -34,16 +34,16 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 			h, ok := result.Right()
 			switch {
 			case err != nil:
-				fail := failure.Unfold[E](&d.relay, err)
+				fail := failure.ClassifyTyped[E](&d.shown, err)
 				if h != nil {
 					return h.Value(), h.held(), fail // for Open to release
 				}
 				return core.Fail[A](fail)
 			case !ok:
 				refusal := result.MustLeft()
-				return core.Fail[A](failure.WithAdviceFrom(&d.relay, failure.Refused(refusal), outcome.AsError(refusal)))
+				return core.Fail[A](failure.WithRetryHintFrom(&d.shown, failure.Refused(refusal), outcome.AsError(refusal)))
 			case h == nil:
-				return core.Fail[A](failure.Faulted[E](errNilHandle))
+				return core.Fail[A](failure.Fatal[E](errNilHandle))
 			}
 			return h.Value(), h.held(), nil
 		})
@@ -55,7 +55,7 @@ func Define[A, E any](acquire func(context.Context) (Result[*Handle[A], E], erro
 type defining struct {
 	own, outer context.Context
 	env        core.Env
-	relay      failure.Relay
+	shown      failure.Shown
 	over       atomic.Bool
 }
 
@@ -66,19 +66,19 @@ var definingKey = new(contexts.Key)
 // depth, and its opens get contexts that outlast a later timeout or failure.
 func AcquireSync[A, E any](ctx context.Context, r Resource[A, E]) (Result[*Handle[A], E], error) {
 	var env core.Env
-	var relay *failure.Relay
+	var shown *failure.Shown
 	if d, ok := ctx.Value(definingKey).(*defining); ok && !d.over.Load() {
 		if rebased, ok := contexts.Rebase(ctx, d.own, d.outer); ok {
-			ctx, env, relay = rebased, d.env, &d.relay
+			ctx, env, shown = rebased, d.env, &d.shown
 		}
 	}
 	h, fail := core.OpenHandle(ctx, env, core.Resource[A, E](r).Node(), core.Caller())
 	if fail != nil {
 		result, err := core.Typed[*Handle[A]](fail)
 		if err != nil {
-			failure.Note(relay, fail, err, true)
+			failure.Note(shown, fail, err, true)
 		} else {
-			failure.Note(relay, fail, outcome.AsError(result.MustLeft()), false)
+			failure.Note(shown, fail, outcome.AsError(result.MustLeft()), false)
 		}
 		return result, err
 	}

@@ -41,15 +41,15 @@ func (r Resource[A, E]) Acquire(ctx context.Context) deferred.Deferred[Result[*H
 	out := new(cell.Cell[Result[*Handle[A], E]])
 	// By the time the value arrives, a framework's ctx may have forgotten that it ended, or be serving
 	// another request. The value would then be left to an Await that has given up.
-	go r.acquire(ctx, contexts.Steady(ctx), core.Caller(), out)
+	go r.acquire(ctx, contexts.WellBehaved(ctx), core.Caller(), out)
 	return deferred.Deferred[Result[*Handle[A], E]](out.Ref())
 }
 
 // acquire is the goroutine of Acquire. Its closures are made here, where they need no allocation.
-func (r Resource[A, E]) acquire(ctx, steady context.Context, site *core.Site, out *cell.Cell[Result[*Handle[A], E]]) {
+func (r Resource[A, E]) acquire(ctx, wellBehaved context.Context, site *core.Site, out *cell.Cell[Result[*Handle[A], E]]) {
 	core.GrowStack()
 	canceled := func() error {
-		if err := outcome.Canceled(steady); err != nil {
+		if err := outcome.Canceled(wellBehaved); err != nil {
 			return err
 		}
 		return outcome.Canceled(ctx)
@@ -57,7 +57,7 @@ func (r Resource[A, E]) acquire(ctx, steady context.Context, site *core.Site, ou
 	reject := func(fail *failure.Of[E]) {
 		result, err := core.Typed[*Handle[A]](fail)
 		if canceled() != nil {
-			outcome.Log(fail.Unasked())
+			outcome.Log(fail.Reportable())
 		}
 		out.Settle(result, err)
 	}

@@ -73,8 +73,8 @@ func HTTPOn(listen func(context.Context) (net.Listener, error), server *http.Ser
 				return tenure.Fail[net.Addr](err)
 			}
 			h.listener = l
-			const hint = "it waits for the HTTP handlers; wrap a route that streams in service.UntilStop"
-			return serving(l, h.serve, h.drainRequests, core.WithHint{Func: h.drainRequests, Hint: hint})
+			const remedy = "it waits for the HTTP handlers; wrap a route that streams in service.UntilStop"
+			return serving(l, h.serve, h.drainRequests, core.WithRemedy{Func: h.drainRequests, Remedy: remedy})
 		})
 	})
 }

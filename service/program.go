@@ -19,7 +19,7 @@ type program struct {
 	deadline *deadline.Deadline
 
 	stop        signal.Signal // ends the start, or the holding
-	doomed      signal.Signal // the start has failed, and begins to release what it had got
+	failing     signal.Signal // the start has failed, and begins to release what it had got
 	failedFirst atomic.Bool   // that happened before any request to stop
 
 	graceOnce sync.Once
@@ -30,7 +30,7 @@ func newProgram(grace deadline.Limit) *program {
 	p := &program{grace: grace, deadline: deadline.New(), stopTimer: func() {}}
 	// Run returns at an overrun. A start that went on would open things that nobody closes.
 	new(signal.Listener).Forward(p.deadline.Passed, &p.stop)
-	new(signal.Listener).Listen(&p.doomed, func(error) {
+	new(signal.Listener).Listen(&p.failing, func(error) {
 		p.failedFirst.Store(!p.stop.Fired())
 		p.startGrace()
 	})
@@ -40,7 +40,7 @@ func newProgram(grace deadline.Limit) *program {
 // env returns the Env for the start. A step that fails inside Do or Retry has not yet failed the start,
 // so the grace of the whole is not running. Its closes get a grace of their own, or they could hang unseen.
 func (p *program) env() core.Env {
-	return core.Env{Abort: &p.stop}.Dooming(&p.doomed).Under(p.deadline, p.grace)
+	return core.Env{Abort: &p.stop}.WithFailureSignal(&p.failing).Under(p.deadline, p.grace)
 }
 
 func (p *program) startGrace() {
@@ -60,7 +60,7 @@ func (p *program) stopWith(ctx context.Context) (forget func() bool) {
 		p.startGrace()
 		p.stop.Fire(tasks.ErrStopped)
 	}
-	ctx = contexts.Steady(ctx)
+	ctx = contexts.WellBehaved(ctx)
 	if ctx.Err() != nil {
 		ask() // before the start, so that nothing is opened
 	}

@@ -80,9 +80,9 @@ func Run[A any, E error](ctx context.Context, r tenure.Resource[A, E], opts ...O
 // failedStart returns the error of Run for a start that ended with fail. If a request to stop ended
 // it, what its opens said no longer matters, and is only logged.
 func failedStart[E any](fail *failure.Of[E], failedFirst bool) error {
-	if fail.Canceled == nil || failedFirst || fail.Fault != nil || errors.Is(fail.Err, tenure.ErrLost) {
-		return fail.Unasked()
+	if fail.Canceled == nil || failedFirst || fail.Fatal != nil || errors.Is(fail.Err, tenure.ErrLost) {
+		return fail.Reportable()
 	}
-	outcome.Log(outcome.Unreported(fail.Unasked(), nil))
+	outcome.Log(outcome.Unreported(fail.Reportable(), nil))
 	return nil
 }

@@ -58,7 +58,7 @@ func serving(l *listener, serve func(net.Listener) error, stop func(context.Cont
 			return addr, held, nil
 		}
 		_ = s.Release(ctx, core.Exit{}) // returns the loss, which is s.err over again
-		if fail := failure.Errored[error](s.err); fail.Fault != nil {
+		if fail := failure.Errored[error](s.err); fail.Fatal != nil {
 			return core.Fail[net.Addr](fail)
 		}
 		return core.Fail[net.Addr](failure.Refused(s.err))

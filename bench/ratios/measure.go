@@ -139,7 +139,7 @@ func contentions() (count int64) {
 		unlock, _ := frames.Next()
 		caller, _ := frames.Next()
 		// The profile also has the runtime's own locks, which are not a sync.Mutex.
-		if unlock.Function == "sync.(*Mutex).Unlock" && strings.Contains(caller.Function, "tenure/internal/") && !strings.HasSuffix(caller.Function, ".leaveWarm") {
+		if unlock.Function == "sync.(*Mutex).Unlock" && strings.Contains(caller.Function, "tenure/internal/") && !strings.HasSuffix(caller.Function, ".tryFastLeave") {
 			count += record.Count
 		}
 	}

@@ -22,8 +22,8 @@ const (
 	firstPause, longestPause = 100 * time.Millisecond, time.Second
 	// No request starts on a seat that has less than this left.
 	margin = 200 * time.Millisecond
-	// A busy seat is renewed this long before that, but not in the first half of its life.
-	renewAhead = 30 * time.Second
+	// A busy seat is refreshed this long before that, but not in the first half of its life.
+	refreshAhead = 30 * time.Second
 )
 
 // connection connects as user. If the connection breaks, every seat on it is lost too.
@@ -69,12 +69,12 @@ func shared(server dialer, warm time.Duration, owner *scope.Scope, o tenure.Obse
 
 	return tenure.NewTable(func(r request) entitlement {
 		return seatOn(connections(r.user), r.feature)
-	}, backoff, tenure.WithLinger(warm), tenure.WithRefreshAhead(renewAhead),
+	}, backoff, tenure.WithLinger(warm), tenure.WithRefreshAhead(refreshAhead),
 		tenure.WithScope(owner), tenure.WithObserver("seat", o), tenure.WithErrorHandler(logUnexpected))
 }
 
 // logUnexpected gets the failures that no request was waiting for. Two kinds harm no request, and are
-// not worth a line each: the loss of an idle seat, and a renewal that the server puts off.
+// not worth a line each: the loss of an idle seat, and a refresh that the server puts off.
 func logUnexpected(err error) {
 	refused, _ := tenure.AsRefusal[refusal](err)
 	if !errors.Is(err, tenure.ErrLost) && refused.Reason != busy {

@@ -105,9 +105,9 @@ func compare(ctx context.Context, out io.Writer) error {
 		}
 	}
 
-	var renewed renewal
+	var refreshed refreshRun
 	err := tenure.Use(ctx, startLicenceServer(seatLimit), func(ctx context.Context, server *licenceServer) (err error) {
-		renewed, err = renew(ctx, server, 3*time.Second)
+		refreshed, err = runRefreshes(ctx, server, 3*time.Second)
 		return err
 	})
 	if err != nil {
@@ -137,7 +137,7 @@ func compare(ctx context.Context, out io.Writer) error {
 	row("  failed requests", func(o outcome) any { return o.outage.failed })
 	row("  dials", func(o outcome) any { return o.outage.dials })
 	row("  all served again in", func(o outcome) any { return o.outage.recovery.Round(time.Millisecond) })
-	fmt.Fprintf(table, "\n%s\n\n%v\n", story, renewed)
+	fmt.Fprintf(table, "\n%s\n\n%v\n", story, refreshed)
 	return table.Flush()
 }
 

@@ -23,7 +23,7 @@ func newKeys(capacity int) *backoff.Keys {
 // fail starts a pause of the given length.
 func fail(k *backoff.Keys, key any, now, length time.Duration) *cause {
 	c := new(cause)
-	h, _ := k.AfterFailure(k.History(key), failure.Advice{})
+	h, _ := k.AfterFailure(k.History(key), failure.RetryHint{})
 	k.StartPause(key, h, backoff.Pause{Since: now, Until: now + length, Cause: c})
 	return c
 }

@@ -57,20 +57,20 @@ func (h History) AfterSlowRefresh(linger time.Duration) History {
 }
 
 // AfterFailure returns h after a failure, and the pause that this starts, which is zero for none.
-// advice is what the failure itself says.
-func (p Policy) AfterFailure(h History, advice failure.Advice) (History, time.Duration) {
-	if advice.Asked {
-		if advice.Left == 0 { // nothing is wrong with the backend
+// hint is what the failure itself says.
+func (p Policy) AfterFailure(h History, hint failure.RetryHint) (History, time.Duration) {
+	if hint.Asked {
+		if hint.Left == 0 { // nothing is wrong with the backend
 			h.pause = 0
 		}
-		return h, advice.Left
+		return h, hint.Left
 	}
 	h.pause = max(timing.Doubled(h.pause, p.PauseLimit), p.FirstPause)
 	pause := timing.Jittered(h.pause)
-	if advice.Left > 0 {
+	if hint.Left > 0 {
 		// The failure is that of a table below, which will try again by then. Pausing for longer
 		// would stack one backoff on the other.
-		pause = min(pause, advice.Left)
+		pause = min(pause, hint.Left)
 	}
 	return h, pause
 }

@@ -18,14 +18,14 @@ func TestPausesDoubleUpToTheLimit(t *testing.T) {
 	p, h := backoff.Policy{FirstPause: time.Second, PauseLimit: 5 * time.Second}, healthy
 	for _, longest := range []time.Duration{1, 2, 4, 5, 5} {
 		var pause time.Duration
-		h, pause = p.AfterFailure(h, failure.Advice{})
+		h, pause = p.AfterFailure(h, failure.RetryHint{})
 		require.LessOrEqual(t, pause, longest*time.Second)
 		require.GreaterOrEqual(t, pause, longest*time.Second/2)
 	}
 }
 
 func TestWithoutALimitNothingIsAFailureToPauseFor(t *testing.T) {
-	h, pause := backoff.Policy{}.AfterFailure(healthy, failure.Advice{})
+	h, pause := backoff.Policy{}.AfterFailure(healthy, failure.RetryHint{})
 	assert.Zero(t, h)
 	assert.Zero(t, pause)
 	assert.False(t, backoff.Policy{}.LossIsFailure(-1))
@@ -52,15 +52,15 @@ func TestASlowRefreshRaisesThePatienceOnlyAsFarAsItShowsANeed(t *testing.T) {
 
 func TestAFailureCanSayHowLongToPause(t *testing.T) {
 	p := backoff.Policy{FirstPause: time.Minute, PauseLimit: time.Hour}
-	failing, _ := p.AfterFailure(healthy, failure.Advice{})
+	failing, _ := p.AfterFailure(healthy, failure.RetryHint{})
 
-	h, pause := p.AfterFailure(failing, failure.Advice{Left: 5 * time.Hour, Asked: true})
+	h, pause := p.AfterFailure(failing, failure.RetryHint{Left: 5 * time.Hour, Asked: true})
 	assert.Equal(t, []any{failing, 5 * time.Hour}, []any{h, pause})
-	h, pause = p.AfterFailure(failing, failure.Advice{Asked: true})
+	h, pause = p.AfterFailure(failing, failure.RetryHint{Asked: true})
 	assert.Equal(t, []any{healthy, time.Duration(0)}, []any{h, pause})
 
-	_, pause = p.AfterFailure(failing, failure.Advice{Left: time.Second})
+	_, pause = p.AfterFailure(failing, failure.RetryHint{Left: time.Second})
 	assert.Equal(t, time.Second, pause, "a pause below ends this one")
-	_, pause = backoff.Policy{}.AfterFailure(healthy, failure.Advice{Left: time.Second})
+	_, pause = backoff.Policy{}.AfterFailure(healthy, failure.RetryHint{Left: time.Second})
 	assert.Zero(t, pause, "and starts none")
 }

@@ -12,23 +12,23 @@ import (
 // A Context has the values of its parent, and ends with it or with its Canceller.
 // Until someone asks for its Done channel, it is registered nowhere.
 type Context struct {
-	parent context.Context
-	trail  *Trail // hides that of parent; may be nil
+	parent      context.Context
+	observedSet *ObservedSet // hides that of parent; may be nil
 	*Canceller
 }
 
-// New returns a Context that also ends when s fires, and is within trail. Either may be
+// New returns a Context that also ends when s fires, and carries observedSet. Either may be
 // nil. The caller must call End.
-func New(parent context.Context, s *signal.Signal, trail *Trail) *Context {
-	if trail != nil {
-		parent, _ = cutTrail(parent)
+func New(parent context.Context, s *signal.Signal, observedSet *ObservedSet) *Context {
+	if observedSet != nil {
+		parent, _ = cutObservedSet(parent)
 	}
 	both := &struct { // one allocation
 		ctx       Context
 		canceller Canceller
 	}{}
 	both.canceller.by.Store(s)
-	both.ctx = Context{parent, trail, &both.canceller}
+	both.ctx = Context{parent, observedSet, &both.canceller}
 	return &both.ctx
 }
 
@@ -51,8 +51,8 @@ func (c *Context) Value(key any) any {
 	switch {
 	case key == cancelKey:
 		return c.cancellation().Value(key)
-	case key == any(trailKey) && c.trail != nil:
-		return c.trail
+	case key == any(observedSetKey) && c.observedSet != nil:
+		return c.observedSet
 	}
 	return c.parent.Value(key)
 }

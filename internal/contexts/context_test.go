@@ -77,11 +77,11 @@ func TestBackgroundWorkKeepsOnlyTheUsersValues(t *testing.T) {
 	m := contexts.Executor{Work: new(waitgraph.Work)}
 	var task contexts.Task
 	task.Init(context.WithValue(testkit.Dead(), key{}, "user"), &m)
-	ctx := new(contexts.BackgroundOf(contexts.New(&task, nil, new(contexts.Trail))))
+	ctx := new(contexts.BackgroundOf(contexts.New(&task, nil, new(contexts.ObservedSet))))
 
 	require.NoError(t, ctx.Err())
 	assert.Equal(t, "user", ctx.Value(key{}))
-	assert.Nil(t, contexts.TrailOf(ctx))
+	assert.Nil(t, contexts.ObservedSetOf(ctx))
 	assert.Nil(t, contexts.WorkOf(ctx))
 	assert.True(t, m.Made(new(contexts.BackgroundOf(ctx))), "it may still submit during a drain")
 }

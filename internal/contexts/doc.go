@@ -6,9 +6,9 @@
 //   - [Detached] and [Background] are values without cancellation.
 //   - A [Context] adds a signal.Signal to a context, and costs little until its Done is called.
 //   - A [Task] is the context of an executor's task.
-//   - [Steady] and [WithCancel] make it safe to attach something to a framework's context.
+//   - [WellBehaved] and [WithCancel] make it safe to attach something to a framework's context.
 //
-// The library keeps some values of its own in contexts, under a [Key]: the [Trail] of
+// The library keeps some values of its own in contexts, under a [Key]: the [ObservedSet] of
 // observed activations, and the [waitgraph.Work] by which cycles are found.
 //
 // No other package knows how the standard library finds a context's canceller.

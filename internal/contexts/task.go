@@ -17,20 +17,20 @@ import (
 // that nobody cancels would pile up in a long-lived parent. So tasks whose
 // submitters end together share one, made only if a task asks for Done.
 type Task struct {
-	submitter context.Context
-	executor  *Executor
-	trail     *Trail
-	end       atomic.Pointer[taskEnd] // nil until Done is needed
+	submitter   context.Context
+	executor    *Executor
+	observedSet *ObservedSet
+	end         atomic.Pointer[taskEnd] // nil until Done is needed
 }
 
 // Init makes c the context of a task that is submitted to e with ctx.
 func (c *Task) Init(ctx context.Context, e *Executor) {
-	ctx, c.trail = cutTrail(ctx)
+	ctx, c.observedSet = cutObservedSet(ctx)
 	if layer, ok := ctx.(*keyed); ok && layer.key == workKey {
 		ctx = layer.Context
 	}
-	if submitter, ok := ctx.(*Task); ok && c.trail == nil {
-		c.trail = submitter.trail
+	if submitter, ok := ctx.(*Task); ok && c.observedSet == nil {
+		c.observedSet = submitter.observedSet
 	}
 	c.submitter, c.executor = e.strip(ctx), e
 }
@@ -56,8 +56,8 @@ func (c *Task) Value(key any) any {
 		return c.executor
 	case key == any(workKey):
 		return c.executor.Work
-	case key == any(trailKey) && c.trail != nil:
-		return c.trail
+	case key == any(observedSetKey) && c.observedSet != nil:
+		return c.observedSet
 	case key == cancelKey:
 		return c.cancellation().Value(key)
 	}
@@ -113,7 +113,7 @@ func (e *Executor) strip(ctx context.Context) context.Context {
 	return &Task{submitter: e.strip(c.submitter), executor: c.executor}
 }
 
-// endFor returns a taskEnd that ends with parent, which must be steady, or with e.
+// endFor returns a taskEnd that ends with parent, which must be well behaved, or with e.
 func (e *Executor) endFor(parent context.Context) *taskEnd {
 	done := parent.Done()
 	e.mu.Lock()

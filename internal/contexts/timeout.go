@@ -12,7 +12,7 @@ import (
 //
 // context.WithDeadline would not do: it uses the real clock, and its deadline cannot
 // be taken back once the open has succeeded. The only other way to choose a standard
-// context's error is to be its parent. The real parent must be steady.
+// context's error is to be its parent. The real parent must be well behaved.
 func withTimeoutCause(parent context.Context) (context.Context, func(cause error)) {
 	p := new(errorSource)
 	ctx, release := context.WithCancel(p)

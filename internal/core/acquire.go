@@ -11,7 +11,7 @@
 //
 // Nodes and releases do not panic: they turn the panics of user code into errors. Goexit
 // cannot be stopped, so whoever holds something across a call releases it in a deferred
-// function and leaves the errors in a Sink.
+// function and leaves the errors in an outcome.GoexitErrors.
 package core
 
 import (
@@ -63,9 +63,9 @@ type Env struct {
 	// run. Each open derives its own context instead; see [Open].
 	Abort *signal.Signal
 
-	depth Depth
-	sink  *outcome.Sink
-	above *above // nil for most; never changed
+	depth         Depth
+	goexitErrors  *outcome.GoexitErrors
+	settingsOrNil *settings // nil for most; never changed
 }
 
 // Stopped returns why the acquisition should stop, or nil.
@@ -97,10 +97,10 @@ func (env Env) Until(s *signal.Signal) (_ Env, u *signal.Union) {
 // Depth is the number of combinators that an acquisition is inside.
 type Depth struct{ levels int32 }
 
-// Depth returns all of env that an acquisition which outlives this one takes over.
+// Depth returns the nesting depth. A shared open inherits it, and nothing else, from the caller who starts it.
 func (env Env) Depth() Depth { return env.depth }
 
-// NewEnv returns the Env of such an acquisition, which only s stops.
+// NewEnv returns the Env for a shared open at this depth, which only s stops.
 func (d Depth) NewEnv(s *signal.Signal) Env { return Env{depth: d, Abort: s} }
 
 const (
@@ -123,13 +123,13 @@ func Acquire[A, E any](ctx context.Context, env Env, n Node[A, E]) (A, Held, *fa
 // a new goroutine before the stack gets too deep.
 func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, held Held, fail *failure.Of[E]) {
 	if n == nil {
-		return Fail[A](failure.Faulted[E](errZeroResource))
+		return Fail[A](failure.Fatal[E](errZeroResource))
 	}
 	if stopped := env.Stopped(ctx); stopped != nil {
 		return Fail[A](&failure.Of[E]{Canceled: stopped})
 	}
 	if env.depth.levels >= maxDepth {
-		return Fail[A](failure.Faulted[E](outcome.ErrTooDeep))
+		return Fail[A](failure.Fatal[E](outcome.ErrTooDeep))
 	}
 	ended := make(chan error)
 	go outcome.Guard(func() { a, held, fail = n.Acquire(ctx, env) }, func(abnormal error) { ended <- abnormal })
@@ -138,7 +138,7 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 		runtime.Goexit()
 	}
 	if abnormal != nil {
-		fail = failure.Faulted[E](abnormal)
+		fail = failure.Fatal[E](abnormal)
 	}
 	return a, held, fail
 }
@@ -147,21 +147,21 @@ func acquireRare[A, E any](ctx context.Context, env Env, n Node[A, E]) (a A, hel
 // outcome even if the goroutine exits.
 func Attempt[A, E any](ctx context.Context, env Env, n Node[A, E], done func(A, Held, *failure.Of[E])) {
 	GrowStack()
-	AttemptWith(ctx, env, new(outcome.Sink), n, done)
+	AttemptWith(ctx, env, new(outcome.GoexitErrors), n, done)
 }
 
-// AttemptWith is Attempt for a caller who has a Sink at hand, which saves an allocation.
-func AttemptWith[A, E any](ctx context.Context, env Env, sink *outcome.Sink, n Node[A, E], done func(A, Held, *failure.Of[E])) {
+// AttemptWith is Attempt for a caller who has a GoexitErrors already, which saves an allocation.
+func AttemptWith[A, E any](ctx context.Context, env Env, goexitErrors *outcome.GoexitErrors, n Node[A, E], done func(A, Held, *failure.Of[E])) {
 	var (
 		a    A
 		held Held
 		fail *failure.Of[E]
 	)
-	env.sink = sink
+	env.goexitErrors = goexitErrors
 	outcome.Guard(func() { a, held, fail = Acquire(ctx, env, n) }, func(abnormal error) {
-		stray := env.sink.Close()
+		stray := env.goexitErrors.Close()
 		if abnormal != nil {
-			fail = failure.Faulted[E](outcome.Join(abnormal, stray))
+			fail = failure.Fatal[E](outcome.Join(abnormal, stray))
 		} else {
 			outcome.Log(stray)
 		}

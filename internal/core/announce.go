@@ -9,7 +9,7 @@ import (
 )
 
 // A PauseListener hears of a pause that a backend has asked for, while the acquisition is still running. If it
-// cancels the acquisition, it need not wait for the failure to learn of the pause. cause has the advice.
+// cancels the acquisition, it need not wait for the failure to learn of the pause. cause has the retry hint.
 type PauseListener func(cause failure.Any) (withdraw func())
 
 // listening is a PauseListener, and what lies between it and an acquisition. It is never changed.
@@ -23,24 +23,24 @@ type listening struct {
 
 // WithPauseListener returns an Env whose pauses l hears of.
 func (env Env) WithPauseListener(l PauseListener) Env {
-	wishes := *env.wishes()
-	wishes.listener = &listening{listener: l, timeout: math.MaxInt64}
-	return env.with(wishes)
+	s := *env.settings()
+	s.listener = &listening{listener: l, timeout: math.MaxInt64}
+	return env.with(s)
 }
 
 func (env Env) withListening(change func(*listening)) Env {
-	if env.above == nil || env.above.listener == nil {
+	if env.settingsOrNil == nil || env.settingsOrNil.listener == nil {
 		return env
 	}
-	wishes := *env.above
-	wishes.listener = new(*wishes.listener)
-	change(wishes.listener)
-	return env.with(wishes)
+	s := *env.settingsOrNil
+	s.listener = new(*s.listener)
+	change(s.listener)
+	return env.with(s)
 }
 
 // InUserCode returns the Env for acquisitions whose failures go to a function of the user's, which may deal with them.
 func (env Env) InUserCode() Env {
-	return env.Dooming(nil).withListening(func(l *listening) { l.inUserCode = true })
+	return env.WithFailureSignal(nil).withListening(func(l *listening) { l.inUserCode = true })
 }
 
 // TimingOut returns the Env for an acquisition that is stopped after d.
@@ -68,7 +68,7 @@ func mappingRefusals[E, F any](env Env, convert func(E) F) Env {
 // AnnouncePause says that the acquisition is about to sleep, because cause has asked for a pause of d. It
 // calls user code. The caller calls interrupted if the sleep is cut short.
 func (env Env) AnnouncePause(ctx context.Context, cause failure.Any, d time.Duration) (interrupted func()) {
-	l := env.wishes().listener
+	l := env.settings().listener
 	if l == nil {
 		return func() {}
 	}

@@ -8,13 +8,13 @@ import (
 	"strings"
 )
 
-// WithHint is a function, for [Exit.Running], with advice on what to do if it holds up a release.
-type WithHint struct {
-	Func any
-	Hint string
+// WithRemedy is a function, for [Exit.Running], with a text that says what to do if it holds up a release.
+type WithRemedy struct {
+	Func   any
+	Remedy string
 }
 
-func (h WithHint) String() string { return describe(h.Func) + " (" + h.Hint + ")" }
+func (h WithRemedy) String() string { return describe(h.Func) + " (" + h.Remedy + ")" }
 
 // describe returns the name of the function f, and where it is. Anything else is printed.
 func describe(f any) string {

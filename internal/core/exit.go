@@ -16,7 +16,7 @@ type Exit struct {
 
 // exitDetails is the part of an Exit that few releases need. It is behind a pointer to keep Exit at four words.
 type exitDetails struct {
-	sink         *outcome.Sink
+	goexitErrors *outcome.GoexitErrors
 	deadline     *deadline.Deadline // nil unless the release may be given only so long
 	observed     *string            // the name of the innermost observed resource, for the deadline
 	waiting      tasks.Runner       // a goroutine that handed the release over, and waits for it
@@ -38,12 +38,12 @@ func (exit Exit) with(change func(*exitDetails)) Exit {
 	return exit
 }
 
-// exitTo returns the Exit for err, for a goroutine whose unreturned errors go to sink.
-func exitTo(sink *outcome.Sink, err error) Exit {
-	if sink == nil {
+// exitTo returns the Exit for err, for a goroutine whose unreturned errors go to goexitErrors.
+func exitTo(goexitErrors *outcome.GoexitErrors, err error) Exit {
+	if goexitErrors == nil {
 		return Exit{Err: err}
 	}
-	return Exit{Err: err, details: &exitDetails{sink: sink}}
+	return Exit{Err: err, details: &exitDetails{goexitErrors: goexitErrors}}
 }
 
 // Resume returns the Exit for a release that user code starts from inside this one, perhaps
@@ -53,7 +53,7 @@ func (exit Exit) Resume(err error) Exit {
 	if exit.details == nil {
 		return exit
 	}
-	return exit.with(func(e *exitDetails) { e.sink, e.newGoroutine = nil, false })
+	return exit.with(func(e *exitDetails) { e.goexitErrors, e.newGoroutine = nil, false })
 }
 
 // HandOver returns the Exit for releasing held on another goroutine, while the calling one waits.

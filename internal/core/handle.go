@@ -72,7 +72,7 @@ func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 		defer func() {
 			if !returned {
 				_, err := result.Outcome()
-				exit.get().sink.Add(err)
+				exit.get().goexitErrors.Add(err)
 			}
 		}()
 		h.held.Finish(ctx, exit, func(err error) { result.Settle(struct{}{}, err) })
@@ -84,10 +84,10 @@ func (h *Handle[A]) Release(ctx context.Context, exit Exit) error {
 	return err
 }
 
-// A postponer is a Releaser that can often finish without blocking.
-type postponer interface {
-	// Postpone takes the place of Release if it returns true.
-	Postpone(ctx context.Context, exit error) bool
+// A delayer is a Releaser that can often finish without blocking.
+type delayer interface {
+	// TryDelay takes the place of Release if it returns true.
+	TryDelay(ctx context.Context, exit error) bool
 }
 
 // Start begins the release, unless it has begun, and returns its result.
@@ -97,9 +97,9 @@ func (h *Handle[A]) Start(ctx context.Context) *cell.Cell[struct{}] {
 	if !first {
 		return result
 	}
-	p, ok := h.held.Releaser.(postponer)
-	postponed := ok && !h.held.Loss.Fired() && p.Postpone(ctx, nil)
-	if postponed {
+	p, ok := h.held.Releaser.(delayer)
+	delayed := ok && !h.held.Loss.Fired() && p.TryDelay(ctx, nil)
+	if delayed {
 		result.Settle(struct{}{}, nil)
 		return result
 	}
@@ -121,5 +121,5 @@ func Typed[A, E any](f *failure.Of[E]) (result mo.Either[E, A], err error) {
 	if whole && f.OnlyRefused() {
 		return result, nil
 	}
-	return result, f.Fold()
+	return result, f.Flatten()
 }

@@ -28,7 +28,7 @@ func Bind[A, B, E any, R ~struct{ node Node[B, E] }](r Resource[A, E], f func(A)
 			return Fail[B](fail)
 		}
 		return Extend(ctx, env, held, func(env Env) (B, Held, *failure.Of[E]) {
-			return Acquire(contexts.Within(ctx, held.Trail()), env, Resource[B, E](f(a)).node)
+			return Acquire(contexts.Within(ctx, held.ObservedSet()), env, Resource[B, E](f(a)).node)
 		})
 	}))
 }

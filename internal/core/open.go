@@ -9,7 +9,7 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// Open calls user code that opens something, and sorts out how it ended. If open fails,
+// Open calls user code that opens something, and classifies how it ended. If open fails,
 // the Held that it returns is released. So is a value that arrives after a request to stop.
 //
 // If env can be aborted, open gets a context of its own. An abort cancels it only while

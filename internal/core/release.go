@@ -34,19 +34,19 @@ type Held struct {
 	inside   *inside
 }
 
-// inside is what few Helds have, and what travels up from any of their parts. It is never changed.
+// inside is the rarely needed part of a Held. Like the loss, it travels up from any part of a composite. It is never changed.
 type inside struct {
-	trail *contexts.Trail
-	tasks *tasks.Set
-	term  term.Term
+	observedSet *contexts.ObservedSet
+	tasks       *tasks.Set
+	term        term.Term
 }
 
-// Trail returns what in h is observed.
-func (h Held) Trail() *contexts.Trail {
+// ObservedSet returns the observed activations inside h.
+func (h Held) ObservedSet() *contexts.ObservedSet {
 	if h.inside == nil {
 		return nil
 	}
-	return h.inside.trail
+	return h.inside.observedSet
 }
 
 // Tasks returns what the release of h waits for.
@@ -68,15 +68,15 @@ func (h Held) Term() term.Term {
 // WithTerm returns h with another Term.
 func (h Held) WithTerm(t term.Term) Held {
 	if t != h.Term() {
-		h.inside = &inside{h.Trail(), h.Tasks(), t}
+		h.inside = &inside{h.ObservedSet(), h.Tasks(), t}
 	}
 	return h
 }
 
-// With returns h with another Trail and other Tasks.
-func (h Held) With(trail *contexts.Trail, set *tasks.Set) Held {
-	if trail != h.Trail() || set != h.Tasks() {
-		h.inside = &inside{trail, set, h.Term()}
+// With returns h with another ObservedSet and other Tasks.
+func (h Held) With(observedSet *contexts.ObservedSet, set *tasks.Set) Held {
+	if observedSet != h.ObservedSet() || set != h.Tasks() {
+		h.inside = &inside{observedSet, set, h.Term()}
 	}
 	return h
 }
@@ -115,7 +115,7 @@ func (h Held) Release(ctx context.Context, exit Exit) (err error) {
 			return
 		}
 		if abnormal := outcome.Abnormal(recover()); outcome.Exiting(abnormal) {
-			exit.get().sink.Add(err)
+			exit.get().goexitErrors.Add(err)
 		} else {
 			err = outcome.Join(err, abnormal)
 		}
@@ -131,7 +131,7 @@ func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
 	returned := false
 	defer func() {
 		if !returned {
-			exit.get().sink.Add(exit.Err)
+			exit.get().goexitErrors.Add(exit.Err)
 		}
 	}()
 	err := h.Release(ctx, exit)
@@ -144,9 +144,9 @@ func (h Held) releaseOwing(ctx context.Context, exit Exit) error {
 func (h Held) Finish(ctx context.Context, exit Exit, done func(error)) {
 	own := &struct {
 		exitDetails
-		outcome.Sink
+		outcome.GoexitErrors
 	}{exitDetails: *exit.get()}
-	own.sink, exit.details = &own.Sink, &own.exitDetails
+	own.goexitErrors, exit.details = &own.GoexitErrors, &own.exitDetails
 	outcome.Finally(
 		func() error { return h.Release(ctx, exit) },
 		func(err error) { done(outcome.Join(err, own.Close())) },

@@ -41,6 +41,6 @@ func TestAnExitIsDecidedWhenItsCloseStarts(t *testing.T) {
 func TestAnUnwindIsNeverToldNil(t *testing.T) {
 	var exit error
 	_, fail := core.Conclude(t.Context(), core.Env{}, told(&exit, succeed), new(failure.Of[error]), nil)
-	require.Error(t, fail.Fold())
+	require.Error(t, fail.Flatten())
 	assert.Error(t, exit)
 }

@@ -15,7 +15,7 @@ func (h Held) And(top Held) Held {
 	loss, union := signal.AnyOf(h.Loss, top.Loss)
 	both := Held{h.Releaser, loss, cmp.Or(h.inside, top.inside)}
 	if h.inside != nil && top.inside != nil {
-		both = both.With(h.Trail().And(top.Trail()), h.Tasks().And(top.Tasks())).WithTerm(term.And(h.Term(), top.Term()))
+		both = both.With(h.ObservedSet().And(top.ObservedSet()), h.Tasks().And(top.Tasks())).WithTerm(term.And(h.Term(), top.Term()))
 	}
 	switch {
 	case union != nil, top.Releaser != nil && (h.Releaser != nil || h.Loss != nil):
@@ -44,7 +44,7 @@ func (s *stack) Release(ctx context.Context, exit Exit) error {
 		if !returned {
 			below.Cut()
 			exit.Err = outcome.Join(exit.Err, outcome.ErrGoexit)
-			defer func() { exit.get().sink.Add(failures.Close()) }() // even if another close exits
+			defer func() { exit.get().goexitErrors.Add(failures.Close()) }() // even if another close exits
 			failures.Add(exit.Deadline(), rest.Release(ctx, exit))
 		}
 	}()

@@ -8,10 +8,10 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// ErrDoomed is the cause with which [Env.Doomed] is fired.
-var ErrDoomed = fmt.Errorf("tenure: a parallel acquisition failed: %w", context.Canceled)
+// ErrSiblingFailed is the cause with which [Env.FailureSignal] is fired.
+var ErrSiblingFailed = fmt.Errorf("tenure: a parallel acquisition failed: %w", context.Canceled)
 
-// Extend builds on base, which it takes over: the result holds both, or base
+// Extend calls build to acquire something on top of base. Either the result holds both, or base
 // has been released. A loss of base stops build, which may call user code.
 func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (B, Held, *failure.Of[E])) (b B, held Held, fail *failure.Of[E]) {
 	inner, union := env.Until(base.Loss)
@@ -30,17 +30,17 @@ func Extend[B, E any](ctx context.Context, env Env, base Held, build func(Env) (
 func Conclude[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E], abnormal error) (Held, *failure.Of[E]) {
 	switch {
 	case abnormal != nil:
-		fail = failure.Faulted[E](abnormal)
+		fail = failure.Fatal[E](abnormal)
 	case fail == nil && held.Loss.Fired():
 		fail = &failure.Of[E]{Err: held.Loss.Err()}
 	case fail == nil:
 		return held, nil
 	}
-	if doomed := env.Doomed(); doomed != nil && ctx.Err() == nil {
-		doomed.Fire(ErrDoomed)
+	if failing := env.FailureSignal(); failing != nil && ctx.Err() == nil {
+		failing.Fire(ErrSiblingFailed)
 	}
 	if outcome.Exiting(abnormal) {
-		env.sink.Add(env.Unwinding(held).Release(ctx, exitTo(env.sink, fail.Exit())))
+		env.goexitErrors.Add(env.Unwinding(held).Release(ctx, exitTo(env.goexitErrors, fail.Exit())))
 		return Held{}, fail
 	}
 	return Held{}, unwind(ctx, env, held, fail)
@@ -51,9 +51,9 @@ func Conclude[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E
 func Handling[A, E, F any](env Env, fail *failure.Of[E], handle func() (A, Held, *failure.Of[F])) (a A, held Held, out *failure.Of[F]) {
 	outcome.Guard(func() { a, held, out = handle() }, func(abnormal error) {
 		if outcome.Exiting(abnormal) {
-			env.sink.Add(fail.Fold())
+			env.goexitErrors.Add(fail.Flatten())
 		} else if abnormal != nil {
-			out = failure.Retype[F](fail).With(failure.Faulted[F](abnormal))
+			out = failure.Retype[F](fail).With(failure.Fatal[F](abnormal))
 		}
 	})
 	return a, held, out

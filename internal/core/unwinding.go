@@ -13,48 +13,47 @@ import (
 
 // To unwind is to release what an acquisition had got, because it failed.
 
-// Doomed returns the Signal that a failure fires before it releases what is held, or nil. It lets
-// parallel siblings stop before those closes have finished.
-func (env Env) Doomed() *signal.Signal { return env.wishes().doomed }
+// FailureSignal returns the Signal that a failed step fires before it releases what it holds, or nil. It lets
+// parallel siblings stop without waiting for those closes.
+func (env Env) FailureSignal() *signal.Signal { return env.settings().failing }
 
-// Dooming returns an Env whose Doomed is s. A combinator that may still make up for a failure passes nil.
-func (env Env) Dooming(s *signal.Signal) Env {
-	wishes := *env.wishes()
-	wishes.doomed = s
-	return env.with(wishes)
+// WithFailureSignal returns an Env with the given FailureSignal. A combinator that may still make up for a failure, as Retry may, passes nil.
+func (env Env) WithFailureSignal(failing *signal.Signal) Env {
+	s := *env.settings()
+	s.failing = failing
+	return env.with(s)
 }
 
 // Bounded returns an Env in which whatever a failure releases is first passed through bound,
 // so that a deadline holds for those closes too.
 func (env Env) Bounded(bound func(Held) Held) Env {
-	wishes := *env.wishes()
-	outer := wishes.bound
-	wishes.bound = &bound
+	s := *env.settings()
+	outer := s.bound
+	s.bound = &bound
 	if outer != nil {
-		wishes.bound = new(func(held Held) Held { return (*outer)(bound(held)) })
+		s.bound = new(func(held Held) Held { return (*outer)(bound(held)) })
 	}
-	return env.with(wishes)
+	return env.with(s)
 }
 
-// Under returns an Env in which each clean-up after a failed open gets limit to finish, as a step of d. An
-// overrun of d then reports the failures that caused the clean-ups in progress. Whoever waits for d must stop the
-// acquisition when it passes.
+// Under returns an Env in which each clean-up after a failed open gets limit to finish. If one takes longer, d overruns, and
+// reports the failures that caused the clean-ups in progress. Whoever waits for d must then stop the acquisition.
 func (env Env) Under(d *deadline.Deadline, limit deadline.Limit) Env {
-	wishes := *env.wishes()
-	wishes.steps = &steps{whole: d, limit: limit}
-	return env.with(wishes)
+	s := *env.settings()
+	s.steps = &steps{whole: d, limit: limit}
+	return env.with(s)
 }
 
 // InBackgroundOnce returns the Env for an acquisition that nobody waits for once decided is true. From then
 // on its clean-ups hold nothing up, so the limit of [Env.Under] does not apply to them.
 func (env Env) InBackgroundOnce(decided *atomic.Bool) Env {
-	wishes := *env.wishes()
-	outer := wishes.steps
+	s := *env.settings()
+	outer := s.steps
 	if outer == nil {
 		return env
 	}
-	wishes.steps = &steps{outer.whole, outer.limit, func() bool { return decided.Load() || outer.inBackground != nil && outer.inBackground() }}
-	return env.with(wishes)
+	s.steps = &steps{outer.whole, outer.limit, func() bool { return decided.Load() || outer.inBackground != nil && outer.inBackground() }}
+	return env.with(s)
 }
 
 // steps is the limit on each clean-up, from [Env.Under].
@@ -80,12 +79,12 @@ func (env Env) Unwinding(held Held) Held {
 	if held.Releaser == nil {
 		return held
 	}
-	wishes := env.wishes()
-	if wishes.bound != nil {
-		held = (*wishes.bound)(held)
+	s := env.settings()
+	if s.bound != nil {
+		held = (*s.bound)(held)
 	}
-	if wishes.steps != nil {
-		held = wishes.steps.bound(held)
+	if s.steps != nil {
+		held = s.steps.bound(held)
 	}
 	return held
 }
@@ -94,8 +93,8 @@ func (env Env) Unwinding(held Held) Held {
 func unwind[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E]) *failure.Of[E] {
 	// If the release overruns, the error must say why there was one.
 	var cause deadline.Pending
-	if s := env.wishes().steps; s != nil {
-		cause.Add(s.whole, fail.Unasked())
+	if s := env.settings().steps; s != nil {
+		cause.Add(s.whole, fail.Reportable())
 		if !errors.Is(fail.Canceled, context.Canceled) {
 			cause.Add(s.whole, fail.Canceled) // a timeout or a loss, which nobody has reported yet
 		}
@@ -103,10 +102,10 @@ func unwind[E any](ctx context.Context, env Env, held Held, fail *failure.Of[E])
 	returned := false
 	defer func() {
 		if !returned { // a close has called Goexit
-			env.sink.Add(afterOverrun(fail, &cause).Exit())
+			env.goexitErrors.Add(afterOverrun(fail, &cause).Exit())
 		}
 	}()
-	err := env.Unwinding(held).Release(ctx, exitTo(env.sink, fail.Exit()))
+	err := env.Unwinding(held).Release(ctx, exitTo(env.goexitErrors, fail.Exit()))
 	returned = true
 	fail = afterOverrun(fail, &cause)
 	if err != nil {
@@ -122,6 +121,6 @@ func afterOverrun[E any](fail *failure.Of[E], cause *deadline.Pending) *failure.
 		return fail
 	}
 	marked := failure.Retype[E](fail) // a refusal cannot be marked, so make it an error
-	marked.Canceled, marked.Err, marked.Fault = outcome.Reported(marked.Canceled), outcome.Reported(marked.Err), outcome.Reported(marked.Fault)
+	marked.Canceled, marked.Err, marked.Fatal = outcome.Reported(marked.Canceled), outcome.Reported(marked.Err), outcome.Reported(marked.Fatal)
 	return marked
 }

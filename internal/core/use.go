@@ -11,9 +11,9 @@ import (
 
 // Use acquires n, calls body and releases. It returns either why the
 // acquisition failed, or what went wrong after it. A panic in body continues
-// after the release. sink may be nil.
-func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, sink *outcome.Sink) (*failure.Of[E], error) {
-	env := Env{sink: sink}
+// after the release. goexitErrors may be nil.
+func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context, A) error, goexitErrors *outcome.GoexitErrors) (*failure.Of[E], error) {
+	env := Env{goexitErrors: goexitErrors}
 	a, held, fail := Acquire(ctx, env, n)
 	if fail == nil && held.Loss.Fired() {
 		_, fail = Conclude[E](ctx, env, held, nil, nil)
@@ -24,25 +24,25 @@ func Use[A, E any](ctx context.Context, n Node[A, E], body func(context.Context,
 
 	var bodyCtx context.Context
 	if held.Loss == nil {
-		bodyCtx = contexts.Within(ctx, held.Trail())
+		bodyCtx = contexts.Within(ctx, held.ObservedSet())
 	} else {
-		losable := contexts.New(ctx, held.Loss, held.Trail())
+		losable := contexts.New(ctx, held.Loss, held.ObservedSet())
 		defer losable.End()
 		bodyCtx, held = losable, held.unblocking(ctx)
 	}
 	returned := false
 	defer func() {
 		if !returned {
-			ReleaseAfterPanic(ctx, held, recover(), sink)
+			ReleaseAfterPanic(ctx, held, recover(), goexitErrors)
 		}
 	}()
 	err := body(bodyCtx, a)
 	returned = true
-	return nil, ReleaseAfter(ctx, held, err, sink)
+	return nil, ReleaseAfter(ctx, held, err, goexitErrors)
 }
 
-// unblocking returns h, with its holder not left waiting for a free slot in a scope once ctx has
-// ended or h is lost.
+// unblocking is for a holder of a scope that has a limit. Until the result is released, a Spawn that is waiting
+// for a free slot gives up if ctx ends or h is lost.
 func (h Held) unblocking(ctx context.Context) Held {
 	if !h.Tasks().Limited() {
 		return h
@@ -52,19 +52,19 @@ func (h Held) unblocking(ctx context.Context) Held {
 }
 
 // ReleaseAfter releases after a body that returned err, and returns the error of the use.
-func ReleaseAfter(ctx context.Context, held Held, err error, sink *outcome.Sink) error {
+func ReleaseAfter(ctx context.Context, held Held, err error, goexitErrors *outcome.GoexitErrors) error {
 	if err == nil {
-		return held.Release(ctx, exitTo(sink, nil))
+		return held.Release(ctx, exitTo(goexitErrors, nil))
 	}
-	released := held.releaseOwing(ctx, exitTo(sink, cmp.Or(outcome.AsExit(err), err)))
+	released := held.releaseOwing(ctx, exitTo(goexitErrors, cmp.Or(outcome.AsExit(err), err)))
 	return outcome.Join(outcome.Losses(released), outcome.Join(err, released)) // a loss explains the rest, so it comes first
 }
 
 // ReleaseAfterPanic releases after a body that panicked or called Goexit. It runs on top of
 // the body's frames, so the panic that it raises again still shows them.
-func ReleaseAfterPanic(ctx context.Context, held Held, recovered any, sink *outcome.Sink) {
+func ReleaseAfterPanic(ctx context.Context, held Held, recovered any, goexitErrors *outcome.GoexitErrors) {
 	if recovered != nil {
 		defer panic(recovered)
 	}
-	sink.Add(held.Release(ctx, exitTo(sink, outcome.Abnormal(recovered))))
+	goexitErrors.Add(held.Release(ctx, exitTo(goexitErrors, outcome.Abnormal(recovered))))
 }

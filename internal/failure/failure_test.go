@@ -17,7 +17,7 @@ var errDisk, errCause = errors.New("disk full"), errors.New("shutting down")
 func TestAFailureIsNeverNil(t *testing.T) {
 	empty := new(failure.Of[error])
 	require.Error(t, empty.Exit())
-	assert.NoError(t, empty.Unasked())
+	assert.NoError(t, empty.Reportable())
 }
 
 func TestAStopIsAnErrorToThoseWhoDidNotAskForIt(t *testing.T) {
@@ -25,33 +25,33 @@ func TestAStopIsAnErrorToThoseWhoDidNotAskForIt(t *testing.T) {
 	require.True(t, stopped.OnlyCanceled())
 	require.False(t, stopped.BecauseOf(errDisk).Retryable())
 	require.True(t, stopped.BecauseOf(errCause).Retryable())
-	assert.EqualError(t, stopped.BecauseOf(errCause).Fold(), "dial: shutting down")
+	assert.EqualError(t, stopped.BecauseOf(errCause).Flatten(), "dial: shutting down")
 }
 
 func TestAFaultCanBeSplitFromTheRest(t *testing.T) {
-	rest, fault := failure.Refused(errCause).With(failure.Faulted[error](errDisk)).SplitFault()
-	require.Equal(t, []error{errCause, errDisk}, []error{rest, fault})
+	rest, fatal := failure.Refused(errCause).With(failure.Fatal[error](errDisk)).SplitFatal()
+	require.Equal(t, []error{errCause, errDisk}, []error{rest, fatal})
 
 	panicked := fmt.Errorf("using another resource: %w", &outcome.PanicError{})
-	rest, fault = failure.Refused(panicked).SplitFault()
-	assert.Equal(t, []error{nil, panicked}, []error{rest, fault})
+	rest, fatal = failure.Refused(panicked).SplitFatal()
+	assert.Equal(t, []error{nil, panicked}, []error{rest, fatal})
 }
 
 func TestARelayClassifiesWhatUserCodePassesOn(t *testing.T) {
-	var r failure.Relay
+	var r failure.Shown
 	failure.Note(&r, &failure.Of[error]{Err: errCause}, errCause, true)
-	failure.Note(&r, failure.Faulted[error](errDisk), errDisk, true)
+	failure.Note(&r, failure.Fatal[error](errDisk), errDisk, true)
 
 	assert.True(t, failure.Classify(&r, errors.New("its own")).OnlyRefused())
 	assert.ErrorIs(t, failure.Classify(&r, fmt.Errorf("step: %w", errCause)).Err, errCause)
-	assert.ErrorIs(t, failure.Classify(&r, errors.Join(errCause, errDisk)).Fault, errDisk)
+	assert.ErrorIs(t, failure.Classify(&r, errors.Join(errCause, errDisk)).Fatal, errDisk)
 }
 
 func TestOnlyItsOwnRelayUnfoldsATypedRefusal(t *testing.T) {
-	var own, other failure.Relay
-	err := errors.Join(fmt.Errorf("dropped: %w", failure.Carry(&own, failure.Refused(403))), errDisk)
-	unfolded := failure.Unfold[int](&own, err)
+	var own, other failure.Shown
+	err := errors.Join(fmt.Errorf("dropped: %w", failure.WrapRefusal(&own, failure.Refused(403))), errDisk)
+	unfolded := failure.ClassifyTyped[int](&own, err)
 	assert.Equal(t, []*int{new(403)}, unfolded.Refusals)
 	assert.Same(t, errDisk, unfolded.Err)
-	assert.Empty(t, failure.Unfold[int](&other, err).Refusals)
+	assert.Empty(t, failure.ClassifyTyped[int](&other, err).Refusals)
 }

@@ -20,14 +20,14 @@ func (f *Of[E]) BecauseOf(reason error) *Of[E] {
 	return f.Uncanceled().With(&Of[E]{Err: reason})
 }
 
-// AfterStop sorts what an open reported, given why it was told to stop, or nil if it
+// AfterStop classifies what an open reported, given why it was told to stop, or nil if it
 // was not. An open that then returns ctx.Err() has not refused. If nobody told it
 // to stop, a cancellation from inside it is a real failure.
 func (f *Of[E]) AfterStop(ctx context.Context, stopped error) *Of[E] {
 	if stopped == nil {
 		return f.BecauseOf(f.Canceled)
 	}
-	out := &Of[E]{Canceled: stopped, Fault: f.Fault, WrappedExits: f.WrappedExits, hint: f.hint}
+	out := &Of[E]{Canceled: stopped, Fatal: f.Fatal, WrappedExits: f.WrappedExits, source: f.source}
 	if errors.Is(f.Canceled, stopped) {
 		out.Canceled = f.Canceled
 	}

@@ -1,5 +1,5 @@
-// Package lease has the two ends of a term that moves. A [Renewer] moves it, by extending a lease in place,
-// and a [Guard] turns its end into a loss. Each has a timer, and no goroutine while it waits.
+// Package lease is behind Renewing and WhileValid. A [Renewer] extends a lease in place, which moves its term.
+// A [Watcher] turns the end of a term into a loss. Each has a timer, and no goroutine while it waits.
 package lease
 
 import (
@@ -20,7 +20,7 @@ import (
 	"github.com/tenure/tenure/internal/timing"
 )
 
-var errHung = fmt.Errorf("tenure: a renewal did not finish in time for another try: %w", context.DeadlineExceeded)
+var errHung = fmt.Errorf("tenure: renewal cancelled: it took half of the time that the lease had left: %w", context.DeadlineExceeded)
 
 // Config says how a lease is renewed.
 type Config struct {

@@ -38,16 +38,16 @@ func Log(err error) {
 	slog.Error("tenure: failure with no caller to take it", attrs...)
 }
 
-// A Sink collects the errors that cannot be returned because their goroutine is
-// in runtime.Goexit. A nil or closed Sink logs them.
-type Sink struct {
+// GoexitErrors collects the errors that cannot be returned because their goroutine is
+// in runtime.Goexit. If it is nil or closed, it logs them.
+type GoexitErrors struct {
 	mu     sync.Mutex
 	closed bool
 	err    error
 }
 
 // Add keeps err, which may be nil.
-func (s *Sink) Add(err error) {
+func (s *GoexitErrors) Add(err error) {
 	if s == nil {
 		Log(err)
 		return
@@ -64,7 +64,7 @@ func (s *Sink) Add(err error) {
 }
 
 // Close returns what s has collected.
-func (s *Sink) Close() error {
+func (s *GoexitErrors) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = true

@@ -22,7 +22,7 @@ type cascadeModel struct {
 	now, maxAge int // in seconds; only the bottom level has a maximum age
 	keeps       bool
 	current     []*cascaded // by level, or nil
-	opens       []int      // by level
+	opens       []int       // by level
 	held        []*cascaded
 }
 

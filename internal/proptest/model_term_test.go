@@ -16,15 +16,17 @@ type modelledTerm struct {
 	opened, end, ageEnd time.Duration
 	expiry, wanted      time.Duration // as the value states them, or modelNever
 
-	due, window, spacing       time.Duration
-	quietUntil, quietSpacing   time.Duration
-	retryAt, firstTry, lastTry time.Duration
-	ttl, began, renewAt        time.Duration // of a lease; ttl is zero for others
-	firstExpiry                time.Duration // of its latest term
-	renewed                    int           // times, in its latest term
+	due, window, spacing           time.Duration
+	heldBackUntil, heldBackSpacing time.Duration
+	retryAt, firstTry, lastTry     time.Duration
+	ttl, began, renewAt            time.Duration // of a lease; ttl is zero for others
+	firstExpiry                    time.Duration // of its latest term
+	renewed                        int           // times, in its latest term
 }
 
-func (a *modelled) refreshAt() time.Duration { return min(max(a.due, a.quietUntil, a.retryAt), a.end) }
+func (a *modelled) refreshAt() time.Duration {
+	return min(max(a.due, a.heldBackUntil, a.retryAt), a.end)
+}
 
 func (m *tableModel) setLifetime(a, old *modelled) {
 	a.modelledTerm = modelledTerm{opened: m.now, ageEnd: modelNever, expiry: modelNever, wanted: modelNever, firstTry: modelNever, renewAt: modelNever}
@@ -43,9 +45,9 @@ func (m *tableModel) setLifetime(a, old *modelled) {
 	}
 	m.setLimits(a)
 	if old != nil && m.grants != nil && m.hardlyOutlasts(a, old) {
-		a.spacing, a.quietSpacing, a.quietUntil = old.spacing, old.spacing, old.refreshAt()
+		a.spacing, a.heldBackSpacing, a.heldBackUntil = old.spacing, old.spacing, old.refreshAt()
 		if old.wanted != modelNever && old.firstTry != modelNever {
-			a.quietUntil = max(a.quietUntil, old.lastTry+old.spacing)
+			a.heldBackUntil = max(a.heldBackUntil, old.lastTry+old.spacing)
 		}
 	}
 	if a.wanted <= m.now {
@@ -78,7 +80,7 @@ func (m *tableModel) setLimits(a *modelled) {
 	if wanted := max(a.wanted, m.now); wanted < a.due {
 		a.due, span = wanted, a.end-wanted
 	}
-	a.spacing = cmp.Or(a.quietSpacing, max(span/4, 1))
+	a.spacing = cmp.Or(a.heldBackSpacing, max(span/4, 1))
 }
 
 func (m *tableModel) retryInterval(a *modelled) time.Duration {
@@ -118,7 +120,7 @@ func (m *tableModel) tick() {
 		newTerm := (expiry - a.firstExpiry).Abs() > (m.now-a.began)/2
 		a.expiry, a.renewed = expiry, a.renewed+1
 		if newTerm {
-			a.began, a.firstExpiry, a.renewed, a.quietSpacing = m.now, expiry, 0, 0
+			a.began, a.firstExpiry, a.renewed, a.heldBackSpacing = m.now, expiry, 0, 0
 		}
 		if !m.expired(a) {
 			m.setLimits(a)

@@ -27,16 +27,18 @@ const (
 	Peek                // it only joins, and that does not count as a use
 )
 
-// tryJoin adds a holder without the table's mutex, if there is nothing to decide and none of the flags in unless is set.
+// tryJoin adds a holder without the table's mutex. It fails if any flag in unless is set, or if there is something to
+// decide: the value is lost, expired or due for a refresh, or the caller needs a term that is not published yet.
 func (e *entry) tryJoin(ctx context.Context, follows bool, unless uint64) bool {
-	if e.word.Load()&(joinable|unless) != joinable || follows && e.beacon.Load() == nil {
+	if e.word.Load()&(joinable|unless) != joinable || follows && e.published.Load() == nil {
 		return false
 	}
 	var now instant
 	if e.life != nil {
 		now = e.table.readClock(e.life.byWall)
 	}
-	if e.conditionAt(now) != usable || e.life.refreshDue(now) || e.life.hasFallenDue(now) && attemptOf(ctx).planOrNil() != nil {
+	mayNeedNewer := e.life.hasFallenDue(now) && attemptOf(ctx).planOrNil() != nil
+	if e.conditionAt(now) != usable || e.life.refreshDue(now) || mayNeedNewer {
 		return false
 	}
 	return e.join(0)
@@ -54,12 +56,12 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 		return nil, faulted(err)
 	}
 	w := newWaiter(ctx, env)
-	w.takes, w.plan = true, w.within.planOrNil()
+	w.acquires, w.plan = true, w.within.planOrNil()
 	for {
 		t.lock()
 		e, fail := t.chooseLocked(&w, r)
 		if fail == nil && env.Follows() {
-			t.lightBeaconLocked(e)
+			t.startPublishingLocked(e)
 		}
 		if fail != nil || e.state == open {
 			t.unlock()
@@ -67,7 +69,7 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 		}
 		again, fail := t.unlockAndWait(&w, e)
 		if w.plan != nil && w.edge.OnCycle() {
-			// A refresh may need its own key, say for a refresh token. It must then do with the old value.
+			// A refresh may need its own key, say for a refresh token. It cannot wait for itself, so it takes the old value.
 			w.plan = nil
 		} else if !again {
 			return e, fail
@@ -103,8 +105,8 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *rejection) {
 	return t.newEntryLocked(w, r.Key, r.Recipe, current, e), nil
 }
 
-// joinLocked adds a holder to e, which is usable, and returns it. For the refresh of a table above, it may
-// return a refresh to wait for, or fail.
+// joinLocked adds a holder to e, which is usable, and returns e. If the caller is the refresh of a table above and
+// needs a newer value, joinLocked instead returns the refresh to wait for, or fails; see stack.go.
 func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *rejection) {
 	if r.Mode == MayOpen {
 		t.refreshAheadLocked(w, e, r.Recipe)

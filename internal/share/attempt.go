@@ -16,46 +16,46 @@ import (
 
 var errAbandoned = fmt.Errorf("tenure: no caller is waiting for this open: %w", context.Canceled)
 
-// An attempt is the part of an entry that its waiters share.
+// An attempt is the part of an entry that exists until its open has ended. Its waiters read the outcome from it.
 type attempt struct {
-	entry       *entry
-	operation   operation
-	abort       signal.Signal
-	sink        outcome.Sink
-	depth       core.Depth
-	cause       failure.Any // written by the goroutine: why the open failed
-	failedBelow atomic.Bool // it is a refresh, and has been told that a value which it needs will not be refreshed in time
+	entry        *entry
+	operation    operation
+	abort        signal.Signal
+	goexitErrors outcome.GoexitErrors
+	depth        core.Depth
+	cause        failure.Any // written by the goroutine: why the open failed
+	failedBelow  atomic.Bool // it is a refresh, and a table below cannot give it a newer value in time
 
 	// These are written under the table's mutex, and do not change once the goroutine has started.
 	spec       OpenSpec
 	started    time.Duration
-	plan       *plan // nil unless it is a background refresh. Refresh clears it if it takes over one that is still queued.
+	plan       *plan // nil unless it is a background refresh. A call of Refresh clears it, to take over a queued attempt.
 	byKeeper   bool  // the timer of a Keep has started it
-	forRefresh bool  // it is a background refresh or an open of a Keep, or the open of one has started it
+	forRefresh bool  // no request needs it: it is a background refresh or an open of a Keep, or was started by such an open
 
 	// done is closed when the waiters have their answer, which is written before that.
 	done          chan struct{}
 	fail          *rejection
-	again         bool       // they are to ask the table again
-	refreshFailed *rejection // with again, if that is why; for RefreshIf
-	expired       bool       // the value had expired when it arrived, so it is for the takers alone
+	again         bool       // the waiters are to ask the table again
+	refreshFailed *rejection // set with again if a background refresh has failed, for RefreshIf to return
+	expired       bool       // the value had expired when it arrived, so only the acquirers get it
 
 	// The rest is guarded by the table's mutex.
 	answered       bool // done is closed, or will be at the unlock
-	tellsFollowers bool // it has replaced a value that has a beacon
+	tellsFollowers bool // it has replaced a value whose term is published
 	cancelled      bool
 	waiters        int32
 	waitersSince   time.Duration // the sum of the times at which they came
-	takers         int32         // the waiters who become holders; the others called Refresh
+	acquirers      int32         // the waiters who become holders; the others called Refresh or RefreshIf
 	patience       patience
-	stale          *entry            // that a call of RefreshIf wants replaced, or nil
-	announced      []*announcedPause // by the Retries inside a refresh
-	leftPause      *pause            // that one of those began when it was cancelled, or nil
+	stale          *entry            // the value that a call of RefreshIf wants replaced, or nil
+	announced      []*announcedPause // the pauses that the Retries inside a refresh are sleeping through
+	leftPause      *pause            // the key's pause, if the refresh was cancelled during an announced one
 
 	// While it is queued.
 	predecessor *entry
-	blockedBy   *waitgraph.Wait // for the open or close of the predecessor
-	moved       chan struct{}   // made on demand, and closed when it stops waiting for what it did
+	blockedBy   *waitgraph.Wait // its wait for the open or close of the predecessor
+	moved       chan struct{}   // made on demand, and closed when its wait for its predecessor, or for room, is over
 }
 
 func (a *attempt) background() bool { return a.plan != nil }
@@ -81,7 +81,7 @@ func (t *Table) newEntryLocked(w *waiter, key, recipe any, as role, predecessor 
 	e.table, e.key, e.recipe, e.since = t, key, recipe, t.now.elapsed
 	e.attempt, e.operation = a, a.operation.init(t.valuesOf(w.ctx))
 	e.linger = t.config.Linger
-	if t.config.Keeps || t.config.LingerOf != nil { // the latter until askLinger knows better
+	if t.config.Keeps || t.config.LingerOf != nil { // askLinger will set the real linger of a LingerOf
 		e.linger = never
 	}
 	a.operation.ctx.Attempt = a
@@ -109,7 +109,7 @@ func (t *Table) startLocked(e *entry) {
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	}
-	if t.keeper != nil && !a.background() { // no caller need give up, and one hung open would be the end
+	if t.keeper != nil && !a.background() { // a Keep may have no caller to give up, so its patience starts at once
 		a.patience.gaveUp = a.started
 		t.startPatienceLocked(e, a.started)
 	}
@@ -130,7 +130,7 @@ func (a *attempt) run() {
 		env = env.Following()
 	}
 	contexts.Label(&a.operation.ctx)
-	core.AttemptWith(&a.operation.ctx, env, &a.sink, a, a.finish)
+	core.AttemptWith(&a.operation.ctx, env, &a.goexitErrors, a, a.finish)
 }
 
 // Acquire implements core.Node, so that the open runs inside core.Attempt. The value and the
@@ -145,11 +145,11 @@ func (a *attempt) Acquire(ctx context.Context, env core.Env) (failure.None, core
 }
 
 // endAttemptLocked ends an entry that has no value. Its waiters get fail, which may be nil only if
-// none of them takes a value. unheard is for the error handler.
-func (t *Table) endAttemptLocked(e *entry, fail *rejection, unheard error) {
+// none of them is an acquirer. unreported is for the error handler.
+func (t *Table) endAttemptLocked(e *entry, fail *rejection, unreported error) {
 	t.stopTimerLocked(&e.attempt.patience.timer)
 	t.answerLocked(e.attempt, fail)
-	t.removeLocked(e, unheard)
+	t.removeLocked(e, unreported)
 }
 
 // answerLocked ends the wait of everyone who waits for a, unless that has been done.
@@ -160,17 +160,17 @@ func (t *Table) answerLocked(a *attempt, fail *rejection) {
 	t.totals.Waiting -= int(a.waiters)
 	t.totals.Waited += max(time.Duration(a.waiters)*t.now.elapsed-a.waitersSince, 0)
 	a.answered, a.fail, a.waiters = true, fail, 0
-	if a.tellsFollowers { // they must know of the replacement by the time Refresh returns
+	if a.tellsFollowers { // the followers must know of the replacement by the time Refresh returns
 		t.afterUnlockLocked(func() { close(a.done) })
 	} else {
 		close(a.done)
 	}
 }
 
-// sendBackLocked has everyone who waits for a ask the table again.
-func (t *Table) sendBackLocked(a *attempt) {
+// restartWaitersLocked has everyone who waits for a ask the table again.
+func (t *Table) restartWaitersLocked(a *attempt) {
 	if !a.answered {
-		a.again, a.takers = true, 0
+		a.again, a.acquirers = true, 0
 		t.answerLocked(a, nil)
 	}
 }
@@ -187,7 +187,7 @@ func (t *Table) cancelLocked(e *entry, why error) {
 	t.wantedLocked(e)
 	t.stopTimerLocked(&a.patience.timer)
 	t.adoptLocked(e)
-	t.exhaustLocked(e)
+	t.tellBelowLocked(e)
 	t.afterUnlockLocked(func() { a.abort.Fire(why) })
 	if e.role == refresh {
 		t.keepAnnouncedPauseLocked(e)

@@ -74,7 +74,7 @@ func (c *checker) entry(e *entry, as role) {
 	c.that(e, (e.operation != nil) == (e.state != open), "has an operation, or lacks one")
 	c.that(e, e.has(joinable) == (e.state == open), "is joinable, or is not")
 	c.that(e, e.Holders() == 0 || e.state == open, "has holders")
-	c.that(e, !e.has(warm) || e.has(joinable) && e.last != nil, "is warm, but cannot be left so")
+	c.that(e, !e.has(fastLeave) || e.has(joinable) && e.last != nil, "allows a fast leave that cannot work")
 	if a := e.attempt; a != nil {
 		c.attempt(e, a)
 	}
@@ -91,17 +91,17 @@ func (c *checker) entry(e *entry, as role) {
 
 func (c *checker) attempt(e *entry, a *attempt) {
 	c.waiters += int(a.waiters)
-	c.that(e, 0 <= a.takers && a.takers <= a.waiters, "has more takers than waiters")
+	c.that(e, 0 <= a.acquirers && a.acquirers <= a.waiters, "has more acquirers than waiters")
 	c.that(e, e.state == opening || e.role == successor || c.rooms != nil && c.rooms.Taken() == c.config.Capacity, "waits although there is room")
 	c.that(e, !a.cancelled || a.waiters == 0, "is cancelled, and has waiters")
 	c.that(e, !e.unwanted() || a.background() || e.state == opening && e.linger > 0, "goes on for nobody")
-	c.that(e, !a.patience.hung() || a.answered || a.waiters == a.patience.lapsed, "is hung, and has waiters")
-	c.that(e, a.answered || a.patience.early+a.patience.lapsed <= a.waiters, "has lost count of the waiters in its patience")
+	c.that(e, !a.patience.hung() || a.answered || a.waiters == a.patience.hungAbove, "is hung, and has waiters")
+	c.that(e, a.answered || a.patience.early+a.patience.hungAbove <= a.waiters, "has lost count of the waiters in its patience")
 }
 
 func (c *checker) idle(e *entry) {
 	c.that(e, !e.held.Loss.Fired(), "is lost, and kept for nobody")
 	c.that(e, !c.config.Owner.Flushing(), "is idle after its owner has closed")
-	endless := c.afterLocked(e.linger) == never || e.lineage.olderIsOpen()
+	endless := c.afterLocked(e.linger) == never || e.chain.olderIsOpen()
 	c.that(e, e.timer.running != nil || endless && e.life.ends() == never, "is idle, with no timer to close it")
 }

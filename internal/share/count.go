@@ -2,21 +2,21 @@ package share
 
 import "sync/atomic"
 
-// A count has holders, flags and joins in one word. Joins are counted here because
-// the word is being written anyway, and a counter on the table would be contended.
+// A count packs three things into one atomic word: the number of holders, some flags, and the number of joins
+// for Stats. Joins are counted here because the word is being written anyway, and a counter on the table would be contended.
 //
 // The flags change only under the table's mutex.
 type count struct{ word atomic.Uint64 }
 
 const (
-	joinable = 1 << 31 // the entry is open and current
-	guarded  = 1 << 30 // a use takes more than counting: the value can be lost, is observed or has tasks
-	timed    = 1 << 29 // it has a lifetime, so joining must read the clock
-	warm     = 1 << 28 // the last holder may leave without the table's mutex
+	joinable    = 1 << 31 // the entry is open and current
+	needsHeld   = 1 << 30 // a holder needs a whole core.Held: the value can be lost, is observed or has tasks
+	hasLifetime = 1 << 29 // it has a lifetime, so joining must read the clock
+	fastLeave   = 1 << 28 // the last holder may leave without the table's mutex
 
 	holderMask = 1<<28 - 1
 	joinShift  = 32
-	joinsFull  = 1 << 63 // sends the next joiner the slow way, to collect them
+	joinsFull  = 1 << 63 // the count of joins is about to overflow, so the next caller takes the mutex and collects them
 )
 
 // join adds a holder and a join, if the entry is joinable and none of the flags in unless is set.
@@ -48,8 +48,8 @@ func (c *count) leave(lastIf uint64) bool {
 	}
 }
 
-// barJoins keeps newcomers out if there is no holder, and reports whether it did.
-func (c *count) barJoins() bool {
+// stopJoins keeps newcomers out if there is no holder, and reports whether it did.
+func (c *count) stopJoins() bool {
 	for {
 		w := c.word.Load()
 		if w&holderMask != 0 {

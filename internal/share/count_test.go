@@ -10,16 +10,16 @@ import (
 func TestOnlyAWarmEntryCanBeLeftByItsLastHolder(t *testing.T) {
 	var c count
 	require.False(t, c.join(0))
-	c.set(joinable | guarded)
-	require.False(t, c.join(guarded))
+	c.set(joinable | needsHeld)
+	require.False(t, c.join(needsHeld))
 	require.True(t, c.join(0))
 	require.True(t, c.join(0))
 
 	require.True(t, c.Leave())
-	require.False(t, c.Leave() || c.leave(warm) || c.barJoins())
-	c.set(warm)
-	require.True(t, c.leave(warm))
-	require.True(t, c.barJoins())
+	require.False(t, c.Leave() || c.leave(fastLeave) || c.stopJoins())
+	c.set(fastLeave)
+	require.True(t, c.leave(fastLeave))
+	require.True(t, c.stopJoins())
 	assert.False(t, c.join(0))
 	assert.EqualValues(t, 2, c.takeJoins())
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/tenure/tenure/internal/capacity"
 	"github.com/tenure/tenure/internal/contexts"
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/postpone"
+	"github.com/tenure/tenure/internal/delayed"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/waitgraph"
@@ -31,12 +31,12 @@ func (s state) String() string { return [...]string{"queued", "opening", "open",
 // An entry is one attempt to open a key, and then its value. The package comment has its transitions.
 type entry struct {
 	count
-	peeks   atomic.Int32 // written under the table's mutex
-	table   *Table
-	key     any
-	node    any // the *node[A, E] that has the value
-	delayed postpone.Slot
-	beacon  atomic.Pointer[beacon] // written under the table's mutex; nil for most
+	peeks     atomic.Int32 // written under the table's mutex
+	table     *Table
+	key       any
+	node      any // the *node[A, E] that has the value
+	delayed   delayed.Slot
+	published atomic.Pointer[published] // written under the table's mutex; nil for most
 
 	// These and the value are written before the entry is joinable, and its holders may read them.
 	held core.Held
@@ -60,11 +60,11 @@ type entry struct {
 	timer     timer // for the end of the linger, or the expiry
 
 	// Each is nil until it is needed.
-	last    *lastUse // the holder of a warm entry may read the pointer
-	lineage *lineage
-	room    *capacity.Ticket
-	job     *tasks.Job
-	loss    *signal.Listener
+	last  *lastUse // a holder may read the pointer without the mutex if fastLeave is set
+	chain *chain
+	room  *capacity.Ticket
+	job   *tasks.Job
+	loss  *signal.Listener
 }
 
 // An operation is the open or the close of an entry: its context, and its place in the graph of waits.
@@ -98,11 +98,11 @@ func (e *entry) unwanted() bool {
 	return e.state == open && e.Holders() == 0 || e.trying() && e.attempt.waiters == 0
 }
 
-// grant returns the share of one holder, who has joined with the given mode.
+// grant returns the Held for a holder who has joined with the given mode.
 func (e *entry) grant(env core.Env, mode Mode) core.Held {
 	held := e.held
 	if env.Follows() {
-		held = e.beacon.Load().held
+		held = e.published.Load().held
 	}
 	held.Releaser = e
 	if mode == Peek {
@@ -111,10 +111,10 @@ func (e *entry) grant(env core.Env, mode Mode) core.Held {
 	return held
 }
 
-// Delayed implements postpone.Counted.
-func (e *entry) Delayed() *postpone.Slot { return &e.delayed }
+// Delayed implements delayed.Counted.
+func (e *entry) Delayed() *delayed.Slot { return &e.delayed }
 
-// Base implements postpone.Counted.
+// Base implements delayed.Counted.
 func (e *entry) Base() context.Context { return e.table.config.Base }
 
 // collectJoins moves the count of joins to the table.

@@ -8,49 +8,51 @@ import (
 	"github.com/tenure/tenure/internal/term"
 )
 
-// This file passes terms through a table. An entry follows the term of its value, if that can move, and shows its own to its
-// holders. They all get its expiries. The rest is for those who ask to follow it, as WhileValid and a table with WithCascade do.
+// This file passes terms through a table, in both directions. If the term of a value can move, its entry follows it; see
+// termMoved. The entry also publishes a term of its own for its holders. Every holder gets the expiries from that. Only a follower, which
+// is a WhileValid or a table with WithCascade, also learns when the entry is due, replaced or invalidated.
 
-// A beacon shows the term of an entry. An entry gets one when its expiry can move, or a caller asks to follow it.
-type beacon struct {
+// published is the term that an entry shows its holders. An entry has one only if its expiry can move, or a caller follows it.
+type published struct {
 	term.Moving
-	held core.Held // that of the entry, with the whole term; written before a follower can join
+	held core.Held // for followers: the entry's Held, with the whole term. It is written before a follower can join
 
 	// Guarded by the table's mutex.
 	replaced bool // by a refresh of any kind
 	retired  bool // it is in Table.retired
 }
 
-// lightBeaconLocked gives e a beacon, unless it has one.
-func (t *Table) lightBeaconLocked(e *entry) {
-	if e.beacon.Load() != nil {
+// startPublishingLocked has e publish its term, unless it does already.
+func (t *Table) startPublishingLocked(e *entry) {
+	if e.published.Load() != nil {
 		return
 	}
-	b := new(beacon)
+	b := new(published)
 	b.held = e.held.WithTerm(&b.Moving)
 	b.Set(t.timesLocked(e, b))
-	e.beacon.Store(b)
+	e.published.Store(b)
 }
 
-// showTermLocked gives the holders of e, which has just opened, its term in place of that of its value.
+// showTermLocked is called when e has opened. Its holders are to get the table's view of the term, and not the value's own.
 func (t *Table) showTermLocked(e *entry) {
 	var shown term.Term
 	switch l := e.life; {
 	case l == nil || l.times.Expiries == nil:
 	case term.Moves(l.term):
-		t.lightBeaconLocked(e)
-		shown = e.beacon.Load().OnlyExpiries()
+		t.startPublishingLocked(e)
+		shown = e.published.Load().OnlyExpiries()
 	default:
 		shown = term.Fixed(t.expiriesLocked(l)[0])
 	}
 	e.held = e.held.WithTerm(shown)
-	if b := e.beacon.Load(); b != nil {
+	if b := e.published.Load(); b != nil {
 		b.held = e.held.WithTerm(&b.Moving)
 		t.publishLocked(e)
 	}
 }
 
-// expiriesLocked returns the expiries of l, with when this table will refresh it. A maximum age is no part of them.
+// expiriesLocked returns the expiries of l for a table above, each marked with when this table will first refresh the value.
+// A maximum age is not among them, since it does not travel.
 func (t *Table) expiriesLocked(l *lifetime) []term.Expiry {
 	expiries, due := slices.Clone(l.times.Expiries), min(l.firstDue(), l.firstTry, l.ends())
 	refreshes := min(l.ownDue, l.belowDue, l.firstTry) < l.ends()
@@ -65,7 +67,7 @@ func (t *Table) expiriesLocked(l *lifetime) []term.Expiry {
 }
 
 // timesLocked returns what b is to show of e.
-func (t *Table) timesLocked(e *entry, b *beacon) (times term.Times) {
+func (t *Table) timesLocked(e *entry, b *published) (times term.Times) {
 	times.Shared.Invalidated = e.invalidated
 	if b.replaced {
 		times.Shared.Replaced = 1
@@ -84,9 +86,9 @@ func (t *Table) timesLocked(e *entry, b *beacon) (times term.Times) {
 	return times
 }
 
-// publishLocked is called after each change that the beacon of e shows, if it has one.
+// publishLocked is called after each change to what e publishes. It does nothing if e publishes no term.
 func (t *Table) publishLocked(e *entry) {
-	b := e.beacon.Load()
+	b := e.published.Load()
 	if b == nil {
 		return
 	}
@@ -97,7 +99,7 @@ func (t *Table) publishLocked(e *entry) {
 }
 
 func (t *Table) markReplacedLocked(e *entry) {
-	if b := e.beacon.Load(); b != nil {
+	if b := e.published.Load(); b != nil {
 		b.replaced = true
 		t.publishLocked(e)
 	}
@@ -110,7 +112,7 @@ func (t *Table) markInvalidatedLocked(e *entry) {
 
 // noteRetiredLocked lets Invalidate find the followers of e, which is no longer in the index.
 func (t *Table) noteRetiredLocked(e *entry) {
-	b := e.beacon.Load()
+	b := e.published.Load()
 	if b == nil || b.retired {
 		return
 	}
@@ -127,7 +129,7 @@ func (t *Table) forgetTermLocked(e *entry) {
 		l.following.Stop()
 		l.following = nil
 	}
-	b := e.beacon.Swap(nil)
+	b := e.published.Swap(nil)
 	if b == nil {
 		return
 	}
@@ -157,23 +159,24 @@ func (e *entry) termMoved() {
 	l.times = term.Read(l.term)
 	renewed := !l.times.LastRenewal().Equal(before.LastRenewal())
 	if renewed {
-		l.quietSpacing = 0
+		l.heldBackSpacing = 0
 	}
 	if e.conditionAt(t.now) != expired { // an expiry that has passed stays passed
-		t.setLimitsLocked(l, at)
+		t.setCutoffsLocked(l, at)
 	}
 	switch below := t.belowOf(l); {
 	case below.Invalidated:
 		t.invalidateLocked(e)
 	case below.Replaced > before.Shared.Replaced && t.refreshes[e.key] == nil:
-		t.scheduleRefreshLocked(e, retryAfter, 0)
+		t.scheduleRefreshLocked(e, dueAfter, 0)
 	case renewed:
 		t.scheduleRefreshLocked(e, leaseRenewed, 0)
 	default:
 		t.scheduleRefreshLocked(e, termChanged, 0)
 	}
-	// Its timer may now be late. A close must not run here, since it waits for the renewal that is calling.
-	due := t.barJoinsIfDueLocked(e)
+	// The expiry may now be earlier than the entry's timer. Any close needs a goroutine of its own, since it
+	// waits for the renewal that is calling this function.
+	due := t.stopJoinsIfDueLocked(e)
 	if due {
 		t.spawn(e, t.backgroundCloseLocked(e, nil))
 	}

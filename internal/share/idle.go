@@ -11,25 +11,24 @@ import (
 // This file is about entries that are kept although nobody wants them now: an open one that is
 // idle, and an attempt whose waiters have left.
 //
-// The first time that an entry becomes idle, lingerLocked sets its timer, offers its room for
-// eviction and marks it warm. From then on, callers join and leave it without the table's mutex.
-// They write only the entry's count and its last use. So the timer and the order of eviction can be
-// out of date, and whoever acts on them first cools the entry, which clears the mark. If it turns out
-// to be held, it stays cool, and its last holder comes through the mutex.
+// A busy key becomes idle after nearly every use, so that must not take the table's mutex. The first time, lingerLocked
+// sets the entry's timer, offers its room for eviction and sets the flag fastLeave. From then on, callers join and leave by writing only
+// the entry's count and its last use. The timer and the order of eviction can therefore be out of date. Whoever acts on
+// them first clears the flag, and then looks at the count. If the entry is held, its last holder will come through the mutex.
 
-// leaveWarm removes a holder, even the last, if the entry is warm and may stay.
-func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
-	if !e.has(warm) {
+// tryFastLeave removes a holder without the table's mutex, even the last one, if fastLeave is set and the value is usable.
+func (e *entry) tryFastLeave(ctx context.Context, exit error) bool {
+	if !e.has(fastLeave) {
 		return false
 	}
 	t, last := e.table, e.last
-	now := t.readClock(false) // the next caller would notice a sleep
+	now := t.readClock(false) // if the machine has slept past the expiry, the next join will notice
 	if e.conditionAt(now) != usable {
 		return false
 	}
 	values, ended := t.valuesOf(ctx), t.rankOf(now.elapsed)
 	last.mu.Lock() // so that whoever finds the entry idle finds this use too
-	left := e.leave(warm)
+	left := e.leave(fastLeave)
 	if left {
 		last.setUnderOwnLock(values, exit, ended)
 	}
@@ -37,9 +36,9 @@ func (e *entry) leaveWarm(ctx context.Context, exit error) bool {
 	return left
 }
 
-// coolLocked makes the next last holder of e come through the mutex. Until then, e cannot be evicted.
-func (t *Table) coolLocked(e *entry) {
-	e.clear(warm)
+// disableFastLeaveLocked makes the next last holder of e come through the mutex. Until then, e cannot be evicted.
+func (t *Table) disableFastLeaveLocked(e *entry) {
+	e.clear(fastLeave)
 	e.room.Busy()
 }
 
@@ -58,7 +57,7 @@ func (t *Table) lingerLocked(e *entry) bool {
 	}
 	t.reviewAtLocked(e, until)
 	if e.linger > 0 {
-		e.set(warm)
+		e.set(fastLeave)
 	}
 	e.room.Idle(e.lastUsedLocked())
 	return true
@@ -67,7 +66,7 @@ func (t *Table) lingerLocked(e *entry) bool {
 // lingersUntilLocked returns when the open entry e is to be closed, if nobody uses it from now on.
 func (t *Table) lingersUntilLocked(e *entry) time.Duration {
 	switch {
-	case e.lineage.olderIsOpen():
+	case e.chain.olderIsOpen():
 		return e.life.ends()
 	case e.linger == 0:
 		return t.now.elapsed
@@ -101,8 +100,8 @@ func (t *Table) watchLossLocked(e *entry) {
 	})
 }
 
-// lastWaiterLeftLocked is for an attempt that nobody waits for. A background refresh goes on, and one for Refresh is
-// cancelled. Another attempt gets the linger to finish, so that an open which is slower than its callers serves a later one.
+// lastWaiterLeftLocked decides what becomes of an attempt that nobody waits for. A background refresh goes on. An attempt that
+// Refresh started is cancelled. Any other gets the linger to finish, so that an open which is slower than its callers can serve a later caller.
 func (t *Table) lastWaiterLeftLocked(e *entry) {
 	a := e.attempt
 	refreshes := e.role == refresh && a.background()
@@ -120,8 +119,8 @@ func (t *Table) lastWaiterLeftLocked(e *entry) {
 	}
 	switch {
 	case refreshes:
-		// If a caller needs room, a refresh must go before a busy key, which would then have to wait.
-		// It goes after the values that it could have evicted itself.
+		// If a caller needs room, this refresh is evicted before any busy key, whose callers would then have to wait. But it
+		// is evicted after the values that have been idle for a whole window, which it could have evicted itself.
 		e.room.Refreshing(t.rankOf(e.since - a.plan.window))
 	case e.role == refresh:
 		e.room.Refreshing(t.rankOf(t.now.elapsed))
@@ -138,7 +137,7 @@ func (a *attempt) askLinger() {
 		t.lock()
 		defer t.unlock()
 		e.linger = max(linger, 0)
-		if e.trying() && a.patience.running { // a caller has been quicker
+		if e.trying() && a.patience.running { // a caller has given up already, when the linger was not known
 			t.startPatienceLocked(e, a.patience.began)
 		}
 		if e.unwanted() {

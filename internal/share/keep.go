@@ -11,33 +11,33 @@ import (
 	"github.com/tenure/tenure/internal/timing"
 )
 
-// The table of a Keep has one key, whose values linger for ever. Its keeper takes the place of traffic: at each unlock it
-// does what a caller would, and sets a timer for when there may next be something to do.
+// The table of a Keep has one key, whose values linger for ever. Nobody may be using it, so a keeper does the callers' part. At each
+// unlock of the table it opens or refreshes the key if that is due, and sets a timer for the next time that something may be.
 
 // keptKey is that key.
 var keptKey any = struct{}{}
 
-// mostHasty is how many young values in a row may be invalidated, and be replaced at once. More are no
-// longer an operator's doing, but a consumer that rejects each value.
-const mostHasty = 10
+// mostShortLived is how many values in a row are replaced at once if each is invalidated just after it has opened. An operator
+// may do that a few times. Beyond that, some code is rejecting every value, and the keeper backs off.
+const mostShortLived = 10
 
 // A keeper is guarded by the table's mutex.
 type keeper struct {
 	timer timer
 
-	// The table's own backoff does not see a value that arrives expired, nor a failure that asks for no
-	// pause. With no caller to pace them, opens would then follow each other without end.
-	tried     bool   // the keeper has started an open, and not yet counted it
-	served    *entry // the latest value that was in service since, or nil
-	hasty     int    // values in a row that ended as soon as they had opened
-	history   backoff.History
-	notBefore time.Duration
+	// The keeper has a backoff of its own. That of the table ignores a value that arrives expired, and a failure that asks
+	// for no pause. With no caller to pace them, such opens would follow each other without end.
+	tried      bool   // the keeper has started an open that nextOpenLocked has not yet counted as a success or a failure
+	served     *entry // the latest value that has been in service since then, or nil
+	shortLived int    // values in a row that ended as soon as they had opened
+	history    backoff.History
+	notBefore  time.Duration
 }
 
-// Keeper returns what ends a table that Keeps.
+// Keeper returns the Held whose release stops the table of a Keep, and closes its value.
 func (t *Table) Keeper() core.Held { return core.Held{Releaser: core.ReleaseFunc(t.stopKeeping)} }
 
-// StartKeeping takes over from the caller who has opened the first value, and holds it as first.
+// StartKeeping starts the keeper. first holds the value that the Keep has opened, and StartKeeping releases it.
 func (t *Table) StartKeeping(first core.Held) {
 	t.lock()
 	defer t.unlock()
@@ -78,14 +78,15 @@ func (t *Table) retireKept(exit error) {
 	t.backoff.Forget(keptKey)
 }
 
-// keepLocked is called by each unlock. So the timer has nothing to do but take the lock and release it.
+// keepLocked is called by each unlock of the table. The function of its timer is empty, because a timer locks and unlocks
+// the table, which calls keepLocked again.
 func (t *Table) keepLocked() {
-	t.setTimerLocked(&t.keeper.timer, t.tendLocked(), func() {})
+	t.setTimerLocked(&t.keeper.timer, t.maintainLocked(), func() {})
 }
 
-// tendLocked refreshes or opens the key if that is due, and returns when to look again. That is never if
+// maintainLocked refreshes or opens the key if that is due, and returns when to look again. That is never if
 // something is under way which will lock the table when it ends.
-func (t *Table) tendLocked() time.Duration {
+func (t *Table) maintainLocked() time.Duration {
 	w := waiter{ctx: t.config.Base}
 	e, refresh := t.currentLocked(keptKey), t.refreshes[keptKey]
 	switch {
@@ -120,17 +121,17 @@ func (t *Table) nextOpenLocked() time.Duration {
 	k := t.keeper
 	if e := k.served; e != nil {
 		lasted := t.now.elapsed-e.since >= t.config.FirstPause
-		k.hasty++
+		k.shortLived++
 		if lasted {
-			k.hasty = 0
+			k.shortLived = 0
 		}
-		if lasted || e.invalidated && k.hasty <= mostHasty {
+		if lasted || e.invalidated && k.shortLived <= mostShortLived {
 			k.tried, k.history = false, backoff.History{}
 		}
 	}
 	if k.tried {
 		var wait time.Duration
-		k.history, wait = t.config.AfterFailure(k.history, failure.Advice{})
+		k.history, wait = t.config.AfterFailure(k.history, failure.RetryHint{})
 		k.notBefore = t.afterLocked(wait)
 	}
 	k.tried, k.served = false, nil

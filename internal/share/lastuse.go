@@ -9,7 +9,7 @@ import (
 	"github.com/tenure/tenure/internal/minheap"
 )
 
-// A use is what a holder leaves behind. The close of an idle value gets the values and the exit.
+// A use is the record of a holder who has left. The close of an idle value gets the context values and the exit of the last use.
 type use struct {
 	values context.Context
 	exit   error
@@ -45,8 +45,8 @@ func (e *entry) recordUseLocked(u use) {
 	e.last.setUnderOwnLock(u.values, u.exit, u.ended)
 }
 
-// recordOpenLocked gives a value that has opened for nobody its first use. A refresh does not count as
-// a use, or refreshing would keep an unused key alive: its lineage has the time that counts.
+// recordOpenLocked is for a value that has opened with no acquirer waiting. Its linger starts now, unless it is a refresh.
+// Refreshing must not keep an unused key alive, so a refresh takes over the last use of its chain.
 func (t *Table) recordOpenLocked(e *entry, a *attempt) {
 	u := use{values: &a.operation.ctx, ended: neverUsed}
 	if !a.spec.Refresh {
@@ -58,8 +58,8 @@ func (t *Table) recordOpenLocked(e *entry, a *attempt) {
 // lastUsedLocked returns when e, or a value that it replaced, was last used.
 func (e *entry) lastUsedLocked() minheap.Rank {
 	ended := e.last.get().ended
-	if e.lineage != nil {
-		return ended.Max(e.lineage.lastUse)
+	if e.chain != nil {
+		return ended.Max(e.chain.lastUse)
 	}
 	return ended
 }

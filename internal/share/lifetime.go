@@ -42,7 +42,7 @@ type lifetime struct {
 	term     term.Term
 	opened   time.Duration
 	openTook time.Duration
-	maxAge   limit
+	maxAge   cutoff
 
 	// The rest is guarded by the table's mutex.
 	times     term.Times // as term was last read
@@ -51,15 +51,15 @@ type lifetime struct {
 	schedule
 }
 
-// A limit is one reason why a value expires.
-type limit struct {
+// A cutoff is one reason why a value expires: a lease, a fixed expiry or a maximum age.
+type cutoff struct {
 	end     time.Duration
 	endTime time.Time
 	due     time.Duration // the start of its window; the end if it has none
 	expiry  *term.Expiry  // nil for a maximum age
 }
 
-var noLimit = limit{end: never, due: never}
+var noCutoff = cutoff{end: never, due: never}
 
 // timeAt returns the elapsed time of now. For a value with its own expiry, that includes any time
 // for which the machine has slept, because the issuer's clock did not stop.
@@ -78,24 +78,24 @@ func (t *Table) startLifetimeLocked(e *entry, own term.Term, at time.Time, old *
 	if !byWall && t.config.MaxAge == 0 && (!t.config.Cascade || own == nil) {
 		return
 	}
-	l := &lifetime{byWall: byWall, term: own, opened: t.now.elapsed, openTook: t.now.elapsed - e.attempt.started, maxAge: noLimit}
+	l := &lifetime{byWall: byWall, term: own, opened: t.now.elapsed, openTook: t.now.elapsed - e.attempt.started, maxAge: noCutoff}
 	if t.config.MaxAge > 0 {
 		age := t.config.MaxAge - timing.UpTo(t.config.Jitter)
-		l.maxAge = limit{end: t.afterLocked(age), endTime: at.Add(age)}
+		l.maxAge = cutoff{end: t.afterLocked(age), endTime: at.Add(age)}
 	}
 	e.life, l.times = l, times
 	if term.Moves(own) {
 		l.following = term.Follow(own, e.termMoved)
 		l.times = term.Read(own)
 	}
-	t.setLimitsLocked(l, at)
+	t.setCutoffsLocked(l, at)
 	t.startScheduleLocked(e, at, old)
 }
 
-// setLimitsLocked works out from l.times when the value expires, and when it is first due. at is the time of day.
-func (t *Table) setLimitsLocked(l *lifetime, at time.Time) {
-	first, firstWindow := noLimit, noLimit
-	for _, next := range t.limitsLocked(l, at) {
+// setCutoffsLocked works out from l.times when the value expires, and when it is first due. at is the time of day.
+func (t *Table) setCutoffsLocked(l *lifetime, at time.Time) {
+	first, firstWindow := noCutoff, noCutoff
+	for _, next := range t.cutoffsLocked(l, at) {
 		if next.end < first.end || first.endTime.IsZero() {
 			first = next
 		}
@@ -109,16 +109,16 @@ func (t *Table) setLimitsLocked(l *lifetime, at time.Time) {
 	t.setDueLocked(l, first, firstWindow, at)
 }
 
-// limitsLocked returns a limit for each lease, one for the earlier of the fixed expiry and the maximum
+// cutoffsLocked returns a cutoff for each lease, one for the earlier of the fixed expiry and the maximum
 // age, and one for the maximum ages below.
-func (t *Table) limitsLocked(l *lifetime, at time.Time) []limit {
-	var limits []limit
+func (t *Table) cutoffsLocked(l *lifetime, at time.Time) []cutoff {
+	var cutoffs []cutoff
 	fixed, stated := l.maxAge, false
 	for i, e := range l.times.Expiries {
-		next := limit{end: t.afterLocked(timing.Until(e.At, at)), endTime: e.At, expiry: &l.times.Expiries[i]}
+		next := cutoff{end: t.afterLocked(timing.Until(e.At, at)), endTime: e.At, expiry: &l.times.Expiries[i]}
 		if e.IsLease() {
 			began := max(l.opened, t.now.elapsed-at.Sub(e.Began))
-			limits = append(limits, t.withWindow(next, began, true))
+			cutoffs = append(cutoffs, t.withWindow(next, began, true))
 			continue
 		}
 		stated = true
@@ -127,17 +127,17 @@ func (t *Table) limitsLocked(l *lifetime, at time.Time) []limit {
 		}
 	}
 	if stated || t.config.MaxAge > 0 {
-		limits = append(limits, t.withWindow(fixed, l.opened, stated))
+		cutoffs = append(cutoffs, t.withWindow(fixed, l.opened, stated))
 	}
 	if below := t.belowOf(l); !below.Ends.IsZero() {
 		end := below.Ends.Sub(t.epoch)
-		limits = append(limits, limit{end: end, due: end, endTime: at.Add(end - t.now.elapsed)})
+		cutoffs = append(cutoffs, cutoff{end: end, due: end, endTime: at.Add(end - t.now.elapsed)})
 	}
-	return limits
+	return cutoffs
 }
 
 // withWindow returns l with its window, for a term that began at the given time. stated says whether the value has an expiry of its own.
-func (t *Table) withWindow(l limit, began time.Duration, stated bool) limit {
+func (t *Table) withWindow(l cutoff, began time.Duration, stated bool) cutoff {
 	window, secondHalf := t.config.RefreshAhead, max(l.end-began, 0)/2
 	switch {
 	case t.config.Keeps && window == 0:
@@ -151,8 +151,9 @@ func (t *Table) withWindow(l limit, began time.Duration, stated bool) limit {
 	return l
 }
 
-// notBefore returns when the table that l comes from will first have a value that outlasts it.
-func (t *Table) notBefore(l limit) time.Duration {
+// notBefore returns the earliest time at which a refresh could improve on l, if l comes from a table below. That is when
+// the table below refreshes its own value.
+func (t *Table) notBefore(l cutoff) time.Duration {
 	if l.expiry == nil || l.expiry.NotBefore.IsZero() {
 		return 0
 	}

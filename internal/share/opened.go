@@ -10,13 +10,13 @@ import (
 
 var (
 	errArrivedExpired = errors.New("tenure: a refresh opened a value that had already expired; " + whyExpired)
-	// errStale is for a value that callers get. Each request then makes an open of its own, and nothing else shows it.
-	errStale = errors.New("tenure: a value had already expired when its open began, so it cannot be shared; " + whyExpired)
+	// errExpiredBeforeOpen is reported although the callers get the value. Each request makes an open of its own, and nothing else would show that.
+	errExpiredBeforeOpen = errors.New("tenure: a value had already expired when its open began, so it cannot be shared; " + whyExpired)
 )
 
 const (
-	whyExpired       = "the margin given to ValidUntil may be longer than the value lasts, or a clock may be wrong"
-	staleReportEvery = time.Hour
+	whyExpired         = "the margin given to ValidUntil may be longer than the value lasts, or a clock may be wrong"
+	expiredReportEvery = time.Hour
 )
 
 // finish is called when the open has ended. crash is set if it did not return.
@@ -41,7 +41,7 @@ func (a *attempt) finish(_ failure.None, held core.Held, crash *failure.Plain) {
 	t.openedLocked(e, held, opened)
 }
 
-// openedLocked makes the takers holders of the value, and puts it in service if it is still wanted.
+// openedLocked makes the acquirers holders of the value, and puts it in service if it is still wanted.
 // opened is the time of day, if the value expires.
 func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	a := e.attempt
@@ -50,21 +50,21 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	t.wantedLocked(e)
 	t.setStateLocked(e, open)
 	t.startLifetimeLocked(e, held.Term(), opened, t.lifeToReplaceLocked(e))
-	e.held = held.With(held.Trail(), held.Tasks().Shared())
+	e.held = held.With(held.ObservedSet(), held.Tasks().Shared())
 	t.showTermLocked(e)
 	e.since, e.attempt, e.operation = t.now.elapsed, nil, nil
-	e.lineage.add()
-	if held.Loss != nil || held.Trail() != nil || held.Tasks() != nil {
-		e.set(guarded)
+	e.chain.add()
+	if held.Loss != nil || held.ObservedSet() != nil || held.Tasks() != nil {
+		e.set(needsHeld)
 	}
 	if e.life != nil {
-		e.set(timed)
+		e.set(hasLifetime)
 	}
-	e.add(int(a.takers))
-	if a.takers > 1 {
-		t.joins.Add(uint64(a.takers - 1))
+	e.add(int(a.acquirers))
+	if a.acquirers > 1 {
+		t.joins.Add(uint64(a.acquirers - 1))
 	}
-	if a.takers == 0 {
+	if a.acquirers == 0 {
 		t.recordOpenLocked(e, a)
 	}
 
@@ -84,7 +84,7 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 		t.watchLossLocked(e)
 	}
 	t.answerLocked(a, nil)
-	if a.takers == 0 {
+	if a.acquirers == 0 {
 		t.closeAfterUnlockIfDueLocked(e, errAbandoned)
 	}
 }
@@ -100,7 +100,7 @@ func (t *Table) lifeToReplaceLocked(e *entry) *lifetime {
 	return nil
 }
 
-// arrivedExpiredLocked keeps a value from being put in service. Its takers still get it, because asking
+// arrivedExpiredLocked keeps a value from being put in service. Its acquirers still get it, because asking
 // again could go on for ever, for example if the issuer's clock is behind.
 func (t *Table) arrivedExpiredLocked(e *entry, a *attempt, opened time.Time) {
 	// A value that expires during its open, as a token may during a dial, is only unlucky.
@@ -108,10 +108,10 @@ func (t *Table) arrivedExpiredLocked(e *entry, a *attempt, opened time.Time) {
 	switch {
 	case a.background() && e.role == refresh:
 		t.reportLocked(errArrivedExpired)
-	case a.takers == 0 && a.waiters > 0: // Refresh returns errArrivedExpired
-	case stale && t.now.elapsed >= t.nextStaleReport:
-		t.nextStaleReport = t.afterLocked(staleReportEvery)
-		t.reportLocked(errStale)
+	case a.acquirers == 0 && a.waiters > 0: // Refresh returns errArrivedExpired
+	case stale && t.now.elapsed >= t.nextExpiredReport:
+		t.nextExpiredReport = t.afterLocked(expiredReportEvery)
+		t.reportLocked(errExpiredBeforeOpen)
 	}
 	a.expired = true
 	t.retireLocked(e)

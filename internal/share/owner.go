@@ -1,7 +1,7 @@
 package share
 
-// adoptLocked puts e in the care of the table's owner, where it stays until it is gone or the owner
-// closes. It reports whether e may still be kept waiting, which it may not once the owner is closing.
+// adoptLocked registers e with the table's owner, which is the scope of WithScope. The owner's release will then end e, and wait for
+// that. adoptLocked reports whether e may still linger, which it may not once that release has begun.
 func (t *Table) adoptLocked(e *entry) (mayWait bool) {
 	owner := t.config.Owner
 	if owner == nil {

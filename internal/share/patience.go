@@ -15,78 +15,80 @@ import (
 // This file cancels attempts that hang. Under steady traffic there is always someone waiting for
 // an open, so one that hangs would otherwise keep its key down for ever.
 
-// patience starts to run when the first caller gives up on an attempt. Once it has run out, the attempt
-// is hung, unless one of those who were waiting when it started is still waiting.
+// patience is the timer that decides when an attempt is hung. It starts when the first caller gives up. The callers
+// who are waiting at that moment are early waiters. The attempt is hung once the timer has fired and the early waiters have all left.
+// It is cancelled when it is hung and another caller needs the value.
 //
-// A hung attempt that no new caller needs may go on for its linger. If it is waiting for a key of another
-// table, it must not keep that key down for as long. So its wait lapses: it keeps the open below going, but
-// otherwise counts as a caller who has given up.
+// If no other caller comes, a hung attempt may go on for its linger. Suppose that it is the open of a connection, and is waiting for
+// a token from another table. It must not count as an early waiter there, or a hung fetch of the token would keep that key down
+// for the connection's whole linger. So the token's table marks that waiter hungAbove: it counts as a caller who has
+// given up, although it still keeps the fetch going.
 //
 // A background refresh has no caller to give up. It uses only the timer, for its timeout.
 type patience struct {
-	timer         timer
-	gaveUp        time.Duration // when the first request did, here or in a table above
-	began         time.Duration
-	running, over bool
-	early, lapsed int32             // the numbers of such waiters
-	opens         ring.List[*place] // the waiters that are part of other opens
+	timer            timer
+	gaveUp           time.Duration // when the first request gave up, here or in a table above
+	began            time.Duration
+	running, over    bool
+	early, hungAbove int32                  // the numbers of such waiters
+	opens            ring.List[*waitRecord] // the waiters that are themselves part of an open
 
-	// Those who wait for other keys on behalf of this attempt read these, under the locks of other tables.
-	forsaken      atomic.Bool                          // it is running, and the early waiters have left
-	exhausted     signal.Signal                        // makes the waits of this attempt lapse
-	sinceGivingUp atomic.Pointer[func() time.Duration] // set before that fires, which a cancellation can overtake
+	// If this attempt is waiting for the keys of other tables, those read these fields, under their own locks.
+	onlyLateWaiters atomic.Bool                          // it is running, and the early waiters have left
+	ranOut          signal.Signal                        // tells them that this attempt is hung or cancelled
+	sinceGivingUp   atomic.Pointer[func() time.Duration] // set before ranOut fires, since a cancellation may reach them first
 }
 
-// A place is a waiter's standing with the patience of an attempt. It is guarded by the table's mutex.
-type place struct {
-	since  time.Duration
-	early  bool // it came before the patience began, and has not given up
-	lapsed bool
-	of     *patience // of the open that it is part of, or nil
-	link   ring.Node[*place]
+// A waitRecord is what the patience of an attempt knows about one waiter. It is guarded by the table's mutex.
+type waitRecord struct {
+	since     time.Duration
+	early     bool // it came before the patience began, and has not given up
+	hungAbove bool
+	of        *patience // of the open that it is part of, or nil
+	link      ring.Node[*waitRecord]
 }
 
-// add gives w a place. If mayKeep is false, it does not keep the open from being cancelled.
+// add records the waiter w. If mayKeep is false, w does not count as an early waiter.
 func (p *patience) add(w *waiter, now time.Duration, mayKeep bool) {
-	w.unlisted = place{since: now, early: mayKeep && !p.running}
-	if w.unlisted.early {
+	w.inline = waitRecord{since: now, early: mayKeep && !p.running}
+	if w.inline.early {
 		p.early++
 	}
 	if w.within != nil {
-		w.listed = &place{since: now, early: w.unlisted.early, of: &w.within.patience}
-		w.listed.link.Value = w.listed
-		p.opens.PushBack(&w.listed.link)
+		w.onHeap = &waitRecord{since: now, early: w.inline.early, of: &w.within.patience}
+		w.onHeap.link.Value = w.onHeap
+		p.opens.PushBack(&w.onHeap.link)
 	}
 }
 
 func (p *patience) remove(w *waiter) {
-	p.countAsLate(w.place())
-	if w.place().lapsed {
-		p.lapsed--
+	p.countAsLate(w.waitRecord())
+	if w.waitRecord().hungAbove {
+		p.hungAbove--
 	}
-	if w.listed != nil {
-		p.opens.Remove(&w.listed.link)
+	if w.onHeap != nil {
+		p.opens.Remove(&w.onHeap.link)
 	}
 }
 
-func (p *patience) countAsLate(w *place) {
+func (p *patience) countAsLate(w *waitRecord) {
 	if w.early {
 		w.early = false
 		p.early--
 	}
-	p.forsaken.Store(p.running && p.early == 0)
+	p.onlyLateWaiters.Store(p.running && p.early == 0)
 }
 
 func (p *patience) hung() bool { return p.over && p.early == 0 }
 
 // losePatienceLocked is called when w has given up on the attempt of e. ago is zero, unless w is part of a hung
-// open. It is then the time since a request gave up on that.
+// open in a table above. It is then the time since a request gave up on that open.
 func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 	if e.state != opening || !e.trying() || e.attempt.background() {
 		return
 	}
 	p, now := &e.attempt.patience, t.now.elapsed
-	gaveUp := min(max(now-ago, w.place().since, e.attempt.started), now)
+	gaveUp := min(max(now-ago, w.waitRecord().since, e.attempt.started), now)
 	// Each table of a stack adds its patience, since the open below may only be slow. But together they
 	// add no more than the longest that one table has.
 	began := min(gaveUp+max(backoff.MaxPatience-t.patienceLocked(e), 0), now)
@@ -94,7 +96,7 @@ func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 		p.gaveUp = gaveUp
 		t.startPatienceLocked(e, began)
 		for open := range p.opens.All() {
-			if open.since > gaveUp && open.of.forsaken.Load() { // it came later, and for nobody who is willing to wait
+			if open.since > gaveUp && open.of.onlyLateWaiters.Load() { // it came after the request gave up, and has no early waiter of its own
 				p.countAsLate(open)
 			}
 		}
@@ -105,7 +107,7 @@ func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 func (t *Table) startPatienceLocked(e *entry, began time.Duration) {
 	p := &e.attempt.patience
 	p.running, p.began = true, began
-	p.forsaken.Store(p.early == 0)
+	p.onlyLateWaiters.Store(p.early == 0)
 	t.setTimerLocked(&p.timer, timing.Later(began, t.patienceLocked(e)), func() {
 		p.over = true
 		t.reviewPatienceLocked(e)
@@ -114,7 +116,8 @@ func (t *Table) startPatienceLocked(e *entry, began time.Duration) {
 
 func (t *Table) patienceLocked(e *entry) time.Duration { return e.history.Patience(t.patientLinger(e)) }
 
-// patientLinger returns the linger that the patience of e goes by. That of a Keep is endless, but is no sign that its opens are slow.
+// patientLinger returns the linger from which the patience of e is worked out. A long linger suggests slow opens. The
+// endless linger of a Keep does not, so it counts as zero.
 func (t *Table) patientLinger(e *entry) time.Duration {
 	if t.config.Keeps {
 		return 0
@@ -124,33 +127,33 @@ func (t *Table) patientLinger(e *entry) time.Duration {
 
 func (t *Table) reviewPatienceLocked(e *entry) {
 	switch a := e.attempt; {
-	case a.waiters > a.patience.lapsed:
+	case a.waiters > a.patience.hungAbove:
 		t.cancelIfHungLocked(e)
 	case a.patience.hung(): // cancelling would help nobody, and the open may yet serve a later caller
-		t.exhaustLocked(e)
+		t.tellBelowLocked(e)
 	}
 }
 
-// exhaustLocked makes the waits of the attempt of e lapse, when it is hung or is being cancelled.
-func (t *Table) exhaustLocked(e *entry) {
+// tellBelowLocked is called when the attempt of e is hung or is being cancelled. It tells any table below for which the attempt is waiting.
+func (t *Table) tellBelowLocked(e *entry) {
 	p := &e.attempt.patience
 	if !p.running || p.sinceGivingUp.Load() != nil {
 		return
 	}
 	p.sinceGivingUp.Store(new(t.since(p.gaveUp)))
-	t.afterUnlockLocked(func() { p.exhausted.Fire(errAbandoned) })
+	t.afterUnlockLocked(func() { p.ranOut.Fire(errAbandoned) })
 }
 
-// outOfPatience returns a channel that is closed when the waits of a lapse. a may be nil.
+// outOfPatience returns a channel that is closed by tellBelowLocked. a may be nil.
 func (a *attempt) outOfPatience() <-chan struct{} {
 	if a == nil {
 		return nil
 	}
-	return a.patience.exhausted.Done()
+	return a.patience.ranOut.Done()
 }
 
-// sinceGivingUp returns how long ago the first request gave up on a. It is zero unless the waits of a
-// have lapsed. a may be nil. It calls the clock of a's table.
+// sinceGivingUp returns how long ago the first request gave up on a. It is zero until tellBelowLocked has been
+// called. a may be nil. It calls the clock of a's table.
 func (a *attempt) sinceGivingUp() time.Duration {
 	if a == nil {
 		return 0
@@ -162,8 +165,8 @@ func (a *attempt) sinceGivingUp() time.Duration {
 	return (*since)()
 }
 
-// lapse is called for a waiter of a that is part of a hung attempt.
-func (a *attempt) lapse(w *waiter) {
+// noteHungAbove is called for a waiter of a that is part of a hung attempt in a table above.
+func (a *attempt) noteHungAbove(w *waiter) {
 	ago := w.within.sinceGivingUp()
 	e, t := a.entry, a.entry.table
 	t.lock()
@@ -171,17 +174,19 @@ func (a *attempt) lapse(w *waiter) {
 	if a.answered {
 		return
 	}
-	if !w.listed.lapsed {
-		w.listed.lapsed = true
-		a.patience.lapsed++
+	if !w.onHeap.hungAbove {
+		w.onHeap.hungAbove = true
+		a.patience.hungAbove++
 	}
-	a.patience.countAsLate(w.listed)
+	a.patience.countAsLate(w.onHeap)
 	t.losePatienceLocked(e, w, ago)
 }
 
-// overdueAfter returns how long a refresh of the value with this lifetime is safe from callers who need a value. They wait
-// for a younger refresh, because cancelling it could spend a single-use token and lose the next. An open that was slow once will
-// be slow again. But it may have waited out an outage, which must not excuse a hang for as long. l may be nil.
+// overdueAfter returns the age at which a refresh of the value with this lifetime is overdue. A caller who needs a value waits for a
+// refresh that is not overdue, because cancelling it could spend a single-use token and lose the next. l may be nil.
+//
+// An open that was slow once is likely to be slow again, so the age is twice the time that the value took to open. But that open may
+// have waited out an outage, so there is an upper bound.
 func (l *lifetime) overdueAfter() time.Duration {
 	// If the expiry comes from a table that does not refresh ahead, the new value will expire with the old. It is not worth a long wait.
 	if l == nil || l.outlast != nil && l.outlast.Final {
@@ -224,15 +229,15 @@ func (t *Table) cancelIfHungLocked(e *entry) {
 		t.boundWaitForRefreshLocked(e)
 	case a.patience.hung():
 		waited := t.patienceLocked(e)
-		if t.keeper != nil { // in another table, the callers who gave up know of it
+		if t.keeper != nil { // other tables need no report, since their callers have seen the hang
 			t.reportLocked(fmt.Errorf("tenure: an open did not finish within %v: %w", waited, context.DeadlineExceeded))
 		}
 		e.history = e.history.AfterHang(t.patientLinger(e))
-		t.restartLocked(e, fmt.Errorf("tenure: this open is still running %v after a caller gave up on it: %w", waited, context.Canceled))
+		t.restartLocked(e, fmt.Errorf("tenure: open cancelled as hung: still running %v after a caller gave up on it: %w", waited, context.Canceled))
 	}
 }
 
-// boundWaitForRefreshLocked is for a caller who is about to wait for a young refresh. If that hangs and no
+// boundWaitForRefreshLocked is for a caller who is about to wait for a refresh that is not overdue. If the refresh hangs and no
 // other caller comes to cancel it, the wait would last for the whole window.
 func (t *Table) boundWaitForRefreshLocked(e *entry) {
 	a := e.attempt
@@ -258,6 +263,6 @@ func (t *Table) cancelRefreshLocked(e *entry, after time.Duration) {
 // restartLocked cancels the attempt of e, and has its waiters ask again.
 func (t *Table) restartLocked(e *entry, why error) {
 	t.totals.Restarts++
-	t.sendBackLocked(e.attempt)
+	t.restartWaitersLocked(e.attempt)
 	t.cancelLocked(e, why)
 }

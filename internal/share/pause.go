@@ -12,56 +12,56 @@ import (
 )
 
 // backOffLocked is called when the attempt of e has failed, or its value has been lost. It starts the
-// pause of the key, if there is to be one, and returns the advice for the callers.
-func (t *Table) backOffLocked(e *entry, cause failure.Any, advice failure.Advice) failure.Advice {
+// pause of the key, if there is to be one, and returns the retry hint for the callers.
+func (t *Table) backOffLocked(e *entry, cause failure.Any, hint failure.RetryHint) failure.RetryHint {
 	if e.role == unlisted { // its failure says nothing about the key's present state
-		return advice
+		return hint
 	}
-	if e.attempt != nil && e.attempt.background() && !advice.Asked {
-		// No caller has tried yet, so none is turned away. Only the next refresh waits.
+	if e.attempt != nil && e.attempt.background() && !hint.Asked {
+		// The failure of a background refresh starts no pause for callers. It only delays the next refresh.
 		old := e.attempt.plan.old
-		if e.attempt.failedBelow.Load() && advice.Least > 0 { // it is due with the next try below, if there is one
-			t.scheduleRefreshLocked(old, retryAfter, advice.Least)
-			return advice
+		if e.attempt.failedBelow.Load() && hint.Least > 0 { // try again when the table below does
+			t.scheduleRefreshLocked(old, dueAfter, hint.Least)
+			return hint
 		}
-		history, wait := t.config.AfterFailure(old.life.failedRefreshes, advice)
+		history, wait := t.config.AfterFailure(old.life.failedRefreshes, hint)
 		old.life.failedRefreshes = history
-		t.scheduleRefreshLocked(old, retryNoSooner, wait)
-		return advice
+		t.scheduleRefreshLocked(old, dueNoSooner, wait)
+		return hint
 	}
-	history, length := t.config.AfterFailure(e.history, advice)
+	history, length := t.config.AfterFailure(e.history, hint)
 	e.history = history
-	// The loss of the old value must not cut short a pause that a refresh was asked for, nor the reverse.
+	// A pause that is running is never shortened. A refresh and the loss of the old value can each start one.
 	if running, ok := t.backoff.Pause(e.key, t.now.elapsed); ok && running.Until > t.afterLocked(length) {
-		return t.adviceLocked(running)
+		return t.retryHintLocked(running)
 	}
 	if length > 0 {
-		return t.startPauseLocked(e, cause, length, advice.Asked)
+		return t.startPauseLocked(e, cause, length, hint.Asked)
 	}
-	if advice.Asked {
+	if hint.Asked {
 		t.backoff.ForgetFailures(e.key)
 	}
-	return advice
+	return hint
 }
 
-func (t *Table) startPauseLocked(e *entry, cause failure.Any, length time.Duration, asked bool) failure.Advice {
+func (t *Table) startPauseLocked(e *entry, cause failure.Any, length time.Duration, asked bool) failure.RetryHint {
 	p := &pause{table: t, cause: cause}
 	t.totals.Backoffs++
 	t.backoff.StartPause(e.key, e.history, backoff.Pause{Since: t.now.elapsed, Until: t.afterLocked(length), Asked: asked, Cause: p})
 	if t.config.OnWait != nil {
-		t.afterUnlockLocked(func() { p.observe(t.config.OnWait(e.key, Wait{ForBackoff, length, cause.Unasked()})) })
+		t.afterUnlockLocked(func() { p.observe(t.config.OnWait(e.key, Wait{ForBackoff, length, cause.Reportable()})) })
 	}
-	// A successor would otherwise open during the pause. That of a refresh may, since Refresh ends a pause.
+	// The successor of a current entry must not open during the pause. The successor of a refresh may, since Refresh ends a pause.
 	if next := e.successor; next != nil && e.role == current {
 		t.totals.Rejections += uint64(next.attempt.waiters)
 		t.endAttemptLocked(next, t.rememberedFailureLocked(e.key), nil)
 	}
-	return failure.Advice{Left: length, Asked: asked, Least: length}
+	return failure.RetryHint{Left: length, Asked: asked, Least: length}
 }
 
-// An announcedPause is one that a Retry inside a refresh is sleeping through. A refresh that is cancelled
-// gives up its role at once, and the next open may start before it has returned its failure. So it must
-// say beforehand what the backend has asked for.
+// An announcedPause is a RetryAfter that a Retry inside a refresh is sleeping through. If the refresh is cancelled, it
+// loses its role at once, and the next open could start before the refresh has returned its failure. So the Retry tells
+// the table about the pause before it sleeps.
 type announcedPause struct {
 	cause failure.Any
 	until time.Duration
@@ -69,12 +69,12 @@ type announcedPause struct {
 
 // hearPause is the core.PauseListener of a refresh.
 func (a *attempt) hearPause(cause failure.Any) (withdraw func()) {
-	t, advice := a.entry.table, cause.Advice()
+	t, hint := a.entry.table, cause.RetryHint()
 	t.lock()
 	defer t.unlock()
 	p := &announcedPause{cause: cause}
-	if advice.Asked {
-		p.until = t.afterLocked(advice.Left)
+	if hint.Asked {
+		p.until = t.afterLocked(hint.Left)
 	}
 	a.announced = append(slices.DeleteFunc(a.announced, func(old *announcedPause) bool { return old.until <= t.now.elapsed }), p)
 	return func() {
@@ -84,7 +84,7 @@ func (a *attempt) hearPause(cause failure.Any) (withdraw func()) {
 	}
 }
 
-// keepAnnouncedPauseLocked gives the key what is left of the longest such pause, when the refresh e is cancelled.
+// keepAnnouncedPauseLocked gives the key what is left of the longest announced pause, when the refresh e is cancelled.
 func (t *Table) keepAnnouncedPauseLocked(e *entry) {
 	a := e.attempt
 	if len(a.announced) == 0 {
@@ -94,7 +94,7 @@ func (t *Table) keepAnnouncedPauseLocked(e *entry) {
 	if longest.until <= t.now.elapsed {
 		return
 	}
-	t.backOffLocked(e, longest.cause, failure.Advice{Left: longest.until - t.now.elapsed, Asked: true})
+	t.backOffLocked(e, longest.cause, failure.RetryHint{Left: longest.until - t.now.elapsed, Asked: true})
 	if running, _ := t.backoff.Pause(e.key, t.now.elapsed); running.Until == longest.until {
 		a.leftPause = running.Cause.(*pause)
 	}
@@ -116,7 +116,7 @@ func (t *Table) noteLossLocked(e *entry) {
 	e.lossHandled = true
 	loss := e.held.Loss.Err()
 	if pause, asked := outcome.PauseOfLoss(loss); asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
-		t.backOffLocked(e, &failure.Plain{Err: loss}, failure.Advice{Left: pause, Asked: asked})
+		t.backOffLocked(e, &failure.Plain{Err: loss}, failure.RetryHint{Left: pause, Asked: asked})
 	}
 }
 
@@ -126,20 +126,20 @@ func (t *Table) rememberedFailureLocked(key any) *rejection {
 	if !ok {
 		return nil
 	}
-	return &rejection{cause: p.Cause.(*pause).cause, advice: t.countdownLocked(t.adviceLocked(p)), remembered: true}
+	return &rejection{cause: p.Cause.(*pause).cause, hint: t.countdownLocked(t.retryHintLocked(p)), remembered: true}
 }
 
-func (t *Table) adviceLocked(p backoff.Pause) failure.Advice {
+func (t *Table) retryHintLocked(p backoff.Pause) failure.RetryHint {
 	left := p.Until - t.now.elapsed
-	return failure.Advice{Left: left, Asked: p.Asked, Least: left}
+	return failure.RetryHint{Left: left, Asked: p.Asked, Least: left}
 }
 
-// countdownLocked returns advice as it will stand later, by the table's clock, or nil if it says nothing.
-func (t *Table) countdownLocked(advice failure.Advice) func() failure.Advice {
-	if advice == (failure.Advice{}) {
+// countdownLocked returns a function that gives what is left of hint, by the table's clock. It returns nil for the zero hint.
+func (t *Table) countdownLocked(hint failure.RetryHint) func() failure.RetryHint {
+	if hint == (failure.RetryHint{}) {
 		return nil
 	}
-	return advice.Countdown(t.since(t.now.elapsed))
+	return hint.Countdown(t.since(t.now.elapsed))
 }
 
 // scheduleSweepLocked keeps one timer running while any key is remembered.

@@ -15,12 +15,12 @@ type peek entry
 // Holders returns the number of holders, including those who peek.
 func (e *entry) Holders() int { return e.users() + int(e.peeks.Load()) }
 
-// barJoinsLocked keeps newcomers out if there is no holder, and reports whether it did.
-func (e *entry) barJoinsLocked() bool {
+// stopJoinsLocked keeps newcomers out if there is no holder, and reports whether it did.
+func (e *entry) stopJoinsLocked() bool {
 	if e.peeks.Load() > 0 {
 		return false
 	}
-	return e.barJoins()
+	return e.stopJoins()
 }
 
 // Release implements core.Releaser. If the value would have closed but for this peek, it closes now.

@@ -31,7 +31,7 @@ func (t *Table) Refresh(ctx context.Context, key any) error {
 		again, fail := t.unlockAndWait(&w, e)
 		switch {
 		case fail != nil:
-			return fail.fold()
+			return fail.flatten()
 		case a.expired:
 			return errArrivedExpired
 		case !again:
@@ -74,16 +74,16 @@ func (t *Table) refreshIf(ctx context.Context, key any, test valueTest) error {
 		e, fail := t.chooseRefreshIfLocked(&w, old)
 		if e == nil {
 			t.unlock()
-			return fail.fold()
+			return fail.flatten()
 		}
 		a := e.attempt
 		a.stale = old
 		again, fail := t.unlockAndWait(&w, e)
 		switch {
 		case fail != nil:
-			return fail.fold()
+			return fail.flatten()
 		case a.refreshFailed != nil && !a.refreshFailed.cause.OnlyCanceled():
-			return a.refreshFailed.fold()
+			return a.refreshFailed.flatten()
 		case a.expired:
 			return errArrivedExpired
 		case !again:
@@ -120,7 +120,7 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 		t.cancelIfInTheWayLocked(running)
 	}
 	if pause, ok := t.backoff.Pause(old.key, t.now.elapsed); ok {
-		t.scheduleRefreshLocked(old, retryNoSooner, pause.Until-t.now.elapsed)
+		t.scheduleRefreshLocked(old, dueNoSooner, pause.Until-t.now.elapsed)
 		return
 	}
 	t.scheduleRefreshLocked(old, fellDue, 0)
@@ -148,7 +148,7 @@ func (t *Table) planRefreshLocked(old *entry) *plan {
 	// A refresh that is due before the window must not hang for as long as the window lasts.
 	switch {
 	case now < life.windowStart:
-	case t.keeper != nil: // which starts at once, so half the window leaves time for another try
+	case t.keeper != nil: // it starts at the very start of the window, so half leaves time for another try
 		p.timeout = life.window / 2
 	default:
 		p.timeout = life.window
@@ -159,28 +159,28 @@ func (t *Table) planRefreshLocked(old *entry) *plan {
 
 // newRefreshLocked queues an entry that is to replace old. predecessor may be nil.
 func (t *Table) newRefreshLocked(w *waiter, old *entry, recipe any, predecessor *entry) *entry {
-	if old.lineage == nil {
-		old.lineage = &lineage{lastUse: neverUsed}
+	if old.chain == nil {
+		old.chain = &chain{lastUse: neverUsed}
 		if old.state == open {
-			old.lineage.add()
+			old.chain.add()
 		} else {
-			old.lineage.lastUse = t.rankOf(t.now.elapsed) // an open that is running counts as a use
+			old.chain.lastUse = t.rankOf(t.now.elapsed) // an open that is running counts as a use
 		}
 	}
 	e := t.newEntryLocked(w, old.key, recipe, refresh, predecessor)
-	e.lineage = old.lineage
+	e.chain = old.chain
 	return e
 }
 
 // replaceLocked makes a refresh that has opened the current entry of its key. a was its attempt.
 func (t *Table) replaceLocked(e *entry, a *attempt) {
 	t.totals.Refreshes++
-	quietly := a.stale
+	replacedInBackground := a.stale
 	if a.background() {
-		quietly = a.plan.old
+		replacedInBackground = a.plan.old
 	}
-	if quietly != nil {
-		quietly.replaced = !quietly.invalidated
+	if replacedInBackground != nil {
+		replacedInBackground.replaced = !replacedInBackground.invalidated
 	}
 	old := t.index.load(e.key)
 	t.vacateLocked(e)
@@ -188,48 +188,48 @@ func (t *Table) replaceLocked(e *entry, a *attempt) {
 		// If old still had its role, retiring it would clear the index, and Keys could miss the key.
 		old.role = unlisted
 		t.markReplacedLocked(old)
-		a.tellsFollowers = old.beacon.Load() != nil
+		a.tellsFollowers = old.published.Load() != nil
 		t.retireLocked(old)
-		e.lineage.lastUse = old.lastUsedLocked()
+		e.chain.lastUse = old.lastUsedLocked()
 		if old.users() > 0 || old.trying() {
-			e.lineage.lastUse = t.rankOf(t.now.elapsed)
+			e.chain.lastUse = t.rankOf(t.now.elapsed)
 		}
 		t.endIfUnwantedLocked(old)
 	}
 	t.listLocked(e.key, current, e)
 }
 
-// A lineage is a value and the refreshes that have followed it. It lets the newest last as long as
-// the old one would have: while that has holders, and for the linger after its last use.
-type lineage struct {
+// A chain is a value and the refreshes that have followed it. It lets the newest value stay open for as long as the old
+// one would have: while the old one has holders, and for the linger after its last use.
+type chain struct {
 	open    int          // how many of them are open
 	lastUse minheap.Rank // of those that have been replaced
 }
 
 // add counts a value that has opened. l may be nil.
-func (l *lineage) add() {
+func (l *chain) add() {
 	if l != nil {
 		l.open++
 	}
 }
 
 // olderIsOpen reports whether a value besides the current one is open, and so has holders. l may be nil.
-func (l *lineage) olderIsOpen() bool { return l != nil && l.open > 1 }
+func (l *chain) olderIsOpen() bool { return l != nil && l.open > 1 }
 
-// leaveLineageLocked is called when e starts to close. If the current value has stayed open only
+// leaveChainLocked is called when e starts to close. If the current value has stayed open only
 // because e was held, it now starts its linger, or closes too.
-func (t *Table) leaveLineageLocked(e *entry) {
-	l := e.lineage
+func (t *Table) leaveChainLocked(e *entry) {
+	l := e.chain
 	if l == nil {
 		return
 	}
 	l.open--
 	l.lastUse = e.lastUsedLocked()
 	newest := t.index.load(e.key)
-	if newest == nil || newest.lineage != l {
+	if newest == nil || newest.chain != l {
 		return
 	}
-	due := t.barJoinsIfDueLocked(newest)
+	due := t.stopJoinsIfDueLocked(newest)
 	if due {
 		t.spawn(newest, t.backgroundCloseLocked(newest, nil))
 	}

@@ -8,44 +8,44 @@ import (
 
 // A rejection is why a caller gets no value. typedFailure gives it the table's type of refusal.
 type rejection struct {
-	cause       failure.Any           // nil if the caller was only interrupted
-	advice      func() failure.Advice // nil if the table has none to give
-	remembered  bool                  // the cause is that of an earlier attempt, and the key is in a pause
-	interrupted *failure.Plain        // the caller's own cancellation or cycle, or nil
+	cause       failure.Any              // nil if the caller was only interrupted
+	hint        func() failure.RetryHint // nil if the table has none to give
+	remembered  bool                     // the cause is that of an earlier attempt, and the key is in a pause
+	interrupted *failure.Plain           // the caller's own cancellation or cycle, or nil
 }
 
 func failedWith(err error) *rejection { return &rejection{cause: &failure.Plain{Err: err}} }
-func faulted(err error) *rejection    { return &rejection{cause: failure.Faulted[failure.None](err)} }
+func faulted(err error) *rejection    { return &rejection{cause: failure.Fatal[failure.None](err)} }
 
-// fold returns r, which may be nil, as one error.
-func (r *rejection) fold() (err error) {
+// flatten returns r, which may be nil, as one error.
+func (r *rejection) flatten() (err error) {
 	if r == nil {
 		return nil
 	}
 	if r.remembered {
-		err = r.cause.Plain().Remembered(r.advice).Fold()
+		err = r.cause.Plain().Remembered(r.hint).Flatten()
 	} else if r.cause != nil {
-		err = r.cause.Fold()
+		err = r.cause.Flatten()
 	}
 	if r.interrupted != nil {
-		err = outcome.Join(err, r.interrupted.Fold())
+		err = outcome.Join(err, r.interrupted.Flatten())
 	}
 	return err
 }
 
 // openFailed ends an entry whose open has failed or has heeded its cancellation.
 func (t *Table) openFailed(e *entry, cause failure.Any) {
-	err, advice := cause.Unasked(), cause.Advice()
+	err, hint := cause.Reportable(), cause.RetryHint()
 	t.lock()
 	defer t.unlock()
 	if !cause.OnlyCanceled() {
 		t.totals.Failures++
-		advice = t.backOffLocked(e, cause, advice)
+		hint = t.backOffLocked(e, cause, hint)
 	}
 	if p := e.attempt.leftPause; p != nil && !cause.OnlyCanceled() {
-		p.cause = cause // as the combinators above the Retry have made it
+		p.cause = cause // replace the announced failure by the final one, which a MapError may have changed
 	}
-	t.failLocked(e, &rejection{cause: cause, advice: t.countdownLocked(advice)}, err)
+	t.failLocked(e, &rejection{cause: cause, hint: t.countdownLocked(hint)}, err)
 }
 
 // failLocked ends the attempt of e with fail. If no caller gets that, it is reported, as err.
@@ -55,7 +55,7 @@ func (t *Table) failLocked(e *entry, fail *rejection, err error) {
 		// Its waiters did not start it, and it may have failed for a reason that is long past,
 		// such as a process that was frozen. They get an attempt of their own.
 		a.refreshFailed = fail
-		t.sendBackLocked(a)
+		t.restartWaitersLocked(a)
 	}
 	switch {
 	case a.waiters > 0 && t.keeper == nil:
@@ -73,11 +73,11 @@ func (t *Table) failLocked(e *entry, fail *rejection, err error) {
 // reportFailedRefresh tells the error handler, even while the owner closes: no request was harmed, so the
 // program has still stopped cleanly. Only a panic or a failed close is then for the owner. job may be nil.
 func (t *Table) reportFailedRefresh(job *tasks.Job, cause failure.Any) {
-	var fault error
-	defer func() { job.Finish(fault, t.config.Handler) }()
-	err := cause.Unasked()
+	var fatal error
+	defer func() { job.Finish(fatal, t.config.Handler) }()
+	err := cause.Reportable()
 	if t.config.Owner.Flushing() {
-		err, fault = cause.SplitFault()
+		err, fatal = cause.SplitFatal()
 	}
 	t.config.Handler.Report(err)
 }

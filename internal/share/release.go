@@ -12,7 +12,7 @@ import (
 func (e *entry) Release(ctx context.Context, exit core.Exit) error {
 	left := e.Leave()
 	if !left {
-		left = e.leaveWarm(ctx, exit.Err)
+		left = e.tryFastLeave(ctx, exit.Err)
 	}
 	if left {
 		return nil
@@ -43,7 +43,7 @@ func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operat
 	if holders > 0 {
 		return nil
 	}
-	if e.linger > 0 || e.lineage != nil {
+	if e.linger > 0 || e.chain != nil {
 		e.recordUseLocked(use{values, exit, t.rankOf(t.now.elapsed)})
 	}
 	return t.startCloseIfDueLocked(e, values)
@@ -52,14 +52,14 @@ func (t *Table) dropLocked(e *entry, values context.Context, exit error) *operat
 // startCloseIfDueLocked starts to close e, if that is due. If it returns an operation, the caller
 // must run the close.
 func (t *Table) startCloseIfDueLocked(e *entry, values context.Context) *operation {
-	due := t.barJoinsIfDueLocked(e)
+	due := t.stopJoinsIfDueLocked(e)
 	if !due {
 		return nil
 	}
 	if !t.outlivesItsHolderLocked(e) {
 		return t.startClosingLocked(e, values)
 	}
-	e.room.Ending() // the holder does not wait for the room to be free, so the next caller may
+	e.room.Ending() // the holder returns before the room is free, so let the next caller wait for it
 	t.spawn(e, t.backgroundCloseLocked(e, nil))
 	return nil
 }
@@ -67,20 +67,20 @@ func (t *Table) startCloseIfDueLocked(e *entry, values context.Context) *operati
 // outlivesItsHolderLocked reports whether e is to be closed in the background. With a linger, a holder does not
 // expect to wait for a close or to get its error, and a background refresh must not change that.
 func (t *Table) outlivesItsHolderLocked(e *entry) bool {
-	if t.keeper != nil { // which is, in effect, the last holder
+	if t.keeper != nil { // the keeper is in effect the last holder
 		return true
 	}
 	return e.replaced && e.linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
 }
 
-// barJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
+// stopJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
 // If so, nobody can join it any more, and the caller must start the close.
-func (t *Table) barJoinsIfDueLocked(e *entry) (due bool) {
+func (t *Table) stopJoinsIfDueLocked(e *entry) (due bool) {
 	if e.state != open {
 		return false
 	}
 	t.reviewLocked(e)
-	t.coolLocked(e)
+	t.disableFastLeaveLocked(e)
 	if e.Holders() > 0 {
 		return false
 	}
@@ -88,13 +88,13 @@ func (t *Table) barJoinsIfDueLocked(e *entry) (due bool) {
 	if lingers {
 		return false
 	}
-	return e.barJoinsLocked()
+	return e.stopJoinsLocked()
 }
 
 // closeAfterUnlockIfDueLocked is for a goroutine of the table's own, such as a timer's. It runs the close
-// itself, so that tenuretest.Advance waits for it. The close is told exit, or else that of the last use.
+// itself, so that tenuretest.Advance waits for it. The close is told exit, or if that is nil, the exit of the last use.
 func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
-	due := t.barJoinsIfDueLocked(e)
+	due := t.stopJoinsIfDueLocked(e)
 	if due {
 		t.closes = append(t.closes, t.backgroundCloseLocked(e, exit))
 	}
@@ -103,8 +103,8 @@ func (t *Table) closeAfterUnlockIfDueLocked(e *entry, exit error) {
 // endIfUnwantedLocked closes or cancels e, in the background, if nobody holds it or waits for it.
 func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 	if e.state == open {
-		t.coolLocked(e)
-		ending = e.barJoinsLocked()
+		t.disableFastLeaveLocked(e)
+		ending = e.stopJoinsLocked()
 		if ending {
 			t.spawn(e, t.backgroundCloseLocked(e, nil))
 		}
@@ -132,7 +132,7 @@ func (t *Table) startClosingLocked(e *entry, values context.Context) *operation 
 	e.job.Runs(&e.operation.work)
 	t.stopTimerLocked(&e.timer)
 	t.holdUpSuccessorLocked(e)
-	t.leaveLineageLocked(e)
+	t.leaveChainLocked(e)
 	return e.operation
 }
 
@@ -142,16 +142,16 @@ func (e *entry) closeInBackground(closing *operation, exit error) {
 	e.held.Finish(&closing.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
 }
 
-// closed ends an entry after its close. unheard is for the error handler.
-func (e *entry) closed(unheard error) {
+// closed ends an entry after its close. unreported is for the error handler.
+func (e *entry) closed(unreported error) {
 	t := e.table
 	t.lock()
 	defer t.unlock()
-	t.removeLocked(e, unheard)
+	t.removeLocked(e, unreported)
 }
 
-// removeLocked makes e gone, and passes on its role and its room. unheard is for the error handler.
-func (t *Table) removeLocked(e *entry, unheard error) {
+// removeLocked makes e gone, and passes on its role and its room. unreported is for the error handler.
+func (t *Table) removeLocked(e *entry, unreported error) {
 	t.setStateLocked(e, gone)
 	t.unlistLocked(e)
 	t.stopTimerLocked(&e.timer)
@@ -162,14 +162,14 @@ func (t *Table) removeLocked(e *entry, unheard error) {
 		e.loss.Stop()
 	}
 	if job := e.job; job != nil {
-		t.afterUnlockLocked(func() { job.Finish(unheard, t.config.Handler) })
+		t.afterUnlockLocked(func() { job.Finish(unreported, t.config.Handler) })
 	} else {
-		t.reportLocked(unheard)
+		t.reportLocked(unreported)
 	}
 
 	// A Resource that a caller has kept may keep e alive for ever, so e must keep nothing.
 	t.types.clearValue(e)
 	e.held.Empty()
 	e.recipe, e.attempt, e.operation = nil, nil, nil
-	e.last, e.lineage, e.room, e.job, e.loss = nil, nil, nil, nil, nil
+	e.last, e.chain, e.room, e.job, e.loss = nil, nil, nil, nil, nil
 }

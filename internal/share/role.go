@@ -10,7 +10,7 @@ const (
 )
 
 // currentLocked returns the current entry of key, or nil. It first retires a value that has expired,
-// and starts the close of that if it is idle.
+// and starts to close that value if it is idle.
 func (t *Table) currentLocked(key any) *entry {
 	e := t.index.load(key)
 	if e == nil {
@@ -25,7 +25,7 @@ func (t *Table) currentLocked(key any) *entry {
 }
 
 // reviewLocked acts on what has happened to a current value since the table last looked: its expiry
-// or its loss. If nobody holds e, the caller must see to its close.
+// or its loss. If nobody holds e, the caller must start its close.
 func (t *Table) reviewLocked(e *entry) {
 	if e.state != open || e.role != current {
 		return
@@ -39,10 +39,10 @@ func (t *Table) reviewLocked(e *entry) {
 }
 
 // retireLocked unlists e, so that newcomers neither get its value nor wait for it. If nobody wants
-// e, the caller must see to its end.
+// e, the caller must close or cancel it.
 func (t *Table) retireLocked(e *entry) {
 	e.clear(joinable)
-	t.coolLocked(e)
+	t.disableFastLeaveLocked(e)
 	e.collectJoins()
 	if e.unwanted() {
 		e.room.Ending()

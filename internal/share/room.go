@@ -59,7 +59,7 @@ func (m *member) Start() { m.table.startLocked((*entry)(m)) }
 func (m *member) Refuse() {
 	t := m.table
 	t.totals.Failures++
-	err := fmt.Errorf("%w: all %d activations are in use", outcome.ErrFull, t.config.Capacity)
+	err := fmt.Errorf("%w: the table is at its capacity of %d, and no value is idle", outcome.ErrFull, t.config.Capacity)
 	t.failLocked((*entry)(m), failedWith(err), err)
 }
 
@@ -70,10 +70,10 @@ func (m *member) MayEvict(victim capacity.Member) bool {
 
 func (m *member) Evict(lastUse minheap.Rank) (ending bool) {
 	e, t := (*entry)(m), m.table
-	if e.has(warm) {
-		t.coolLocked(e)
+	if e.has(fastLeave) {
+		t.disableFastLeaveLocked(e)
 		if used := e.lastUsedLocked(); e.Holders() == 0 && lastUse.Before(used) {
-			e.set(warm)
+			e.set(fastLeave)
 			e.room.Idle(used)
 			return false
 		}

@@ -10,44 +10,45 @@ import (
 )
 
 const (
-	// refreshesPerWindow is how many refreshes may start between the first that is due and the expiry.
+	// refreshesPerWindow is how many refreshes may start between the time when the first is due and the expiry.
 	refreshesPerWindow = 4
-	// longestRetry is for a refresh that is due long before the expiry, if there is one. A blip must not
-	// leave the value stale for a quarter of that time.
+	// longestRetry bounds the time between tries of a refresh that is due before the window, as by RefreshAt. Otherwise
+	// one failure would leave a seven-day certificate alone for more than a day.
 	longestRetry = time.Minute
 )
 
 // A schedule is the part of a lifetime that says when the value is to be refreshed.
 type schedule struct {
-	// Why a refresh is due. These follow from the term.
-	ownDue      time.Duration // by a window, or by RefreshAt
-	belowDue    time.Duration // by a shared value below
+	// These are worked out from the term.
+	ownDue      time.Duration // when the value is due by itself: at the start of a window, or by RefreshAt
+	belowDue    time.Duration // when it is due because a shared value below is; only with WithCascade
 	windowStart time.Duration // of the first window, or never
 	window      time.Duration // its length, or zero
-	outlast     *term.Expiry  // that a refresh by ownDue has to improve on; nil for a maximum age
-	spacing     time.Duration // a share of the time from ownDue to the expiry
+	outlast     *term.Expiry  // the expiry that a refresh at ownDue has to improve on; nil for a maximum age
+	spacing     time.Duration // between tries: a quarter of the time from ownDue to the expiry
 
-	// If the last refresh brought hardly a later expiry, these hold back ownDue. tries.retryAt holds back belowDue too.
-	quietUntil   time.Duration
-	quietSpacing time.Duration // that of the value which it replaced, or zero
-	bornDue      bool          // a value below was due already when this one opened
+	// If the refresh that opened this value brought hardly a later expiry, the value keeps the pace of the one that it replaced.
+	heldBackUntil   time.Duration // no refresh by ownDue starts before this
+	heldBackSpacing time.Duration // the spacing of the replaced value, or zero
+
+	dueAtOpen bool // a value below was due already when this one opened
 	tries
 }
 
 // tries is what has come of the background refreshes of a value.
 type tries struct {
-	started         bool // one has begun. If none is running, it has failed.
-	retryAt         time.Duration
+	started         bool          // a refresh has begun. If none is running now, it has failed.
+	retryAt         time.Duration // no refresh starts before this, for any reason
 	firstTry        time.Duration // or never
 	lastTry         time.Duration
 	lastTryTook     time.Duration
 	lastTryLate     time.Duration // how long it was due before a use started it; zero for the first
-	nextTimeout     time.Duration // twice that of the last one to time out, or zero
+	nextTimeout     time.Duration // twice the timeout of the last refresh that timed out, or zero
 	failedRefreshes backoff.History
 }
 
-// setDueLocked works out why l will be due. first is its first limit, and firstWindow the one whose window opens first.
-func (t *Table) setDueLocked(l *lifetime, first, firstWindow limit, at time.Time) {
+// setDueLocked works out when l is due. first is its earliest cutoff, and firstWindow the one whose window opens first.
+func (t *Table) setDueLocked(l *lifetime, first, firstWindow cutoff, at time.Time) {
 	l.ownDue, l.window, l.outlast = firstWindow.due, firstWindow.end-firstWindow.due, firstWindow.expiry
 	l.windowStart = firstWindow.due
 	span := l.window
@@ -61,8 +62,8 @@ func (t *Table) setDueLocked(l *lifetime, first, firstWindow limit, at time.Time
 		}
 	}
 	l.spacing = max(span/refreshesPerWindow, 1)
-	if l.quietSpacing > 0 {
-		l.spacing = l.quietSpacing
+	if l.heldBackSpacing > 0 {
+		l.spacing = l.heldBackSpacing
 	}
 	switch below := t.belowOf(l); {
 	case below.Replaced > 0:
@@ -81,23 +82,23 @@ func (t *Table) startScheduleLocked(e *entry, at time.Time, old *lifetime) {
 	// An issuer may hand out the same token until it is nearly over. A window of its own for each copy
 	// would be half as long as the last, and refreshes would come ever faster.
 	if old != nil && l.times.Expiries != nil && l.hardlyOutlasts(old) {
-		l.spacing, l.quietSpacing = old.spacing, old.spacing
-		l.quietUntil = t.afterLocked(old.untilRefresh(t.now))
+		l.spacing, l.heldBackSpacing = old.spacing, old.spacing
+		l.heldBackUntil = t.afterLocked(old.untilRefresh(t.now))
 		if old.started && !old.times.RefreshAt.IsZero() {
-			l.quietUntil = max(l.quietUntil, timing.Later(old.lastTry, old.spacing))
+			l.heldBackUntil = max(l.heldBackUntil, timing.Later(old.lastTry, old.spacing))
 		}
 	}
 	// A value may be due as soon as it has opened. If the next will be too, refreshing at once would go on for ever.
-	l.bornDue = l.belowDue <= l.opened
+	l.dueAtOpen = l.belowDue <= l.opened
 	var wait time.Duration
-	if wanted := l.times.RefreshAt; !wanted.IsZero() && !wanted.After(at) || l.bornDue && old != nil && old.bornDue {
+	if wanted := l.times.RefreshAt; !wanted.IsZero() && !wanted.After(at) || l.dueAtOpen && old != nil && old.dueAtOpen {
 		if old != nil {
 			l.failedRefreshes = old.failedRefreshes
 		}
-		l.failedRefreshes, wait = t.config.AfterFailure(l.failedRefreshes, failure.Advice{})
+		l.failedRefreshes, wait = t.config.AfterFailure(l.failedRefreshes, failure.RetryHint{})
 		wait = max(wait, l.retryInterval(l.opened))
 	}
-	t.scheduleRefreshLocked(e, retryAfter, wait)
+	t.scheduleRefreshLocked(e, dueAfter, wait)
 }
 
 // hardlyOutlasts reports whether the refresh that opened l has gained next to nothing over old.
@@ -119,11 +120,11 @@ func (l *lifetime) retryInterval(now time.Duration) time.Duration {
 type refreshEvent uint8
 
 const (
-	fellDue       refreshEvent = iota // a use has found one due, and may have started it
-	retryNoSooner                     // than after the wait: one has failed, or the key is in a pause
-	retryAfter                        // the wait, even if that is sooner: the value has just opened, or a table below has a new one by then
-	termChanged                       // ownDue or belowDue has
-	leaseRenewed                      // so has ownDue, by a new term
+	fellDue      refreshEvent = iota // a use has found a refresh due, and may have started it
+	dueNoSooner                      // not before the wait has passed: a refresh has failed, or the key is in a pause
+	dueAfter                         // exactly after the wait: the value has just opened, or a table below will have a new value by then
+	termChanged                      // ownDue or belowDue has changed
+	leaseRenewed                     // a lease has begun a new term
 )
 
 // scheduleRefreshLocked is the one place that decides when the next refresh of the value of e is due.
@@ -137,9 +138,9 @@ func (t *Table) scheduleRefreshLocked(e *entry, event refreshEvent, wait time.Du
 		}
 		l.firstTry, l.lastTry = min(l.firstTry, now), now
 		l.retryAt = timing.Later(now, l.retryInterval(now))
-	case retryNoSooner:
+	case dueNoSooner:
 		l.retryAt = max(l.retryAt, timing.Later(now, wait))
-	case retryAfter:
+	case dueAfter:
 		l.retryAt = timing.Later(now, wait)
 	case termChanged:
 	case leaseRenewed:
@@ -153,7 +154,7 @@ func (t *Table) scheduleRefreshLocked(e *entry, event refreshEvent, wait time.Du
 }
 
 // firstDue returns when a refresh is due if none has been tried.
-func (l *lifetime) firstDue() time.Duration { return min(max(l.ownDue, l.quietUntil), l.belowDue) }
+func (l *lifetime) firstDue() time.Duration { return min(max(l.ownDue, l.heldBackUntil), l.belowDue) }
 
 func (l *lifetime) untilRefresh(now instant) time.Duration {
 	return max(time.Duration(l.nextRefresh.Load())-l.timeAt(now), 0)

@@ -12,10 +12,11 @@ import (
 )
 
 // This file refreshes a stack of tables in one pass. Suppose that a connection is made with a token from
-// another table, and so expires with it. If the background refresh of the connection joined the same
-// token, it would open a connection that expires no later. So it waits for the token's refresh. If that
-// fails, the connection's refresh is due again with the token's next. It is cancelled if that can still come in
-// time, and otherwise fails, so that a Fallback can turn to another issuer.
+// another table, and so expires with it. If the connection's background refresh used the same token, the new connection would
+// expire no later than the old. So the connection's refresh waits for the token's refresh.
+//
+// If the token's refresh fails, there are two cases. If another try can finish before the expiry, the connection's refresh
+// is postponed: it is cancelled, and is due again with that try. Otherwise it fails, so that a Fallback can turn to another issuer.
 
 var (
 	errPostponed     = fmt.Errorf("tenure: refresh postponed: a dependency failed to refresh: %w", context.Canceled)
@@ -28,7 +29,7 @@ type plan struct {
 	timeout time.Duration
 	window  time.Duration // it may evict what has been idle for this long
 	own     bool          // old is due by itself, and not only because a value below is
-	outlast *term.Expiry  // that it has to improve on, or nil
+	outlast *term.Expiry  // the expiry that it has to improve on, or nil
 }
 
 // planOrNil returns the plan of a, which may be nil.
@@ -45,20 +46,20 @@ func (l *lifetime) hasFallenDue(now instant) bool {
 	return l != nil && int64(l.timeAt(now)) >= l.dueSince.Load()
 }
 
-// needsNewerLocked says what the refresh with the plan p makes of e. It would prefer a newer value if e expires too soon, or
-// is followed by the old value. It must have one if the old value is due only because of e.
+// needsNewerLocked says whether e is good enough for a refresh in a table above, whose plan is p. That refresh prefers a newer value if e would
+// not extend its expiry, or if its old value follows e by WithCascade. It must have a newer value if e is the only reason why it is due.
 func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
 	if p == nil || e.life == nil {
 		return false, false
 	}
-	// An open may use a value without resting on it. The old one is then good enough.
+	// An open may use a value without resting on it. So e is the reason only if it is the very source of the expiry.
 	for _, expiry := range e.life.times.Expiries {
 		if p.outlast != nil {
 			must = must || expiry.Same(*p.outlast)
 			prefers = prefers || must || !expiry.At.Round(0).After(p.outlast.At)
 		}
 	}
-	if b := e.beacon.Load(); b != nil && p.old.table.config.Cascade && term.Has(p.old.life.term, &b.Moving) {
+	if b := e.published.Load(); b != nil && p.old.table.config.Cascade && term.Has(p.old.life.term, &b.Moving) {
 		below := term.Read(p.old.life.term).Shared
 		anotherIsDue := below.Replaced > 0 || !below.Due.IsZero() && below.Due.Sub(t.epoch) <= t.now.elapsed
 		return true, must || !p.own && !anotherIsDue
@@ -66,8 +67,8 @@ func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
 	return prefers, must
 }
 
-// newerValueLocked is for a caller who could join e. If that is a refresh which needs a newer value, it
-// returns the refresh of e to wait for, or else why there is none.
+// newerValueLocked is for a caller who could join e. Both results are nil if it should. If the caller is a refresh that
+// needs a newer value, newerValueLocked returns the refresh of e to wait for, or else why there is none.
 func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rejection) {
 	prefers, must := t.needsNewerLocked(w.plan, e)
 	if refresh := t.refreshes[e.key]; refresh != nil {
@@ -100,7 +101,7 @@ func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rej
 		return nil, t.rememberedFailureLocked(e.key)
 	}
 	fail = failedWith(errNoRefreshLeft)
-	fail.advice = t.countdownLocked(failure.Advice{Left: wait, Least: wait})
+	fail.hint = t.countdownLocked(failure.RetryHint{Left: wait, Least: wait})
 	return nil, fail
 }
 
@@ -111,8 +112,8 @@ func (a *attempt) postpone(wait time.Duration) {
 	t.lock()
 	defer t.unlock()
 	if e.trying() {
-		t.scheduleRefreshLocked(a.plan.old, retryAfter, wait)
-		t.sendBackLocked(a)
+		t.scheduleRefreshLocked(a.plan.old, dueAfter, wait)
+		t.restartWaitersLocked(a)
 		t.cancelLocked(e, errPostponed)
 	}
 }

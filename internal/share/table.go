@@ -57,7 +57,7 @@ type Table struct {
 	effects   []func() // decided under mu, for unlock to do
 	closes    []func() // for unlock to run after the effects, which a slow close must not hold up
 	refreshes map[any]*entry
-	retired   map[any][]*entry // those that have a beacon, so that Invalidate can reach their followers
+	retired   map[any][]*entry // those that publish their term, so that Invalidate can reach their followers
 	inState   [gone]int        // the number of entries in each state
 	totals    Stats            // Waiting, and the totals but for Joins
 	rooms     *capacity.Limit  // nil without a capacity
@@ -66,9 +66,9 @@ type Table struct {
 	sweeper   timer // makes backoff forget quiet keys
 
 	keeper     *keeper // nil unless a Keep is being held
-	keptNoMore bool    // that has been released
+	keptNoMore bool    // the Keep has been released
 
-	nextStaleReport time.Duration // see errStale
+	nextExpiredReport time.Duration // see errExpiredBeforeOpen
 }
 
 func newTable(config Config, types types, index index) *Table {
@@ -125,10 +125,10 @@ func runAll(functions []func()) {
 
 func (t *Table) afterUnlockLocked(effect func()) { t.effects = append(t.effects, effect) }
 
-// spawn calls f on a new goroutine, for e. If a lease or a Keep is behind that, tenuretest.Advance waits
-// for it, since a test cannot tell when their timers start one. It does not wait for others, which a test may leave hanging.
+// spawn calls f on a new goroutine, for e. If e belongs to a Keep or publishes its term, tenuretest.Advance waits for that
+// goroutine, since a timer may have started it. Advance does not wait for the goroutines of other entries, which a test may leave hanging.
 func (t *Table) spawn(e *entry, f func()) {
-	if t.config.Keeps || e.beacon.Load() != nil {
+	if t.config.Keeps || e.published.Load() != nil {
 		timing.Go(t.config.Clock, f)
 	} else {
 		go f()

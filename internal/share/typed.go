@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/delayed"
 	"github.com/tenure/tenure/internal/failure"
-	"github.com/tenure/tenure/internal/postpone"
 )
 
 // A Value tells an observer about a value of a table.
@@ -99,8 +99,8 @@ func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *
 	return r.Acquire(ctx, env)
 }
 
-// Delayed is for postpone.New.
-func (n *node[A, E]) Delayed() *postpone.Slot { return &n.entry.delayed }
+// Delayed is for delayed.New.
+func (n *node[A, E]) Delayed() *delayed.Slot { return &n.entry.delayed }
 
 func typedFailure[E any](f *rejection) *failure.Of[E] {
 	if f.cause == nil {
@@ -111,9 +111,9 @@ func typedFailure[E any](f *rejection) *failure.Of[E] {
 		typed = failure.Retype[E](f.cause.Plain())
 	}
 	if f.remembered {
-		typed = typed.Remembered(f.advice)
-	} else if f.advice != nil {
-		typed = typed.Advising(f.advice)
+		typed = typed.Remembered(f.hint)
+	} else if f.hint != nil {
+		typed = typed.WithRetryHint(f.hint)
 	}
 	if f.interrupted != nil {
 		typed = typed.With(failure.Retype[E](f.interrupted))

@@ -4,16 +4,16 @@ import (
 	"context"
 
 	"github.com/tenure/tenure/internal/core"
-	"github.com/tenure/tenure/internal/postpone"
+	"github.com/tenure/tenure/internal/delayed"
 )
 
-// Use is core.Use with a short cut for a shared value that is open and not guarded, alone or in a
-// DelayedRelease: count in, and count out. Going through a Node and a Held would cost more than all the rest.
+// Use is core.Use with a short cut for a shared value that is open and needs no Held, alone or in a DelayedRelease.
+// It only adds one to the count and takes it off again. Going through a Node and a Held would cost more than all the rest.
 func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Context, A) error) error {
 	shared := r
-	var delayer *postpone.Delayer
-	if delayed, ok := r.(*postpone.Node[A, E]); ok {
-		shared, delayer = delayed.Inner, &delayed.Delayer
+	var delayer *delayed.Delayer
+	if outer, ok := r.(*delayed.Node[A, E]); ok {
+		shared, delayer = outer.Inner, &outer.Delayer
 	}
 	var n *node[A, E]
 	switch shared := shared.(type) {
@@ -26,12 +26,12 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	}
 	joined := false
 	if n != nil && ctx.Err() == nil {
-		joined = n.entry.join(guarded|timed) || n.entry.tryJoin(ctx, false, guarded)
+		joined = n.entry.join(needsHeld|hasLifetime) || n.entry.tryJoin(ctx, false, needsHeld)
 	}
 	if !joined {
 		fail, err := core.Use(ctx, r, body, nil)
 		if fail != nil {
-			return fail.Fold()
+			return fail.Flatten()
 		}
 		return err
 	}
@@ -47,9 +47,9 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	var left bool
 	switch {
 	case delayer != nil:
-		left = err == nil && ctx.Err() == nil && delayer.Delay(core.Held{Releaser: e}).Postpone(ctx, nil)
+		left = err == nil && ctx.Err() == nil && delayer.Delay(core.Held{Releaser: e}).TryDelay(ctx, nil)
 	default:
-		left = e.Leave() || err == nil && ctx.Err() == nil && e.leaveWarm(ctx, nil)
+		left = e.Leave() || err == nil && ctx.Err() == nil && e.tryFastLeave(ctx, nil)
 	}
 	if left {
 		return err
@@ -58,7 +58,7 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 }
 
 // heldThrough returns the Held of a holder who has taken the short cut. delayer may be nil.
-func (e *entry) heldThrough(delayer *postpone.Delayer) core.Held {
+func (e *entry) heldThrough(delayer *delayed.Delayer) core.Held {
 	held := core.Held{Releaser: e}
 	if delayer != nil {
 		held.Releaser = delayer.Delay(held)

@@ -13,33 +13,33 @@ import (
 
 // A waiter is a caller who may have to wait for an attempt.
 type waiter struct {
-	ctx    context.Context
-	env    core.Env
-	work   *waitgraph.Work // that the caller belongs to, or nil
-	within *attempt        // whose open the caller is part of, or nil
-	takes  bool            // it becomes a holder; otherwise it called Refresh
-	plan   *plan           // of the background refresh that it is part of, or nil; see stack.go
+	ctx      context.Context
+	env      core.Env
+	work     *waitgraph.Work // the work that the caller belongs to, or nil
+	within   *attempt        // the attempt whose open the caller is part of, or nil
+	acquires bool            // it becomes a holder; otherwise it called Refresh
+	plan     *plan           // of the background refresh that it is part of, or nil; see stack.go
 
 	// Of the wait in progress.
 	edge *waitgraph.Wait
-	// A waiter that is part of an open has its place in a list, and so on the heap. Others allocate nothing.
-	listed   *place
-	unlisted place
+	// The record of a waiter that is part of an open is in a list, and so on the heap. Other waiters allocate nothing.
+	onHeap *waitRecord
+	inline waitRecord
 }
 
 func newWaiter(ctx context.Context, env core.Env) waiter {
 	return waiter{ctx: ctx, env: env, work: contexts.WorkOf(ctx), within: attemptOf(ctx)}
 }
 
-func (w *waiter) place() *place {
-	if w.listed != nil {
-		return w.listed
+func (w *waiter) waitRecord() *waitRecord {
+	if w.onHeap != nil {
+		return w.onHeap
 	}
-	return &w.unlisted
+	return &w.inline
 }
 
 // unlockAndWait waits for the attempt of e. If it returns neither again nor a failure, the attempt
-// has succeeded, and a waiter that takes is a holder of e.
+// has succeeded, and an acquirer is a holder of e.
 func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *rejection) {
 	a := e.attempt
 	a.patience.add(w, t.now.elapsed, t.keeper == nil)
@@ -69,11 +69,11 @@ func (t *Table) unlockAndWait(w *waiter, e *entry) (again bool, fail *rejection)
 	}
 	answered := a.quit(w, interrupted.Exit())
 	switch {
-	case answered && a.fail != nil: // nobody else may hear of it
+	case answered && a.fail != nil: // this waiter may be the only one to report the failure
 		fail = new(*a.fail)
 		fail.interrupted = interrupted
 		return false, fail
-	case answered && !a.again && !w.takes: // the refresh is done, and cannot be undone
+	case answered && !a.again && !w.acquires: // the refresh is done, and cannot be undone
 		return false, nil
 	}
 	return false, &rejection{interrupted: interrupted}
@@ -93,7 +93,7 @@ func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interr
 		case <-w.env.Abort.Done():
 		case <-w.edge.Cycle():
 		case <-outOfPatience:
-			a.lapse(w)
+			a.noteHungAbove(w)
 			waiting, outOfPatience = true, nil
 		}
 	}
@@ -101,7 +101,7 @@ func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interr
 	case stopped != nil:
 		return false, &failure.Plain{Canceled: stopped}
 	case w.edge.OnCycle():
-		return false, failure.Faulted[failure.None](outcome.ErrCycle)
+		return false, failure.Fatal[failure.None](outcome.ErrCycle)
 	}
 	return hasMoved, nil
 }
@@ -110,9 +110,9 @@ func (a *attempt) block(w *waiter, moved <-chan struct{}) (hasMoved bool, interr
 func (a *attempt) countLocked(w *waiter, n int32) {
 	a.entry.table.totals.Waiting += int(n)
 	a.waiters += n
-	a.waitersSince += time.Duration(n) * w.place().since
-	if w.takes {
-		a.takers += n
+	a.waitersSince += time.Duration(n) * w.waitRecord().since
+	if w.acquires {
+		a.acquirers += n
 	}
 }
 
@@ -126,7 +126,7 @@ func (a *attempt) quit(w *waiter, why error) (answered bool) {
 	case !a.answered:
 		t.withdrawLocked(w, e, gaveUpAgo)
 		return false
-	case w.takes && a.fail == nil && !a.again:
+	case w.acquires && a.fail == nil && !a.again:
 		// It has been made a holder already. A caller who cancels does not wait for a close.
 		closing := t.dropLocked(e, t.valuesOf(w.ctx), why)
 		if closing != nil {
@@ -141,7 +141,7 @@ func (t *Table) withdrawLocked(w *waiter, e *entry, gaveUpAgo time.Duration) {
 	a := e.attempt
 	a.countLocked(w, -1)
 	a.patience.remove(w)
-	t.totals.Waited += t.now.elapsed - w.place().since
+	t.totals.Waited += t.now.elapsed - w.waitRecord().since
 	if a.waiters == 0 {
 		t.lastWaiterLeftLocked(e)
 	} else {

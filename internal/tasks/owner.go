@@ -13,8 +13,9 @@ import (
 	"github.com/tenure/tenure/internal/waitgraph"
 )
 
-// An Owner answers for work that outlives the call that started it: a delayed
-// release, a lingering value, an abandoned open. The nil Owner never closes.
+// An Owner is the part of a scope that WithScope uses. It keeps track of work that outlives the call that started it: a delayed
+// release, a lingering value, an abandoned open. The scope's release flushes that work, which is to have it finish now, and
+// waits for it. The nil Owner never closes.
 //
 // Its lock is a leaf: it may be taken under any other.
 type Owner struct {

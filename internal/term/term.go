@@ -4,7 +4,7 @@
 // present [Times]. Most are fixed. A [Moving] one belongs to a lease that is renewed, or to a shared value, and
 // [Follow] tells whoever rests on it of each move.
 //
-// The package has no clock or goroutine. Its lock is a leaf, so all but the call of a follower may be done under another.
+// The package has no clock or goroutine. It takes no other lock under its own, so everything but [Moving.Tell] may be called under a lock.
 package term
 
 import (

@@ -14,10 +14,10 @@ type Expiry struct {
 	// NotBefore is when a table below will first open a value that expires later, or zero. A table above
 	// gains nothing from refreshing before that.
 	NotBefore time.Time
-	// Final is set if a table below will not do so before the expiry.
+	// Final is set if a table below will open no such value before the expiry.
 	Final bool
 
-	source Term // that stated it
+	source Term // the term that stated it
 }
 
 // IsLease reports whether e can move.
@@ -41,8 +41,8 @@ func earlier(a, b Expiry) Expiry {
 
 // Times is what a [Term] says at one moment. A zero time means none.
 type Times struct {
-	// Expiries has one for each lease, and the earliest of the others. A lease that is being renewed always
-	// expires soon, so the earliest of all would hide an expiry that needs a refresh first. It is never changed.
+	// Expiries has the expiry of each lease, and the earliest fixed expiry. It is never changed. The earliest of all would not do:
+	// a healthy lease always expires soon, and would hide a fixed expiry whose window has begun.
 	Expiries []Expiry
 	// RefreshAt is when the value itself wants to be refreshed.
 	RefreshAt time.Time

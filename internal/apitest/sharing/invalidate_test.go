@@ -78,7 +78,7 @@ func TestAThousandHoldersRetireOneValueAndNeverItsSuccessor(t *testing.T) {
 		assert.False(t, tb.InvalidateIf("k", func(int) bool { return true }))
 		var retired atomic.Int32
 		var wg sync.WaitGroup
-		allHold, allRenewed := Barrier(1000), Barrier(1000)
+		allHold, allReopened := Barrier(1000), Barrier(1000)
 		for range 1000 {
 			wg.Go(func() {
 				assert.NoError(t, tenure.Use(t.Context(), tb.Get("k"), func(ctx context.Context, broken int) error {
@@ -86,7 +86,7 @@ func TestAThousandHoldersRetireOneValueAndNeverItsSuccessor(t *testing.T) {
 					if tb.InvalidateIf("k", func(v int) bool { return v == broken }) {
 						retired.Add(1)
 					}
-					return tenure.Use(ctx, tb.Get("k"), func(ctx context.Context, _ int) error { return allRenewed(ctx) })
+					return tenure.Use(ctx, tb.Get("k"), func(ctx context.Context, _ int) error { return allReopened(ctx) })
 				}))
 			})
 		}

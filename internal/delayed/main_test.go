@@ -1,4 +1,4 @@
-package postpone_test
+package delayed_test
 
 import (
 	"testing"

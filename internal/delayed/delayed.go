@@ -1,11 +1,11 @@
-// Package postpone puts releases off, for DelayedRelease.
+// Package delayed puts releases off, for DelayedRelease.
 //
 // A release that is put off is pending: it has a timer, and no goroutine. It is done early
 // if its value is lost or its owner closes.
 //
 // A busy service puts off a release of the same shared value for every request. Only the
 // last of those can close anything, so they are merged into one; see merge.go.
-package postpone
+package delayed
 
 import (
 	"context"
@@ -109,7 +109,7 @@ type Delayed struct {
 
 // Release implements core.Releaser.
 func (d *Delayed) Release(ctx context.Context, exit core.Exit) error {
-	postponed := d.Postpone(ctx, exit.Err)
+	postponed := d.TryDelay(ctx, exit.Err)
 	if postponed {
 		return nil
 	}
@@ -120,8 +120,8 @@ func (d *Delayed) Release(ctx context.Context, exit core.Exit) error {
 	return d.held.Release(ctx, exit)
 }
 
-// Postpone puts the release off, unless it must be done now.
-func (d *Delayed) Postpone(ctx context.Context, exit error) bool {
+// TryDelay puts the release off, unless it must be done now.
+func (d *Delayed) TryDelay(ctx context.Context, exit error) bool {
 	c := d.config
 	if d.held.Loss.Fired() || c.Owner.Flushing() {
 		return false

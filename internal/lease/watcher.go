@@ -16,7 +16,7 @@ import (
 	"github.com/tenure/tenure/internal/timing"
 )
 
-// The causes of a Guard's loss.
+// The causes of a Watcher's loss.
 var (
 	ErrExpired     = errors.New("tenure: the value has expired")
 	ErrInvalidated = errors.New("tenure: the value has been invalidated")
@@ -24,8 +24,8 @@ var (
 
 const never = time.Duration(math.MaxInt64)
 
-// A Guard is lost when a term ends.
-type Guard struct {
+// A Watcher is lost when a term ends.
+type Watcher struct {
 	clock     clock.Clock
 	term      term.Term
 	following term.Following
@@ -39,38 +39,38 @@ type Guard struct {
 
 // Watch returns a Held that is lost when t ends, which may be at once.
 func Watch(c clock.Clock, t term.Term) core.Held {
-	g := &Guard{clock: c, term: t}
-	g.following = term.Follow(t, g.check)
-	g.check()
-	return core.Held{Releaser: g, Loss: &g.loss}
+	w := &Watcher{clock: c, term: t}
+	w.following = term.Follow(t, w.check)
+	w.check()
+	return core.Held{Releaser: w, Loss: &w.loss}
 }
 
 // check fires the loss, or sees to it that the timer fires no later than the term ends. A timer that a
 // renewal has made early is left alone, since a lease may have thousands of holders.
-func (g *Guard) check() {
-	now := g.clock.Now()
-	g.mu.Lock()
-	left, cause := timeLeft(term.Read(g.term), now)
-	if g.released || left == never || left > 0 && g.timer != nil && g.firesAt.Sub(now) <= left {
-		g.mu.Unlock()
+func (w *Watcher) check() {
+	now := w.clock.Now()
+	w.mu.Lock()
+	left, cause := timeLeft(term.Read(w.term), now)
+	if w.released || left == never || left > 0 && w.timer != nil && w.firesAt.Sub(now) <= left {
+		w.mu.Unlock()
 		return
 	}
-	old, timer := g.timer, new(timing.Timer)
-	g.timer, g.firesAt = timer, now.Add(left)
-	g.mu.Unlock()
+	old, timer := w.timer, new(timing.Timer)
+	w.timer, w.firesAt = timer, now.Add(left)
+	w.mu.Unlock()
 
 	old.Stop()
 	if left == 0 {
-		g.loss.Fire(outcome.Lost(outcome.RetryAfter(cause, 0))) // nothing is wrong with the backend
+		w.loss.Fire(outcome.Lost(outcome.RetryAfter(cause, 0))) // nothing is wrong with the backend
 		return
 	}
-	timer.Start(g.clock, left, func() {
-		g.mu.Lock()
-		if g.timer == timer {
-			g.timer = nil
+	timer.Start(w.clock, left, func() {
+		w.mu.Lock()
+		if w.timer == timer {
+			w.timer = nil
 		}
-		g.mu.Unlock()
-		g.check()
+		w.mu.Unlock()
+		w.check()
 	})
 }
 
@@ -90,12 +90,12 @@ func timeLeft(times term.Times, now time.Time) (time.Duration, error) {
 }
 
 // Release implements core.Releaser.
-func (g *Guard) Release(context.Context, core.Exit) error {
-	g.following.Stop()
-	g.mu.Lock()
-	timer := g.timer
-	g.released, g.timer = true, nil
-	g.mu.Unlock()
+func (w *Watcher) Release(context.Context, core.Exit) error {
+	w.following.Stop()
+	w.mu.Lock()
+	timer := w.timer
+	w.released, w.timer = true, nil
+	w.mu.Unlock()
 	timer.Stop()
 	return nil
 }

@@ -55,9 +55,9 @@ func inMemory(t *testing.T) *licenceServer {
 
 func TestBusyKeysMeetNoExpiredSeatNeverWaitAndKeepEveryPause(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, err := renew(t.Context(), inMemory(t), 20*time.Second)
+		r, err := runRefreshes(t.Context(), inMemory(t), 20*time.Second)
 		require.NoError(t, err)
-		require.Greater(t, r.renewed, uint64(100))
+		require.Greater(t, r.refreshed, uint64(100))
 		require.Greater(t, r.pauses, 50)
 		assert.Equal(t, []any{0, int64(0), time.Duration(0), 0}, []any{r.expired, r.refused, r.waited, r.brokenPauses})
 	})

@@ -13,18 +13,18 @@ import (
 	"github.com/tenure/tenure/scope"
 )
 
-// A renewal is what happened while busy keys outlived their seats.
-type renewal struct {
+// A refreshRun is what happened while busy keys outlived their seats.
+type refreshRun struct {
 	counts
-	lasted   time.Duration
-	requests int64
-	refused  int64
-	renewed  uint64
-	waited   time.Duration // by all requests together, after the first of each key
+	lasted    time.Duration
+	requests  int64
+	refused   int64
+	refreshed uint64
+	waited    time.Duration // by all requests together, after the first of each key
 }
 
-// renew keeps one key of each user busy for the given time, on harsh terms.
-func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renewal, _ error) {
+// runRefreshes keeps one key of each user busy for the given time, on harsh terms.
+func runRefreshes(ctx context.Context, server *licenceServer, d time.Duration) (r refreshRun, _ error) {
 	server.setTerms(harshTerms)
 	err := tenure.Use(ctx, scope.New(), func(ctx context.Context, owner *scope.Scope) error {
 		seats := shared(server.dial, time.Minute, owner, tenure.Observers())
@@ -42,7 +42,7 @@ func renew(ctx context.Context, server *licenceServer, d time.Duration) (r renew
 		before := seats.Stats()
 		err := keepBusy(d)
 		after := seats.Stats()
-		r = renewal{lasted: d, requests: requests.made.Load(), refused: requests.refused.Load(), renewed: after.Refreshes, waited: after.Waited - before.Waited}
+		r = refreshRun{lasted: d, requests: requests.made.Load(), refused: requests.refused.Load(), refreshed: after.Refreshes, waited: after.Waited - before.Waited}
 		return err
 	})
 	r.counts = server.report()
@@ -70,12 +70,12 @@ func keepAsking(ctx context.Context, wanted entitlement, d time.Duration, reques
 	}
 }
 
-func (r renewal) String() string {
+func (r refreshRun) String() string {
 	return fmt.Sprintf(`With seats that last about a second, %d busy keys made %d requests in %v.
-Their seats were renewed %d times, and the server said "retry after" %d times.
+Their seats were refreshed %d times, and the server said "retry after" %d times.
   requests that met an expired seat  %d
   requests that were refused         %d
-  time spent waiting for a renewal   %v
+  time spent waiting for a refresh   %v
   pauses that were broken            %d`,
-		len(users), r.requests, r.lasted, r.renewed, r.pauses, r.expired, r.refused, r.waited, r.brokenPauses)
+		len(users), r.requests, r.lasted, r.refreshed, r.pauses, r.expired, r.refused, r.waited, r.brokenPauses)
 }

@@ -1,4 +1,4 @@
-package postpone_test
+package delayed_test
 
 import (
 	"context"
@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure/internal/core"
+	"github.com/tenure/tenure/internal/delayed"
 	"github.com/tenure/tenure/internal/failure"
 	"github.com/tenure/tenure/internal/outcome"
-	"github.com/tenure/tenure/internal/postpone"
 	"github.com/tenure/tenure/internal/signal"
 	"github.com/tenure/tenure/internal/tasks"
 	"github.com/tenure/tenure/internal/timing"
@@ -24,13 +24,13 @@ var errClose = errors.New("close failed")
 
 // shared is a Counted value, and the Node that joins it. Its close fails.
 type shared struct {
-	slot    postpone.Slot
+	slot    delayed.Slot
 	loss    signal.Signal
 	holders atomic.Int64
 }
 
-func (s *shared) Delayed() *postpone.Slot { return &s.slot }
-func (s *shared) Base() context.Context   { return nil }
+func (s *shared) Delayed() *delayed.Slot { return &s.slot }
+func (s *shared) Base() context.Context  { return nil }
 
 func (s *shared) Leave() bool {
 	for n := s.holders.Load(); n > 1; n = s.holders.Load() {
@@ -53,8 +53,8 @@ func (s *shared) Acquire(context.Context, core.Env) (int, core.Held, *failure.Of
 	return 0, core.Held{Releaser: s, Loss: &s.loss}, nil
 }
 
-func delayed(s *shared, d time.Duration, owner *tasks.Owner) core.Node[int, error] {
-	return postpone.New[int, error](s, &postpone.Config{Delay: d, Clock: timing.Real, Owner: owner, Handler: ignore})
+func delaying(s *shared, d time.Duration, owner *tasks.Owner) core.Node[int, error] {
+	return delayed.New[int, error](s, &delayed.Config{Delay: d, Clock: timing.Real, Owner: owner, Handler: ignore})
 }
 
 func ignore(error) {}
@@ -74,7 +74,7 @@ func TestMergedReleasesAreOneHolderUntilTheLastIsDue(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := new(shared)
 		for _, d := range []time.Duration{time.Second, time.Hour, time.Minute} {
-			require.NoError(t, use(delayed(s, d, nil)))
+			require.NoError(t, use(delaying(s, d, nil)))
 		}
 		assert.Equal(t, []int{1, 1, 0}, []int{holdersAfter(0, s), holdersAfter(time.Hour-1, s), holdersAfter(1, s)})
 	})
@@ -84,7 +84,7 @@ func TestEachOwnerHasItsOwnPendingRelease(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, owners := new(shared), make([]tasks.Owner, 50)
 		for i := range 2 * len(owners) {
-			require.NoError(t, use(delayed(s, time.Hour, &owners[i%len(owners)])))
+			require.NoError(t, use(delaying(s, time.Hour, &owners[i%len(owners)])))
 		}
 		var err error
 		for i := range owners {
@@ -94,7 +94,7 @@ func TestEachOwnerHasItsOwnPendingRelease(t *testing.T) {
 			err = owners[i].Wait(t.Context())
 		}
 		require.Same(t, errClose, err)
-		assert.Same(t, errClose, use(delayed(s, time.Hour, &owners[0])), "an owner that has closed keeps nothing")
+		assert.Same(t, errClose, use(delaying(s, time.Hour, &owners[0])), "an owner that has closed keeps nothing")
 	})
 }
 
@@ -102,9 +102,9 @@ func TestTheHolderOfALostValueOutlastsItsPendingReleasesAndGetsTheError(t *testi
 	synctest.Test(t, func(t *testing.T) {
 		s := new(shared)
 		for range 3 {
-			require.NoError(t, use(delayed(s, time.Hour, new(tasks.Owner))))
+			require.NoError(t, use(delaying(s, time.Hour, new(tasks.Owner))))
 		}
-		_, held, _ := delayed(s, time.Hour, nil).Acquire(t.Context(), core.Env{})
+		_, held, _ := delaying(s, time.Hour, nil).Acquire(t.Context(), core.Env{})
 		s.loss.Fire(outcome.Lost(errors.New("died")))
 		assert.ErrorIs(t, held.Release(t.Context(), core.Exit{}), errClose)
 	})
@@ -112,6 +112,6 @@ func TestTheHolderOfALostValueOutlastsItsPendingReleasesAndGetsTheError(t *testi
 
 func TestASharedValueKeepsOneNodeForTheSameConfig(t *testing.T) {
 	s := new(shared)
-	assert.Same(t, delayed(s, time.Hour, nil), delayed(s, time.Hour, nil))
-	assert.NotSame(t, delayed(s, time.Hour, nil), delayed(s, time.Minute, nil))
+	assert.Same(t, delaying(s, time.Hour, nil), delaying(s, time.Hour, nil))
+	assert.NotSame(t, delaying(s, time.Hour, nil), delaying(s, time.Minute, nil))
 }

@@ -6,24 +6,24 @@ import (
 	"sync/atomic"
 )
 
-// Steady returns ctx as a context that keeps the rules of package context: Done is always the same
+// WellBehaved returns ctx as a context that keeps the rules of package context: Done is always the same
 // channel, and Err is set, for good, when that is closed.
 //
 // A framework's context may not. fasthttp's closes Done and then forgets that it has, and gin's forwards
 // to a context that middleware replaces. Package context panics if a parent's Err is nil after its Done,
-// so a caller's context goes through Steady or [WithCancel] before anything is attached to it.
-func Steady(ctx context.Context) context.Context {
+// so a caller's context goes through WellBehaved or [WithCancel] before anything is attached to it.
+func WellBehaved(ctx context.Context) context.Context {
 	return &split{values: ctx, end: cancellationOf(ctx)}
 }
 
-// WithCancel is context.WithCancelCause for a parent that may not be steady. [BackgroundOf] can remove
+// WithCancel is context.WithCancelCause for a parent that may not be well behaved. [BackgroundOf] can remove
 // the layer that it adds, so it is also the one to use for a context that user code gets.
 func WithCancel(parent context.Context) (context.Context, context.CancelCauseFunc) {
 	end, cancel := context.WithCancelCause(cancellationOf(parent))
 	return &split{values: parent, end: end}, cancel
 }
 
-// cancellationOf returns a steady context that ends when the present Done of ctx is closed. It is
+// cancellationOf returns a well-behaved context that ends when the present Done of ctx is closed. It is
 // not for reading values from: it keeps as few of them alive as it can.
 func cancellationOf(ctx context.Context) context.Context {
 	done := ctx.Done()
@@ -83,7 +83,7 @@ type child struct {
 	parentDone <-chan struct{}
 }
 
-// newChild returns a child of parent, which must be steady.
+// newChild returns a child of parent, which must be well behaved.
 func newChild(parent context.Context, mayTimeOut bool) (c child) {
 	c.parentDone = parent.Done()
 	if mayTimeOut {

@@ -16,7 +16,7 @@ import (
 
 // children has each way to make a context that ends with its parent.
 var children = map[string]func(*testing.T, context.Context) context.Context{
-	"Steady": func(_ *testing.T, parent context.Context) context.Context { return contexts.Steady(parent) },
+	"WellBehaved": func(_ *testing.T, parent context.Context) context.Context { return contexts.WellBehaved(parent) },
 	"WithCancel": func(t *testing.T, parent context.Context) context.Context {
 		ctx, cancel := contexts.WithCancel(parent)
 		t.Cleanup(func() { cancel(nil) })

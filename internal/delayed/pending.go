@@ -1,4 +1,4 @@
-package postpone
+package delayed
 
 import (
 	"context"
