@@ -72,7 +72,8 @@ func (c *checker) checkArguments(f call) {
 }
 
 // constantArgument returns the argument of call at the index, if that is a constant which no
-// condition guards. In "if size > 0 { f(size) }", the call is not made with a size of zero.
+// condition guards. In "if size > 0 { f(size) }", the call is not made with a size of zero. A named
+// constant that is not positive often means "off", and the condition may be anywhere, so it never counts.
 func (c *checker) constantArgument(call *ast.CallExpr, index int) (value int64, known bool) {
 	if index >= len(call.Args) || c.TypesInfo.Types[call.Args[index]].Value == nil {
 		return 0, false
@@ -84,10 +85,11 @@ func (c *checker) constantArgument(call *ast.CallExpr, index int) (value int64, 
 			constants = append(constants, named)
 		}
 	}
+	value, known = constant.Int64Val(constant.ToInt(c.TypesInfo.Types[call.Args[index]].Value))
 	for at := range declarationOf(c.cursorOf(call)).Preorder((*ast.Ident)(nil)) {
 		if slices.Contains(constants, c.TypesInfo.Uses[at.Node().(*ast.Ident)]) && inCondition(at) && !within(at.Node().Pos(), call) {
 			return 0, false
 		}
 	}
-	return constant.Int64Val(constant.ToInt(c.TypesInfo.Types[call.Args[index]].Value))
+	return value, known && (value > 0 || constants == nil)
 }

@@ -15,24 +15,35 @@ func (c *checker) checkClosed(use call) {
 		return
 	}
 	body := c.cursorOf(literal)
-	if c.mayInterrupt(body, value) || c.mayLeaveCloseToBody(use.Args[1], 0) {
+	// A file is often the body's to close, with a release that only removes it.
+	isFile := types.TypeString(types.Unalias(value.Type()), nil) == "*os.File"
+	if c.mayInterrupt(body, value) || c.mayLeaveCloseToBody(use.Args[1], isFile, 0) {
 		return
 	}
 	for _, read := range c.mentionsOf(value).reads {
 		closing, isCalled := read.Parent().Parent().Node().(*ast.CallExpr)
-		if isCalled && selected(read) == "Close" && closing.Fun == read.Parent().Node() {
+		if isCalled && selected(read) == "Close" && closing.Fun == read.Parent().Node() && (isDeferred(read) || !c.worksAfter(closing, literal)) {
 			c.report("closed", closing, "the release closes %s, so this closes it twice, or while others still hold it; leave the close to %s",
 				value.Name(), short(use.name))
 		}
 	}
 }
 
-// mayInterrupt reports whether body may close value to end a call that runs beside it: it waits for
-// something, starts a goroutine, or has value in a closure that is not deferred.
+// worksAfter reports whether body has a call after closing, other than to report an error. That call
+// may need the close, as reading compressed data needs the close of its writer.
+func (c *checker) worksAfter(closing ast.Node, body *ast.FuncLit) bool {
+	return contains(body, func(n ast.Node) bool {
+		call, isCall := n.(*ast.CallExpr)
+		return isCall && call.Pos() > closing.End() && !c.calleeIn(call, "errors", "fmt", "log", "log/slog")
+	})
+}
+
+// mayInterrupt reports whether body may close value to end a call that runs beside it: it waits for something,
+// starts a goroutine itself or in a function that it calls, or has value in a closure that is not deferred.
 func (c *checker) mayInterrupt(body inspector.Cursor, value *types.Var) bool {
 	startsGoroutine := contains(body.Node(), func(n ast.Node) bool {
-		_, isGo := n.(*ast.GoStmt)
-		return isGo
+		call, isCall := n.(*ast.CallExpr)
+		return isGo(n) || isCall && c.functions[c.callee(call)].Valid() && contains(c.functions[c.callee(call)].Node(), isGo)
 	})
 	return startsGoroutine || c.mayWait(body) || slices.ContainsFunc(c.mentionsOf(value).reads, func(read inspector.Cursor) bool {
 		f := enclosingFunc(read)
@@ -40,28 +51,30 @@ func (c *checker) mayInterrupt(body inspector.Cursor, value *types.Var) bool {
 	})
 }
 
-// mayLeaveCloseToBody reports whether the package shows how the resource r is made, and its release is not
-// plainly the value's Close. It may only remove a temporary file, say, which the body has to close.
-func (c *checker) mayLeaveCloseToBody(r ast.Expr, depth int) bool {
+// mayLeaveCloseToBody reports whether the release of the resource r is not plainly the value's Close. It may only remove
+// a temporary file, say, which the body has to close. ifUnknown is the answer if the package does not show how r is made.
+func (c *checker) mayLeaveCloseToBody(r ast.Expr, ifUnknown bool, depth int) bool {
 	const limit = 8 // helpers may be recursive
 	made, ok := c.resolve(r).(*ast.CallExpr)
 	if !ok || depth > limit {
-		return ok
+		return ok || ifUnknown
 	}
 	if helper, ok := c.functions[c.callee(made)]; ok {
 		return slices.ContainsFunc(returnsOf(helper), func(statement *ast.ReturnStmt) bool {
-			return len(statement.Results) == 0 || c.mayLeaveCloseToBody(statement.Results[0], depth+1)
+			return len(statement.Results) == 0 || c.mayLeaveCloseToBody(statement.Results[0], ifUnknown, depth+1)
 		})
 	}
 	switch short(c.nameOf(made)) {
-	case "", "FromCloser", "Get":
+	case "", "Get":
+		return ifUnknown
+	case "FromCloser":
 		return false
 	case "New", "Bracket":
 		return len(made.Args) != 2 || !c.onlyCloses(made.Args[1])
 	}
 	// A combinator such as Timeout hands on the value of its operand. One such as Map makes another.
 	keepsValue := len(made.Args) > 0 && types.Identical(c.TypesInfo.TypeOf(made.Args[0]), c.TypesInfo.TypeOf(made))
-	return !keepsValue || c.mayLeaveCloseToBody(made.Args[0], depth+1)
+	return !keepsValue || c.mayLeaveCloseToBody(made.Args[0], ifUnknown, depth+1)
 }
 
 // onlyCloses reports whether the function f is a method Close, or a literal that starts by returning the result of one.

@@ -21,9 +21,8 @@ type body struct {
 // A misuse is a context from outside that a body uses in place of its own.
 type misuse struct {
 	ast.Expr
-	in *body
-	// inherited says that the body's own context is made from this one, so it has the same deadline and cancellation.
-	inherited bool
+	in      *body
+	fixable bool // the body's own context can take its place without changing what the program waits for
 }
 
 // checkContexts reports a body that uses a context from outside in place of its own.
@@ -42,16 +41,18 @@ func (c *checker) checkContexts() {
 		if !isContext(c.TypesInfo.Types[e].Type) {
 			continue
 		}
-		b, inherited := c.bodyThatIsBypassed(at, bodies)
+		b := c.bodyThatIsBypassed(at, bodies)
 		if b != nil {
-			found = append(found, misuse{e, b, inherited})
+			found = append(found, misuse{e, b, c.inherits(b, e) && c.endsWithCall(at, b)})
 		}
 	}
 	for _, m := range found {
 		message := fmt.Sprintf("%s is from outside this function, so it would not hear of %s; use the context that the function is given",
 			types.ExprString(m.Expr), m.in.misses)
-		if !m.inherited {
+		if !c.inherits(m.in, m.Expr) {
 			message += ", or one that ends when either does"
+		} else if !m.fixable {
+			message += ", unless the work must go on after it returns"
 		}
 		c.reportWithFix("context", m, c.useOwnContext(m, found), message)
 	}
@@ -93,37 +94,28 @@ func (c *checker) givenContext(call call) *body {
 }
 
 // bodyThatIsBypassed returns the body whose own context should stand in place of the context at, or nil.
-// It also says whether that body's context is certain to be made from the one at.
-func (c *checker) bodyThatIsBypassed(at inspector.Cursor, bodies map[ast.Node]*body) (innermost *body, inherited bool) {
-	var inner *body
+func (c *checker) bodyThatIsBypassed(at inspector.Cursor, bodies map[ast.Node]*body) *body {
 	// The search ends at a function that is no body. That may run after the body has returned,
 	// when the body's own context is dead.
 	for f := enclosingFunc(at); f.Valid() && bodies[f.Node()] != nil; f = enclosingFunc(f) {
 		b := bodies[f.Node()]
-		if inner == nil {
-			innermost, inherited = b, true
-		} else {
-			inherited = inherited && c.variableOf(inner.outer) == b.own && len(c.mentionsOf(b.own).writes) == 1
-		}
-		inherited = inherited && b.outer != nil && c.hasOneCaller(f)
 		if c.isDeliberate(at, b) {
 			break
 		}
 		if c.isOuter(at.Node().(ast.Expr), b) && c.isHeeded(at, b) {
-			return innermost, inherited
+			return bodies[enclosingFunc(at).Node()]
 		}
 		if b.outer == nil {
 			break
 		}
-		inner = b
 	}
-	return nil, false
+	return nil
 }
 
-// hasOneCaller reports whether the function literal f is given to one call. Two calls may give it different contexts.
-func (c *checker) hasOneCaller(f inspector.Cursor) bool {
-	targets := targetsOf(f)
-	return targets == nil || len(c.mentionsOf(c.variableOf(targets[0])).reads) == 1
+// inherits reports whether b's own context is made from e, and so has its deadline and cancellation.
+// A body that is in a variable may be given to several calls, with different contexts.
+func (c *checker) inherits(b *body, e ast.Expr) bool {
+	return b.outer != nil && c.isOuter(e, b) && callGiven(c.cursorOf(b.FuncLit)) != nil
 }
 
 // isOuter reports whether b has the context e where it should have its own.

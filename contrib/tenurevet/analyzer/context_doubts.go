@@ -53,14 +53,12 @@ func mayTellOfEnd(t types.Type) bool {
 	return isChannel || isContext(t) || isError(t)
 }
 
-func isError(t types.Type) bool { return types.Identical(t, types.Universe.Lookup("error").Type()) }
-
 // isDetached reports whether the context e is made by context.WithoutCancel, or derived from one that is.
 func (c *checker) isDetached(e ast.Expr) bool {
 	const limit = 8 // in ctx = f(ctx), the argument can resolve to the call itself
 	for range limit {
 		source, ok := c.resolve(e).(*ast.CallExpr)
-		if !ok || len(source.Args) == 0 || !isContext(c.TypesInfo.TypeOf(source.Args[0])) {
+		if !ok || !c.takesContext(source) {
 			return false
 		}
 		if c.calleeIs(source, "context", "WithoutCancel") {

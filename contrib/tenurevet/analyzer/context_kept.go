@@ -16,7 +16,8 @@ import (
 func (c *checker) isKeptForLater(at inspector.Cursor, b *body) bool {
 	call := callGiven(at)
 	if call == nil {
-		return false
+		done := at.UnparenEnclosing().Parent()
+		return selected(at) == "Done" && (done.ParentEdgeKind() != edge.CallExpr_Fun || c.mayLeave(done.Parent(), map[*types.Var]bool{}))
 	}
 	made, results := at.UnparenEnclosing().Parent(), c.resultTypes(call)
 	if len(results) == 0 || !mayHoldContext(results[0], 0) || b.waitsFor(made) {
@@ -69,18 +70,16 @@ func (c *checker) mayLeave(at inspector.Cursor, seen map[*types.Var]bool) bool {
 		})
 	}
 	next, call := at.Parent(), callGiven(at)
-	switch {
-	case call != nil && !isContext(c.TypesInfo.TypeOf(at.Node().(ast.Expr))):
-		// A call that only fails or succeeds may have queued it. One with an answer, such as client.Do, has used it,
-		// unless the answer is a copy, as that of sign(request) is.
-		results := c.resultTypes(call)
-		return len(results) < 2 || types.Identical(results[0], c.TypesInfo.TypeOf(at.Node().(ast.Expr))) && c.mayLeave(next, seen)
-	case call != nil, selected(at) != "":
-		if next.ParentEdgeKind() == edge.CallExpr_Fun {
-			next = next.Parent()
-		}
-		results := c.resultTypes(next.Node().(ast.Expr))
-		return len(results) > 0 && mayHoldContext(results[0], 0) && c.mayLeave(next, seen)
+	if call == nil && selected(at) == "" {
+		return !isStatement(at) && !isCompared(at) && !c.isWait(next.Node())
 	}
-	return !isStatement(at) && !isCompared(at) && !c.isWait(next.Node())
+	if next.ParentEdgeKind() == edge.CallExpr_Fun {
+		next = next.Parent()
+	}
+	results := c.resultTypes(next.Node().(ast.Expr))
+	if call != nil && len(results) < 2 && !isContext(c.TypesInfo.TypeOf(at.Node().(ast.Expr))) {
+		return true // a call that only fails or succeeds may have queued it
+	}
+	// The result may hold the context in turn, as the response of client.Do(request) does.
+	return len(results) > 0 && mayHoldContext(results[0], 0) && c.mayLeave(next, seen)
 }

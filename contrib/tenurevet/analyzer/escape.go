@@ -24,7 +24,7 @@ func (c *checker) checkEscape(use call) {
 			continue
 		}
 		holder := c.holderOf(at)
-		if holder.ParentEdgeKind() == edge.ReturnStmt_Results && holder.ParentEdgeIndex() == 0 && returnsValue(use) {
+		if holder.ParentEdgeKind() == edge.ReturnStmt_Results && holder.ParentEdgeIndex() == 0 && returnsValue(use) && c.mayUseResult(use) {
 			c.report("escape", id, "%s is returned in the Result, %s", id.Name, advice)
 		} else if targets := targetsOf(holder); targets != nil && c.outlives(targets[0], holder, use, value) {
 			c.report("escape", id, "%s escapes into %s, %s", id.Name, types.ExprString(targets[0]), advice)
@@ -61,15 +61,17 @@ func (c *checker) runsWith(e ast.Expr, value *types.Var, body inspector.Cursor) 
 	}
 	receiver := receiverOf(start)
 	if c.nameOf(start) == "deferred.Promise.Deferred" {
-		return contains(body.Node(), func(n ast.Node) bool {
-			_, isGo := n.(*ast.GoStmt)
-			return isGo && c.mentions(n, c.variableOf(receiver)) && usesValue(n)
-		})
+		return contains(body.Node(), func(n ast.Node) bool { return isGo(n) && c.mentions(n, c.variableOf(receiver)) && usesValue(n) })
 	}
 	return slices.ContainsFunc(append([]ast.Expr{receiver}, start.Args...), func(operand ast.Expr) bool {
+		if method, ok := operand.(*ast.SelectorExpr); ok && c.variableOf(method) == nil {
+			operand = method.X // as in deferred.Go(ctx, conn.Get)
+		}
 		work, isLiteral := c.resolve(operand).(*ast.FuncLit)
 		isInner := operand != nil && c.resolve(operand).End() < start.End() // in d = f(d), the operand can resolve to the call itself
-		return isLiteral && usesValue(work) || c.variableOf(operand) == value || isInner && c.runsWith(operand, value, body)
+		// A call without a context, such as conn.Done(), may give a Deferred that the close itself determines.
+		isGiven := c.variableOf(operand) == value && c.takesContext(start)
+		return isLiteral && usesValue(work) || isGiven || isInner && c.runsWith(operand, value, body)
 	})
 }
 
@@ -93,7 +95,8 @@ func (c *checker) checkClosedByDefer(closing call) {
 			continue
 		}
 		value, ok := c.resolve(e).(*ast.CallExpr)
-		if ok && c.nameOf(value) == "resource.Handle.Value" && c.variableOf(receiverOf(value)) == handle && hasClose(c.TypesInfo.TypeOf(e)) {
+		if ok && c.nameOf(value) == "resource.Handle.Value" && c.variableOf(receiverOf(value)) == handle && hasClose(c.TypesInfo.TypeOf(e)) &&
+			!c.onlyIdentifies(c.holderOf(at), f) {
 			c.report("escape", e, "%s is returned, but the defer on line %d closes it first; return %s itself, and let the caller close it",
 				types.ExprString(e), c.lineInSource(deferred.Node()), handle.Name())
 		}

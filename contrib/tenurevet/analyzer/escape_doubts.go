@@ -47,6 +47,37 @@ func (c *checker) outlives(target ast.Expr, holder inspector.Cursor, use call, v
 	})
 }
 
+// mayUseResult reports whether the value in the Result of use may be needed open.
+func (c *checker) mayUseResult(use call) bool {
+	return use.name != "tenure.UseTyped" || slices.ContainsFunc(c.usesOf(use.at), func(read inspector.Cursor) bool {
+		call, isCall := read.Parent().Parent().Node().(*ast.CallExpr) // such as result.MustRight()
+		return selected(read) == "" || isCall && slices.ContainsFunc(c.resultTypes(call), hasClose) && c.needsOpen(c.cursorOf(call))
+	})
+}
+
+// onlyIdentifies reports whether f returns a value only to say which one it used: what is returned
+// is an error, or the callers in the package only compare it and read fields such as a name.
+func (c *checker) onlyIdentifies(returned, f inspector.Cursor) bool {
+	var uses []inspector.Cursor
+	for _, call := range c.calls {
+		if c.functions[c.callee(call.CallExpr)] == f || c.resolve(call.Fun) == f.Node() {
+			uses = append(uses, c.usesOf(call.at)...)
+		}
+	}
+	doesMore := func(at inspector.Cursor) bool {
+		return !isCompared(at) && (selected(at) == "" || !isBasic(c.TypesInfo.TypeOf(at.UnparenEnclosing().Parent().Node().(ast.Expr))))
+	}
+	return types.AssignableTo(c.TypesInfo.TypeOf(returned.Node().(ast.Expr)), errorType) || uses != nil && !slices.ContainsFunc(uses, doesMore)
+}
+
+// usesOf returns the reads of the local variable that the expression at is assigned to, and otherwise at itself.
+func (c *checker) usesOf(at inspector.Cursor) []inspector.Cursor {
+	if targets := targetsOf(at); targets != nil && c.localTo(enclosingFunc(at), targets[0]) != nil {
+		return c.mentionsOf(c.variableOf(targets[0])).reads
+	}
+	return []inspector.Cursor{at}
+}
+
 // inBody reports whether at is inside the body of Use or one of its kin.
 func (c *checker) inBody(at inspector.Cursor) bool {
 	for f := range at.Enclosing((*ast.FuncLit)(nil)) {
@@ -74,6 +105,11 @@ func (c *checker) changesOf(place *types.Var) (changes []inspector.Cursor) {
 	all := slices.Clone(mentions.reads)
 	for _, w := range mentions.writes {
 		all = append(all, w.at)
+	}
+	for at := range c.root.Preorder((*ast.StarExpr)(nil)) { // *s = T{} replaces every field
+		if at.ParentEdgeKind() == edge.AssignStmt_Lhs && c.hasField(at.Node().(ast.Expr), place) {
+			all = append(all, at)
+		}
 	}
 	for _, at := range all {
 		for at.ParentEdgeKind() == edge.IndexExpr_X || at.ParentEdgeKind() == edge.StarExpr_X {
@@ -125,5 +161,5 @@ func (c *checker) needsOpen(read inspector.Cursor) bool {
 	case c.calleeIn(call, "fmt", "log", "log/slog"):
 		return read.ParentEdgeIndex() == 0 && c.calleeIs(call, "fmt", "Fprint", "Fprintf", "Fprintln")
 	}
-	return slices.ContainsFunc(c.resultTypes(call), isError) || len(call.Args) > 0 && isContext(c.TypesInfo.TypeOf(call.Args[0]))
+	return slices.ContainsFunc(c.resultTypes(call), isError) || c.takesContext(call)
 }

@@ -8,7 +8,7 @@ func (c *checker) checkResult(use call) {
 	name := use.name
 	if (name == "tenure.With" || name == "tenure.UseAsync") && isStatement(use.at) && !c.expectsPanic(use.at) {
 		c.report("result", use, "%s runs on a new goroutine and its Deferred is thrown away, so nobody waits for the work or hears of a failure; "+
-			"Await it, or write Use", short(name))
+			"Await it, write Use, or write _ = %[1]s(…) if nobody needs to wait", short(name))
 	}
 	if awaited := c.nameOf(c.awaited(use.CallExpr)); awaited == "tenure.With" || awaited == "tenure.UseAsync" {
 		name = awaited

@@ -82,6 +82,24 @@ func isContext(t types.Type) bool {
 	return ok && named.Obj().Name() == "Context" && named.Obj().Pkg() != nil && named.Obj().Pkg().Path() == "context"
 }
 
+var errorType = types.Universe.Lookup("error").Type()
+
+func isError(t types.Type) bool { return types.Identical(t, errorType) }
+
+func isBasic(t types.Type) bool {
+	_, ok := t.Underlying().(*types.Basic)
+	return ok
+}
+
+func (c *checker) takesContext(call *ast.CallExpr) bool {
+	return len(call.Args) > 0 && isContext(c.TypesInfo.TypeOf(call.Args[0]))
+}
+
+func (c *checker) hasField(e ast.Expr, field *types.Var) bool {
+	found, _, _ := types.LookupFieldOrMethod(c.TypesInfo.TypeOf(e), true, field.Pkg(), field.Name())
+	return found == field
+}
+
 // resultTypes returns the types of the values of e. Only a call has none, or several.
 func (c *checker) resultTypes(e ast.Expr) (results []types.Type) {
 	tuple, ok := c.TypesInfo.TypeOf(e).(*types.Tuple)

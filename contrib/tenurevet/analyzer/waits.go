@@ -26,6 +26,9 @@ func deferOf(at inspector.Cursor) inspector.Cursor {
 		return at.Parent()
 	}
 	for part := range at.Enclosing() {
+		if part.ParentEdgeKind() == edge.BinaryExpr_Y || part.ParentEdgeKind() == edge.IfStmt_Else {
+			break // as in: failed && h.Close() != nil
+		}
 		if part.ParentEdgeKind() != edge.BlockStmt_List {
 			continue
 		}
@@ -36,6 +39,11 @@ func deferOf(at inspector.Cursor) inspector.Cursor {
 		break
 	}
 	return inspector.Cursor{}
+}
+
+func isGo(n ast.Node) bool {
+	_, ok := n.(*ast.GoStmt)
+	return ok
 }
 
 // isWait reports whether n waits for a channel, or calls a method such as the Wait of a Deferred or a WaitGroup.

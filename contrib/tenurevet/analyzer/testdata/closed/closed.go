@@ -2,6 +2,7 @@ package closed
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"time"
 
@@ -59,6 +60,41 @@ func theBodysToClose(ctx context.Context, later func(func() error)) {
 	})
 	tenure.Use(ctx, db.R, func(ctx context.Context, c *db.Conn) (err error) {
 		c, err = dial(ctx)
+		return c.Close()
+	})
+}
+
+var byName = tenure.Memo(db.Connect)
+
+func unknownRelease(ctx context.Context, conn db.Resource, conns *tenure.Table[int, *db.Conn, error]) {
+	tenure.Use(ctx, conn, func(_ context.Context, c *db.Conn) error { return c.Close() })              // want `twice`
+	tenure.Use(ctx, conns.Get(1), func(_ context.Context, c *db.Conn) error { c.Close(); return nil }) // want `twice`
+	tenure.Use(ctx, byName(""), func(_ context.Context, c *db.Conn) error {
+		if err := c.Close(); err != nil { // want `twice`
+			return fmt.Errorf("closing: %w", err)
+		}
+		return nil
+	})
+}
+
+func files(ctx context.Context, file tenure.Resource[*os.File, error], table *tenure.Table[int, *os.File, error]) {
+	tenure.Use(ctx, file, func(_ context.Context, f *os.File) error { return f.Close() })
+	tenure.Use(ctx, table.Get(1), func(_ context.Context, f *os.File) error { return f.Close() })
+	closedByRelease := tenure.FromCloser(func(context.Context) (*os.File, error) { return os.Open("") })
+	tenure.Use(ctx, closedByRelease, func(_ context.Context, f *os.File) error { return f.Close() }) // want `twice`
+}
+
+func serveInBackground(c *db.Conn) { go c.Query(context.Background()) }
+
+func closedForAReason(ctx context.Context, out *os.File) {
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) error {
+		if err := c.Close(); err != nil {
+			return err
+		}
+		return out.Sync()
+	})
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) error {
+		serveInBackground(c)
 		return c.Close()
 	})
 }

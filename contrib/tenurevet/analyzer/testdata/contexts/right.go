@@ -3,6 +3,7 @@ package contexts
 import (
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"net/http"
 	"os/exec"
@@ -169,4 +170,17 @@ func lookUps(r *http.Request, require func(context.Context, string) error) {
 		c.Name, err = userFrom(r.Context())
 		return err
 	})
+}
+
+func readAfterTheUse(ctx context.Context) (response *http.Response, body io.Reader, done <-chan struct{}) {
+	tenure.Use(ctx, db.R, func(_ context.Context, c *db.Conn) (err error) {
+		first, _ := newRequest(ctx, c)
+		response, err = http.DefaultClient.Do(first)
+		second, _ := newRequest(ctx, c)
+		answer, _ := http.DefaultClient.Do(second)
+		body = answer.Body
+		done = ctx.Done()
+		return err
+	})
+	return response, body, done
 }

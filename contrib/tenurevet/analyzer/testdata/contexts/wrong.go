@@ -37,11 +37,28 @@ func unnamed(ctx context.Context) error {
 	})
 }
 
+func waits(ctx context.Context) error {
+	return Use(ctx, db.R, func(_ context.Context, _ *db.Conn) error {
+		<-ctx.Done() // want `is given$`
+		return nil
+	})
+}
+
+func nameTaken(ctx context.Context) error {
+	return Use(ctx, db.R, func(_ context.Context, _ *db.Conn) error {
+		<-ctx.Done() // want `a loss`
+		return ctx.Err()
+	})
+}
+
 func request(_ http.ResponseWriter, r *http.Request) {
 	body := func(_ context.Context, c *db.Conn) error {
 		return c.Query(r.Context()) // want `r.Context\(\) is from outside`
 	}
 	Use(r.Context(), db.R, body)
+	Use(r.Context(), db.R, func(_ context.Context, c *db.Conn) error {
+		return c.Query(r.Context()) // want `is given$`
+	})
 }
 
 func nested(ctx context.Context) error {
@@ -135,4 +152,39 @@ func notInherited(program, job context.Context, s *scope.Scope) {
 	}
 	Use(program, db.R, twice)
 	Use(job, db.R, twice)
+}
+
+type process struct{ id int }
+
+func (*process) Start(context.Context) error { return nil }
+
+type launcher struct{ db.Conn }
+
+func (*launcher) Launch(context.Context) (*process, error) { return nil, nil }
+
+func (*launcher) Follow(context.Context) {}
+
+// What these calls start may go on after the body, so only the query gets a fix.
+func mayOutlive(ctx context.Context, r Resource[*launcher, error], p *process, watch func(context.Context, *launcher)) {
+	Use(ctx, r, func(own context.Context, l *launcher) (err error) {
+		watch(ctx, l)          // want `a loss; use the context that the function is given, unless the work must go on after it returns`
+		l.Follow(ctx)          // want `unless`
+		p, err = l.Launch(ctx) // want `unless`
+		l.Query(ctx)           // want `is given$`
+		return p.Start(ctx)    // want `unless`
+	})
+	Use(ctx, r, func(first context.Context, l *launcher) error {
+		return Use(first, db.R, func(_ context.Context, _ *db.Conn) error {
+			return l.Query(first) // want `unless`
+		})
+	})
+	Use(ctx, Return[error](p), func(_ context.Context, p *process) error {
+		return p.Start(ctx) // want `unless`
+	})
+}
+
+func waitsForTenure(ctx context.Context) error {
+	return Use(ctx, db.R, func(_ context.Context, _ *db.Conn) error {
+		return Use(ctx, db.R, db.Work) // want `is given$`
+	})
 }

@@ -87,3 +87,25 @@ func (s *client) clearedOutside(ctx context.Context) {
 	})
 	s.third = nil
 }
+
+func throughAResult(ctx context.Context) error {
+	written, _ := tenure.UseTyped(ctx, Files, func(_ context.Context, f *os.File) (*os.File, error) { return f, nil }) // want `in the Result`
+	written.MustRight().WriteString("late")
+
+	renamed, _ := tenure.UseTyped(ctx, Files, func(_ context.Context, f *os.File) (*os.File, error) { return f, nil })
+	if renamed.IsLeft() {
+		return renamed.MustLeft()
+	}
+	return os.Rename(renamed.MustRight().Name(), "done")
+}
+
+type session struct{ conn *db.Conn }
+
+func (s *session) reset() { *s = session{} }
+
+func (s *session) ping(ctx context.Context) error { return s.conn.Query(ctx) }
+
+func (s *session) clearedAsAWhole(ctx context.Context) error {
+	defer s.reset()
+	return tenure.Use(ctx, db.R, func(ctx context.Context, c *db.Conn) error { s.conn = c; return c.Query(ctx) })
+}

@@ -95,3 +95,74 @@ func nothingToClose(h *tenure.Handle[string]) string {
 	defer h.Close()
 	return h.Value()
 }
+
+type producer struct{ db.Conn }
+
+// Publish returns an acknowledgement, which Close determines.
+func (*producer) Publish(string) work { return deferred.Ready(0) }
+
+func (*producer) Count(context.Context) (int, error) { return 0, nil }
+
+func lookUp(context.Context, string) work { return deferred.Ready(0) }
+
+func methods(ctx context.Context, r tenure.Resource[*producer, error], how int) any {
+	return tenure.With(ctx, r, func(ctx context.Context, p *producer) (work, error) {
+		switch how {
+		case 0:
+			return p.Publish(""), nil
+		case 1:
+			return lookUp(ctx, p.Name), nil
+		}
+		return deferred.Go(ctx, p.Count), nil // want `UseAsync`
+	})
+}
+
+func closedAfterATest(h *tenure.Handle[*db.Conn]) (_ *db.Conn, err error) {
+	defer func() {
+		if err != nil && h.Close() != nil {
+			print("the close failed")
+		}
+	}()
+	defer func() {
+		if err == nil {
+			print("still open")
+		} else if h.Close() != nil {
+			print("the close failed")
+		}
+	}()
+	return h.Value(), nil
+}
+
+type brokenError struct{ conn *db.Conn }
+
+func (brokenError) Error() string { return "broken" }
+
+func namedInAnError(h *tenure.Handle[*db.Conn]) error {
+	defer h.Close()
+	return brokenError{h.Value()}
+}
+
+func try(ctx context.Context, h *tenure.Handle[*db.Conn]) (*db.Conn, error) {
+	defer h.Close()
+	return h.Value(), h.Value().Query(ctx)
+}
+
+func onlyIdentified(ctx context.Context, a, b *tenure.Handle[*db.Conn]) bool {
+	peek := func(h *tenure.Handle[*db.Conn]) *db.Conn {
+		defer h.Close()
+		return h.Value()
+	}
+	used, _ := try(ctx, a)
+	return used == peek(b) || used.Name == ""
+}
+
+func comparedAndUsed(ctx context.Context, h *tenure.Handle[*db.Conn]) {
+	get := func(h *tenure.Handle[*db.Conn]) *db.Conn {
+		defer h.Close()
+		return h.Value() // want `is returned`
+	}
+	c := get(h)
+	if c != nil {
+		c.Query(ctx)
+	}
+}

@@ -47,3 +47,24 @@ func right(given tenure.Option, more []tenure.Option, jitter time.Duration, shar
 		tenure.Keep(db.R, tenure.WithFailureBackoff(1, 1)),
 	}
 }
+
+const (
+	capacity, limit, size = 0, 0, 0
+	bounded, pooled       = capacity > 0, false
+)
+
+func limited() tenure.Option { return tenure.WithCapacity(limit) }
+
+func guardedByConstants() (all []any) {
+	isBounded := bounded
+	if isBounded {
+		all = append(all, tenure.WithCapacity(capacity))
+	}
+	if limit > 0 {
+		all = append(all, limited())
+	}
+	if pooled {
+		all = append(all, executor.Pool(size))
+	}
+	return all
+}

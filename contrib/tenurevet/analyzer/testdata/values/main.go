@@ -34,15 +34,14 @@ func linger[K comparable](K) time.Duration { return 1 }
 func generic[K comparable]() any { return tenure.Memo(db.Connect, tenure.WithLingerFunc(linger[K])) }
 
 func guarded() (options []tenure.Option) {
-	const capacity = 0
-	if capacity > 0 {
-		options = append(options, tenure.WithCapacity(capacity))
+	const first, limit = 2, 1
+	if first <= limit {
+		options = append(options, tenure.WithFailureBackoff(first, limit))
 	}
 	return options
 }
 
 func main() {
-	const none = 0
 	r := tenure.Return[error](1)
 
 	try(func() { tenure.WithFailureBackoff(time.Minute, time.Second) }) // want `WithFailureBackoff would panic: its argument first must not exceed limit`
@@ -52,7 +51,7 @@ func main() {
 	try(func() { tenure.WithMaxAge(-1) })                               // want `negative`
 	try(func() { tenure.WithMaxAgeJitter(-1) })                         // want `negative`
 	try(func() { tenure.WithRefreshAhead(-1) })                         // want `negative`
-	try(func() { tenure.WithCapacity(none) })                           // want `positive`
+	try(func() { tenure.WithCapacity(0) })                              // want `positive`
 	try(func() { tenure.Exponential(0, 1, 1) })                         // want `tries must be positive`
 	try(func() { tenure.Exponential(1, -1, 1) })                        // want `first must not be negative`
 	try(func() { tenure.Exponential(1, 2, 1) })                         // want `exceed`
