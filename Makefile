@@ -19,10 +19,10 @@ each = set -e; for module in $(MODULES); do (cd $$module && $(1)); done
 
 test-newer vet tenurevet lint fmt compat cover: export GOTOOLCHAIN := $(NEWER_GO)
 
-# The library comes first, and without -race, which compiles quickly and gives its bulk tests
+# The library comes first, and without -race, which compiles quickly, needs no C compiler and gives its bulk tests
 # their full size. The modules that embed SQLite and the etcd server come last.
 test:
-	go test ./...
+	CGO_ENABLED=0 go test ./...
 	$(call each,go test -race ./...)
 
 # Only these two modules have files for the newer Go. cover runs the bulk tests at their full size.

@@ -13,13 +13,12 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// New returns the resource that open acquires and close releases. An error from open is the
-// refusal. But if the context of open has ended and open returns ctx.Err(), that counts as a
-// cancellation.
+// New returns a resource that calls open to acquire its value, and close to release it. An error from open is the
+// refusal. But if the context of open has ended and open returns ctx.Err(), that counts as a cancellation.
 //
-// open should return when its context ends, since nothing else can interrupt it. If it succeeds
-// too late, its value is closed. The value may go on using that context: only the caller's own
-// cancellation can end it before the close.
+// open should return when its context ends, since nothing else can interrupt it. If it succeeds after its caller has
+// given up, the value is closed. The value may go on using the context of open: before the close, only the caller's own
+// cancellation can end that context.
 //
 // close gets the values of the releasing context, but not its cancellation or deadline. To give it
 // a deadline, use [CloseTimeout].
@@ -47,9 +46,8 @@ func FromCloser[A io.Closer](open func(context.Context) (A, error)) Resource[A, 
 	return fromNode[A, error](&leaf[A]{open, methodCloser[A]{}})
 }
 
-// Create is [New] for asynchronous functions, with a refusal of any type. The
-// library waits for each Deferred even after a cancellation, so that no value
-// goes unreleased.
+// Create is [New] for an open and a close that each return a Deferred, with a refusal of any type. Each
+// Deferred is waited for even after a cancellation, so that no value goes unreleased.
 func Create[A, E any](acquire func(context.Context) Deferred[Result[A, E]], release func(context.Context, A) Deferred[Unit]) Resource[A, E] {
 	misuse.Require(acquire != nil, "tenure.Create", "nil acquire function")
 	misuse.Require(release != nil, "tenure.Create", "nil release function")
@@ -144,14 +142,12 @@ var (
 	errUsedLate  = errors.New("tenure.FromCallback: use was called after run had returned")
 )
 
-// FromCallback makes a Resource of an API that calls back with a value, such as a
-// transaction function. Each acquisition calls run on a goroutine of its own.
-// use hands the value over, blocks until the release, and returns why the use
-// ended: nil after success. The release then waits for run and gets its error.
+// FromCallback makes a Resource of an API that lends a value to a callback, such as a transaction function.
+// Each acquisition calls run on a goroutine of its own, and run calls use with the value. use blocks until the
+// release, and then returns how the use ended: nil after success. The release waits for run, and gets its error.
 //
-// An error that run returns without calling use is the refusal. To return nil
-// without calling use, or to call it twice, is an error: a body cannot be retried
-// from inside.
+// If run returns an error without calling use, that is the refusal. It is an error for run to return nil without
+// calling use. It is also an error to call use twice, since a body cannot be retried from inside.
 func FromCallback[A any](run func(ctx context.Context, use func(A) error) error) Resource[A, error] {
 	misuse.Require(run != nil, "tenure.FromCallback", "nil function")
 	return fromOpen(func(ctx context.Context) (A, core.Held, *failure.Of[error]) {

@@ -36,13 +36,12 @@ type Frame struct {
 	observedSet atomic.Pointer[contexts.ObservedSet] // of held
 }
 
-// Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires
-// what it needs with [Hold]. All of that stays open for as long as the value
-// that f returns, and is released in reverse order; at once if f fails.
+// Do is [Bind] as straight-line Go. Each acquisition calls f, which acquires what it needs with [Hold]. What f
+// has held stays open for as long as the value that f returns, and is then released in reverse order. If f fails, it is
+// released at once. If something that f holds is lost, the context of f is cancelled.
 //
-// If something that f holds is lost, the context of f is cancelled. An error from f is the refusal.
-// But if f returns an error that it got from Hold, that stays what it was: a timeout is still a timeout.
-// For a refusal of another type, see [DoTyped].
+// An error from f is the refusal, unless f passes on an error of Hold that was no refusal. So a timeout is still
+// a timeout. For a refusal of another type, see [DoTyped].
 func Do[A any](f func(context.Context, *Frame) (A, error)) Resource[A, error] {
 	misuse.Require(f != nil, "tenure.Do", "nil function")
 	return do(f, failure.Classify)
@@ -72,13 +71,11 @@ func do[A, E any](f func(context.Context, *Frame) (A, error), classify func(*fai
 	})
 }
 
-// Hold acquires r and leaves its release to f. Like [Open], it folds a refusal
-// and any other failure into one error.
+// Hold acquires r and leaves its release to f. Like [Open], it returns a refusal and any other failure as one error.
 //
-// Pass the context that [Do] gave you; you may add values to it. The opens of r then get contexts
-// of their own, which stay alive until their closes, even if a later step fails. If you add a deadline
-// or a cancel function, the opens get your context instead, and a value that is tied to it, such as a
-// sql.Tx, dies with it. To bound an open, use [Timeout].
+// Pass the context that [Do] gave you; you may add values to it. Each open of r then gets a context that stays
+// alive until its close, even if a later step fails. If you add a deadline or a cancel function, the opens get your
+// context instead. A value that is tied to its context, such as a sql.Tx, then dies with it. To bound an open, use [Timeout].
 func Hold[A any, E error](ctx context.Context, f *Frame, r Resource[A, E]) (A, error) {
 	a, _, err := hold(ctx, f, r, false)
 	return a, err
@@ -151,13 +148,12 @@ var errNoFrameToRefuse = errors.New("tenure.TypedFrame.Refuse: the TypedFrame do
 // A TypedFrame is the [Frame] of a function given to [DoTyped], whose refusal is an E.
 type TypedFrame[E any] struct{ *Frame }
 
-// DoTyped is [Do] with a refusal of any type. f acquires resources that have the same type of
-// refusal with [HoldTyped], and refuses by itself with [TypedFrame.Refuse].
+// DoTyped is [Do] with a refusal of any type. f acquires resources that have the same type of refusal with
+// [HoldTyped]. It holds any other, such as one from [New], with Hold(ctx, frame.Frame, r).
 //
-// If f returns the error of Refuse, or one that HoldTyped gave for a refusal, that is the refusal.
-// It may be wrapped with %w; the wrapper's text is dropped. An error that is joined to it is reported
-// beside it. Any other error is an error and no refusal, even one from Hold(ctx, frame.Frame, r), which
-// is the way to hold a resource such as [New] makes.
+// f refuses by returning the error of [TypedFrame.Refuse], or the error that HoldTyped gave for a refusal. It may wrap
+// that error with %w; the wrapper's text is dropped. An error that is joined to it is reported beside the refusal. No other
+// error is a refusal, not even one from Hold.
 func DoTyped[A, E any](f func(context.Context, *TypedFrame[E]) (A, error)) Resource[A, E] {
 	misuse.Require(f != nil, "tenure.DoTyped", "nil function")
 	return do(func(ctx context.Context, frame *Frame) (A, error) {

@@ -20,13 +20,18 @@
 // # Words
 //
 // To acquire a resource is to run its opens, and to release it is to run its closes. A holder is
-// whoever has acquired it and not yet released it. An activation is one opened value, from its open
-// to the end of its close. An attempt is one try at opening a shared value.
+// whoever has acquired it and not yet released it. A body is the function that you give to [Use]. A session
+// that is opened with a connection rests on that connection. An activation is one opened value, from its open
+// to the end of its close.
 //
-// A refusal is the "no" of an open: the E of a Resource[A, E]. A cancellation, a timeout, a panic,
-// a failed close and a loss, which is the death of a value while it is held, are errors and not
-// refusals. [Use] and [Open] return both as one error; [UseTyped] and [With] keep them apart. If
-// several things go wrong, errors.Is and errors.As find each.
+// A table is a [Shared], a [Memo] or a [Table]. An attempt is one try at opening a key of a table. A value is
+// retired when the table no longer hands it out; its holders keep it until they are done. To refresh a value is to open a
+// new one while the old one still serves. To renew a lease is to extend it in place. During a pause, which follows a
+// failure, a key opens nothing, and its callers get that failure.
+//
+// A refusal is the "no" of an open: the E of a Resource[A, E]. A loss is the death of a value while it is held.
+// A loss, a cancellation, a timeout, a panic and a failed close are errors, not refusals. [Use] and [Open] return
+// both kinds as one error; [UseTyped] and [With] keep them apart. If several things go wrong, errors.Is and errors.As find each.
 //
 // A function that builds a Resource panics on misuse, such as a nil function, a zero Resource or
 // an [Option] that does not apply. A function that can return an error returns one.

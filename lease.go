@@ -23,25 +23,28 @@ var (
 )
 
 // Renewing is [ValidUntil] for a lease that can be extended in place, such as Vault's credentials or a floating
-// licence. For as long as the value is open, renew is called whenever a third of the time that is left has passed.
-// It returns the new expiry, which may be earlier, and whatever rests on the value follows. A zero expiry means none,
-// and ends the renewals. Between renewals there is a timer, and no goroutine.
+// licence. expiry gives the first expiry. For as long as the value is open, renew is called whenever a third of the time
+// that is left has passed: after 20 seconds, for a lease of 60. It returns the new expiry, which may be earlier, and whatever
+// rests on the value follows. A zero expiry means none, and ends the renewals. Between renewals there is a timer, and no goroutine.
 //
-// A table refreshes ahead only in the second half of the lease's latest term, so a healthy lease is never replaced. One
-// that has reached its issuer's maximum, or cannot be renewed, is replaced as any expiring value is. A renewal that
-// barely moves the expiry counts as reaching the maximum: a new term starts only when the expiry has moved by more than half the time
-// since the term began. So ask for as long at each renewal as the open gave. At most eight calls are made in one term.
+// Each renewal starts a new term, and a table refreshes a lease only in the second half of a term. So a healthy lease is never
+// replaced. A lease that has reached its issuer's maximum, or cannot be renewed, is replaced as any expiring value is.
 //
-// A failed renewal goes to the error handler and is tried again: the first time before the middle of the term, or later
-// if it is a [RetryAfter]. A renewal that has taken half the time that was left is cancelled, and tried again when it has
-// returned. None is made after the expiry, and a reply that comes after the expiry is ignored. The expiry is no loss.
+// A renewal that barely moves the expiry starts no new term, so that a lease at its maximum is recognised even if the issuer
+// rounds. Exactly: the expiry must have moved by more than half the time since the term began. So ask for as long at each
+// renewal as the open gave. At most eight calls are made in one term.
 //
-// To say that the lease is gone, return an error that wraps [ErrLost]. That is a loss, as for [Watch], and so is a panic. The
-// loss of another resource that renew uses is only a failed renewal.
+// A failed renewal goes to the error handler, and is tried again. The first retry comes before the middle of the term, or later
+// after a [RetryAfter]. A renewal that has taken half the time that was left is cancelled, and is tried again once it has
+// returned. No renewal is made after the expiry, and a reply that comes after the expiry is ignored.
 //
-// The release cancels a running renewal and waits for it before the close, so renew must not wait for that close. In particular it must
-// not acquire this value, or one that rests on it, since it could become the last holder. Its context has the values of the acquiring one.
-// The options are [WithClock], [WithErrorHandler] and [WithBaseContext].
+// An expiry cancels no holder. To say that the lease is gone, return an error that wraps [ErrLost]. That is a loss, as for [Watch],
+// and so is a panic. If renew passes on the loss of another resource that it uses, that is only a failed renewal.
+//
+// The release cancels a running renewal and waits for it before the close. So renew must not wait for that close. In particular it
+// must not acquire this value, or one that rests on it, since it could become the last holder.
+//
+// The context of renew has the values of the acquiring one. The options are [WithClock], [WithErrorHandler] and [WithBaseContext].
 func Renewing[A, E any](r Resource[A, E], expiry func(A) time.Time, renew func(context.Context, A) (time.Time, error), opts ...Option) Resource[A, E] {
 	const where = "tenure.Renewing"
 	misuse.Require(expiry != nil, where, "nil expiry function")
@@ -55,15 +58,17 @@ func Renewing[A, E any](r Resource[A, E], expiry func(A) time.Time, renew func(c
 	})
 }
 
-// WhileValid is r, lost when it may no longer be used. A stream uses it to end with its token, or when
-// its tenant is suspended. The loss cancels this holder's body and touches no other holder. It matches [ErrLost], and:
+// WhileValid is r, except that its holder is cancelled when the value may no longer be used. A stream uses it to end with
+// its token, or when its tenant is suspended. That is a loss for this holder, and touches no other. The error matches [ErrLost], and also:
 //
 //   - [ErrExpired] when the expiry of r has passed, even outside a table, or a shared value that r acquires has
 //     reached its maximum age;
 //   - [ErrInvalidated] when such a value is invalidated, even if a refresh has replaced it before.
 //
-// A refresh does not end it, and the loss starts no pause. If a shared value rests on another, its table
-// needs [WithCascade] to pass on that one's invalidation and maximum age. The option is [WithClock].
+// A refresh does not cancel the holder, and the loss starts no pause. Suppose that r is a shared pool that rests on a shared token.
+// The token's expiry always reaches the holder. Its invalidation and its maximum age do only if the pool's table has [WithCascade].
+//
+// The option is [WithClock].
 func WhileValid[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	inner := operand("tenure.WhileValid", r)
 	clock := surroundingsOf("tenure.WhileValid", opts).clock
@@ -78,23 +83,26 @@ func WhileValid[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	})
 }
 
-// Keep keeps r open and fresh for as long as the result is held, with no traffic. Its value is a resource that stands for
-// whichever activation of r is current. It is like Shared(r, WithCascade()) with a timer that uses it.
+// Keep keeps r open and fresh for as long as the result is held, even if nobody uses it. The value of Keep is itself a
+// resource: acquire that to get whichever value of r is current. Keep is like Shared(r, WithCascade()) with a timer in place of traffic.
 //
-// Its open opens r, and fails if that does. When a refresh is due, it opens the new value and only then releases the
-// old. So a consumer that is a resource, such as Bind(pools.Get(tenant), listen), moves to the next credential without a
-// gap. Without [WithRefreshAhead], a refresh is due in the second half of the value's term. But if r has its expiry from
-// a table, give that table WithRefreshAhead, or Keep replaces the value only when it expires. A refresh that hangs is cancelled
-// after half the window, or its grace if that is longer; see WithRefreshAhead.
+// Acquiring Keep opens r, and fails if that does. When a refresh is due, Keep opens the new value and only then releases the
+// old. So a consumer that is a resource, such as Bind(pools.Get(tenant), listen), moves to the next credential without a gap.
 //
-// After a loss, an expiry or an invalidation it releases the old value at once and opens another, until one succeeds. As in Shared, the
-// open after a loss waits until the holders have left and the close has returned; [CloseTimeout] bounds the close. None of this
-// reaches the holder of Keep. Each failure goes to the error handler. Until a valid value is in service, the opens follow
-// [WithFailureBackoff], by default from 100 ms to 30 s, or a longer [RetryAfter]. One that hangs is cancelled after a minute, and the next
-// gets twice as long. Meanwhile a user of Keep's value waits for a running open, and gets the last failure during a pause.
+// Without [WithRefreshAhead], a refresh is due halfway to the value's expiry. But if r has its expiry from a table, give that
+// table WithRefreshAhead. Otherwise the table has no newer value to give, and Keep replaces its own only when it expires. A refresh that
+// hangs times out as in a table, but gets half the window, which leaves time for another try.
 //
-// Its release closes what nobody else holds, and waits for that and for the error handler, which therefore must not wait for the
-// release. From then on its value fails with [ErrNotOpen].
+// After a loss, an expiry or an invalidation, Keep releases the old value at once, and opens until it has a new one. None of this
+// reaches the holder of Keep, and each failure goes to the error handler.
+//
+//   - After a loss, the open waits until the holders have left and the close has returned. [CloseTimeout] bounds the close.
+//   - Between failed opens it pauses by [WithFailureBackoff], by default from 100 ms to 30 s, or for a longer [RetryAfter].
+//   - An open that hangs is cancelled after a minute, and the next gets twice as long.
+//   - Meanwhile, whoever acquires the value of Keep waits for an open that is running, or gets the last failure during a pause.
+//
+// Releasing Keep closes what nobody else holds. It waits for that and for the error handler, so the handler must not wait for the
+// release. From then on, acquiring its value fails with [ErrNotOpen].
 //
 // It takes the options of [Shared], and panics on those for a linger, a scope or a capacity. Opens and closes get the
 // values of the context that acquired it, unless there is a [WithBaseContext].

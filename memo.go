@@ -10,9 +10,8 @@ import (
 	"github.com/tenure/tenure/internal/share"
 )
 
-// Memo is [Shared] for each key. Make it once and keep the result, since each call of Memo
-// starts a separate set of values. f is called once for each attempt to open, when that starts.
-// Keys do not wait for each other, and a key that is not in use takes no memory.
+// Memo is [Shared] for each key. Make it once and keep the result, since each call of Memo starts a separate set of
+// values. f is called whenever a key has to be opened. Keys do not wait for each other, and a key that is not in use takes no memory.
 //
 // Acquiring a key that cannot be compared, or is not equal to itself as NaN is, is an error.
 func Memo[K comparable, A, E any](f func(K) Resource[A, E], opts ...Option) func(K) Resource[A, E] {

@@ -15,11 +15,11 @@ import (
 	"github.com/tenure/tenure/internal/signal"
 )
 
-// Observe is r under a name, with o told of each open, failure, loss and close. A
-// resource that is not observed pays nothing for this.
+// Observe is r under a name, with o told of each open, failure, loss and close. A resource that is not observed pays
+// nothing for this.
 //
-// Observe(Shared(x)) sees each user as an activation. To see those of x, with
-// their holders, give Shared the option [WithObserver].
+// Observe(Shared(x)) reports each user as an open and a close. To see the real opens and closes of x, and how many
+// hold it, give Shared the option [WithObserver].
 func Observe[A, E any](r Resource[A, E], name string, o Observer, opts ...Option) Resource[A, E] {
 	misuse.Require(o != nil, "tenure.Observe", "nil Observer")
 	return fromNode(observed(operand("tenure.Observe", r), &observing{*surroundingsOf("tenure.Observe", opts), name, o}, subject{}))

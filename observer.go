@@ -75,9 +75,8 @@ type Activation struct {
 	onClose *[]func(context.Context) context.Context // of its observation
 }
 
-// OnClose has derive called just after the [Closing] event, with the context of the release.
-// The close gets the result, which must be derived from that. Call OnClose only from
-// [Observer.Begin].
+// OnClose lets an observer change the context of the close, for example to add a span. derive is called just after
+// the [Closing] event, with the context of the release, and must return a context that is derived from it. Call OnClose only from [Observer.Begin].
 func (a *Activation) OnClose(derive func(context.Context) context.Context) {
 	misuse.Require(derive != nil, "tenure.Activation.OnClose", "nil function")
 	misuse.Require(a.onClose != nil, "tenure.Activation.OnClose", "not called from Observer.Begin")
@@ -123,9 +122,8 @@ func (a *Activation) Expiry() (at time.Time) {
 	return at
 }
 
-// Inside yields the nearest observed activations that were acquired before this
-// one and are to be released after it: those that its open holds, and those that
-// were held, by [Bind], [Do] or [Use], where it was acquired.
+// Inside yields the nearest observed activations that this one rests on. They are those that its open has acquired,
+// and those that were held, by [Bind], [Do] or [Use], at the place where it was acquired.
 func (a *Activation) Inside() iter.Seq[*Activation] {
 	return func(yield func(*Activation) bool) {
 		for leaf := range a.within.Load().And(a.inner.Load()).Leaves() {

@@ -94,11 +94,11 @@ func WithErrorHandler(h func(error)) Option {
 	return Option{handlerOption, outcome.Handler(h)}
 }
 
-// WithScope makes s responsible for what is kept warm, which would otherwise still be open
-// when the process exits. When the release of s begins, delayed releases and lingering values
-// are released at once, and from then on nothing is kept warm. The release waits for them, and
-// for opens that their callers have left, and reports their errors. Failures before that go to
-// the error handler, and so does that of a background refresh.
+// WithScope has s close whatever is kept warm, which would otherwise still be open when the process exits. When the
+// release of s begins, delayed releases and lingering values are released at once, and from then on nothing is kept warm.
+//
+// The release of s waits for those closes, and for opens that their callers have left, and returns their errors. A failure
+// before the release goes to the error handler. So does a failed background refresh, at any time.
 //
 // The release does not wait for holders, who close a value themselves when they are
 // done. To have it wait, run them in s, with [scope.Scope.Spawn] or [scope.Scope.Nest].
@@ -151,14 +151,13 @@ func configure(where string, opts []Option) (c config) {
 	return c
 }
 
-// WithLinger keeps an activation for d after its last holder has left, with one
-// timer and no goroutine. The last holder does not wait for the close, whose
-// failure goes to the error handler. An open that all its callers have left gets
-// d to finish before it is cancelled, and then lingers too.
+// WithLinger keeps a value open for d after its last holder has left, with one timer and no goroutine. The last holder
+// then does not wait for the close, and a failure of the close goes to the error handler. An open that all its callers have left
+// also gets d to finish before it is cancelled. If it succeeds, its value lingers.
 //
-// A value that is retired or lost does not linger. Its last holder closes it, and waits for that,
-// unless [WithRefreshAhead] has replaced it.
-// If one lingering value rests on another, their lingers add up.
+// A value that is retired or lost does not linger. Its last holder closes it and waits for the close, unless a background refresh
+// or [Table.RefreshIf] has replaced it. If one lingering value rests on another, their lingers add up. Idle values whose time is up
+// together are closed together, on a goroutine each.
 //
 // Zero turns it off. It panics if d is negative.
 func WithLinger(d time.Duration) Option {
@@ -173,80 +172,77 @@ func WithLingerFunc[K comparable](f func(K) time.Duration) Option {
 	return newSharingOption("WithLingerFunc", f != nil, "nil function", func(c *config) { c.Linger, c.lingerFunc = 0, f })
 }
 
-// WithMaxAge retires an activation d after its open has finished, as
-// [Table.Invalidate] does, so that a value in constant use is still acquired
-// afresh. Each acquisition then reads the clock. For a value that says when it expires, see [ValidUntil].
+// WithMaxAge retires a value d after its open has finished, so that even a value in constant use is replaced. Its holders
+// keep it, and newcomers get a fresh one. Each acquisition then reads the clock. For a value that says when it expires, see [ValidUntil].
 //
-// It keeps nothing open: without [WithLinger], a value still closes with its last holder. It retires
-// the values of other tables that rest on this one only if those have [WithCascade]. Time for which the machine sleeps is not counted.
+// It keeps nothing open: without [WithLinger], a value still closes with its last holder. A value of another table that rests
+// on this one is retired with it only if that table has [WithCascade]. Time for which the machine sleeps is not counted.
+//
+// Idle values that expire together are closed together, on a goroutine each. [WithMaxAgeJitter] spreads them out.
 //
 // Zero turns it off. It panics if d is negative.
 func WithMaxAge(d time.Duration) Option {
 	return newSharingOption("WithMaxAge", d >= 0, "negative duration", func(c *config) { c.MaxAge = d })
 }
 
-// WithMaxAgeJitter shortens the maximum age of each activation by a random time below
-// d, so that those opened together do not retire together. Idle values that expire together
-// are closed together, on a goroutine each. It needs a [WithMaxAge] of at least d.
+// WithMaxAgeJitter shortens the maximum age of each value by a random time below d, so that values which were opened
+// together do not expire together. It needs a [WithMaxAge] of at least d.
 func WithMaxAgeJitter(d time.Duration) Option {
 	return newSharingOption("WithMaxAgeJitter", d >= 0, "negative duration", func(c *config) { c.Jitter = d })
 }
 
-// WithRefreshAhead starts a [Table.Refresh] in the background when a value is used within d of its expiry,
-// by [WithMaxAge] or [ValidUntil], so that a busy key never waits for an open. A key that is not used is not
-// refreshed. That last d is the value's window. With ValidUntil it is at most the second half of the value's life.
+// WithRefreshAhead replaces a value in the background before it expires, so that a busy key does not wait for an open. The
+// last d before the expiry, by [WithMaxAge], [ValidUntil] or [Renewing], is the value's window. The first use in the window starts the
+// refresh, and still gets the old value. A key that is not used is not refreshed.
 //
-// A refresh has a grace of twice the time that the value took to open, but at least a minute and at most ten.
-// It may take the whole window, or its grace if that is longer. If the value expires first, callers wait for
-// a refresh that is within its grace, and otherwise cancel it and open for themselves.
+// For a value that states its own expiry, the window is at most the second half of its life. So with a d of two
+// minutes, a token that lasts one minute has a window of 30 seconds.
 //
-// A failure goes to the error handler, even while the scope closes. It turns no caller away, unless it is a
-// [RetryAfter]. The next refresh starts no sooner than a quarter of the window after the last, nor before a pause
-// of [WithFailureBackoff] has passed. Refreshes that bring hardly a later expiry are spaced in the same way.
-// If a quarter of the window is too long to wait, use [RefreshAt].
+// If the refresh fails, the old value goes on serving. The failure goes to the error handler, even while the scope closes. The
+// next refresh starts no sooner than a quarter of the window after the last one started, and not before a [RetryAfter] or a pause of
+// [WithFailureBackoff] has passed. If a quarter of the window is too long to wait, use [RefreshAt]. Refreshes that bring hardly a later
+// expiry are spaced in the same way, so at most five are made before that expiry.
 //
 // With [WithLinger], the old value is closed in the background when its last holder has left, and a failure of
-// that close goes to the error handler. If the value is lost or the scope is closing, that holder closes it.
-//
-// Suppose that a connection is made with a token from another table, which refreshes ahead too. The connection's
-// refresh then does not start before the token's window, and builds on the new token. If the token's refresh fails,
-// both are tried again together. The connection's fails only when no further try would finish in time. Give both a window that
-// is long enough for both opens.
+// that close goes to the error handler.
 //
 // Under [WithCapacity], the new value needs room beside the old one. A refresh evicts only a value that has been
 // idle for a whole window, and otherwise fails with limit.ErrFull.
 //
-// With a WithMaxAge, d must be shorter than that. Zero turns it off.
+// If a connection is made with a token from another table, the two are refreshed together. Give both tables a window that is long
+// enough for both opens. docs/semantics.md has the rules for that, and for a refresh that hangs.
+//
+// With a WithMaxAge, d must be shorter than the maximum age. Zero turns it off.
 func WithRefreshAhead(d time.Duration) Option {
 	return newSharingOption("WithRefreshAhead", d >= 0, "negative duration", func(c *config) { c.RefreshAhead = d })
 }
 
-// WithCascade makes a table follow the shared values that its opens acquire, as a pool follows the lease that
-// it logs in with. Without it, only their expiry and their loss reach this table.
+// WithCascade makes a table follow the shared values that its opens acquire. Suppose that a pool logs in with a lease
+// from another table. Without the option, only the lease's expiry and its loss reach the pool. With it:
 //
-//   - When a value below is due for its refresh, so is the value that rests on it. That needs no [WithRefreshAhead].
-//   - When a refresh has replaced it, the value on top is due at once, and serves until its own new value is open.
-//   - When it is invalidated or reaches its maximum age, the value on top is retired at once.
+//   - When the lease is due for its refresh, so is the pool. The pool's table needs no [WithRefreshAhead] for that.
+//   - When a refresh has replaced the lease, the pool is due at once. It serves until the new pool is open.
+//   - When the lease is invalidated or reaches its maximum age, the pool is retired at once.
 //
-// No holder is cancelled; for that, see [WhileValid]. A table in between passes on only what happens to its own
-// values, so it needs the option too. All the tables of a stack must have the same clock.
+// No holder is cancelled; for that, see [WhileValid]. A table passes on only what happens to its own values, so every table
+// above the lease needs the option. All the tables of a stack must have the same clock.
 //
-// An open that is running when a value below is invalidated still goes to its waiters, and is then retired. It takes a
-// use to start a refresh, so an idle value that is due keeps the old value below it open until its linger ends.
+// There are three limits. If the pool is opening when the lease is invalidated, it still goes to its waiters, and is then retired.
+// It takes a use to start a refresh, so an idle pool keeps the old lease open until its linger ends. And if two pools in a row are due
+// as soon as they have opened, the next refresh waits as it would after a failure, so that they do not follow each other for ever.
 func WithCascade() Option {
 	return newSharingOption("WithCascade", true, "", func(c *config) { c.Cascade = true })
 }
 
-// WithFailureBackoff spares a backend that is down. After an attempt to open a key has failed,
-// callers of that key get the same failure at once, until a pause has passed. Then one attempt
-// tries again. The pauses start at first and double up to limit, each shortened at random by up
-// to a half. A success starts them afresh.
+// WithFailureBackoff spares a backend that is down. After an open has failed, callers of that key get the same failure at
+// once, until a pause has passed. The next caller then tries again. The pauses start at first and double up to limit, and each is
+// shortened at random by up to a half. After a success they start at first again.
 //
-// A value that is lost before it has been open for limit counts as a failure. A cancellation does
-// not, and a failure can choose its own pause with [RetryAfter]. If the failure is that of another table's
-// key, this pause ends no later than that key's. [Table.Invalidate] and [Table.Refresh] end the pause.
+// A value that is lost before it has been open for limit counts as a failure. A cancellation does not. A failure can choose its
+// own pause with [RetryAfter]. If the open failed because a key of another table is in a pause, both pauses end together at the latest.
+// [Table.Invalidate] and [Table.Refresh] end the pause.
 //
-// A failure takes no room and no goroutine, and is forgotten after twice the limit. A table with [WithCapacity]
+// A remembered failure takes no room and no goroutine, and is forgotten after twice the limit. A table with [WithCapacity]
 // remembers at most 1,000 keys, or ten times its capacity if that is more.
 //
 // It panics unless 0 < first <= limit.
@@ -256,17 +252,15 @@ func WithFailureBackoff(first, limit time.Duration) Option {
 	})
 }
 
-// WithCapacity bounds the number of activations, counting those that are opening,
-// closing or retired. When there is no room, the one that has been idle longest is
-// closed. If none is idle, callers wait their turn until their context ends.
+// WithCapacity limits a table to n values, counting those that are opening, closing or retired. When a key needs room
+// and there is none, the value that has been idle longest is closed. If none is idle, callers wait their turn until their context ends.
 //
 // So an open or a body that holds one key of a full table, and asks for another, can wait for ever. So can
-// one that asks for its own key again after that has been retired. Use [WithFailFast] or a deadline there.
+// one that asks for its own key again after its value has been retired. Use [WithFailFast] or a deadline there.
 //
-// An open that is going to fail still evicts first. If users choose the keys, check them before the table.
+// An open that is going to fail still evicts a value first. If users choose the keys, check them before you ask the table.
 //
-// A key that always has a holder keeps its room, however long others wait. [WithMaxAge]
-// makes it queue again.
+// A key that always has a holder keeps its room, however long others wait, unless its value expires. So [WithMaxAge] makes it queue again.
 //
 // It panics unless n is positive.
 func WithCapacity(n int) Option {
@@ -280,8 +274,8 @@ func WithFailFast() Option {
 	return newSharingOption("WithFailFast", true, "", func(c *config) { c.FailFast = true })
 }
 
-// WithObserver applies [Observe] to each activation, which then also knows its key
-// and how many hold it. A [WaitObserver] is also told when a key cannot start to open.
+// WithObserver has o told of each real open and close of a table, as [Observe] does. Each [Activation] then also knows its
+// key and how many hold it. A [WaitObserver] is also told when a key cannot start to open.
 func WithObserver(name string, o Observer) Option {
 	return newSharingOption("WithObserver", o != nil, "nil Observer", func(c *config) { c.name, c.observer = name, o })
 }

@@ -17,9 +17,8 @@ import (
 
 // ParAll acquires rs concurrently and releases them concurrently.
 //
-// The first failure or loss cancels the opens that are still running, without waiting
-// for the failed one to release what it had got. ParAll waits for them all, releases
-// every success, and reports the failures in the order they came. It leaves out the
+// The first failure or loss cancels the opens that are still running at once, even while the failed one is still releasing
+// what it had got. ParAll waits for them all, releases every success, and reports the failures in the order they came. It leaves out the
 // cancellations that it caused itself.
 func ParAll[A, E any](rs ...Resource[A, E]) Resource[[]A, E] {
 	nodes := operands("tenure.ParAll", rs)

@@ -9,13 +9,11 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
-// Recover is r, or if r refuses, the resource that f makes from the refusal.
-// Whatever r had acquired is released before f is called.
+// Recover is r, or if r refuses, the resource that f makes from the refusal. Whatever r had acquired is released
+// before f is called. If parallel resources refuse together, f gets the refusals joined when E is error, and otherwise the first.
 //
-// Only a refusal is recovered from: not a cancellation, a timeout, a loss or a panic,
-// nor a refusal that came with one of these or with a failed release; see [Fallback]. If
-// parallel resources refuse together, f gets them joined when E is error, and
-// otherwise the first.
+// Recover takes only a refusal. It passes on a cancellation, a timeout, a loss, a panic and a failed release, and any refusal that
+// came with one of those. To make up for a timeout or a loss too, use [Fallback].
 func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A, F] {
 	misuse.Require(f != nil, "tenure.Recover", "nil function")
 	return orElse(operand("tenure.Recover", r), core.CatchesRefusals, failure.Retype[F, E], func(fail *failure.Of[E]) (Resource[A, F], error) {
@@ -30,7 +28,8 @@ func Recover[A, E, F any](r Resource[A, E], f func(E) Resource[A, F]) Resource[A
 //
 // f gets the error that [Use] would return. To pass it on, return [Fail] of it.
 //
-// Only the second failure is reported, so a [RetryAfter] of r is forgotten. To keep that pause, give r a [Shared] of its own.
+// If the second resource fails too, only its failure is reported. A [RetryAfter] of r is forgotten either way. To keep
+// that pause, give r a [Shared] of its own.
 func Fallback[A, E any](r Resource[A, E], f func(error) Resource[A, E]) Resource[A, E] {
 	misuse.Require(f != nil, "tenure.Fallback", "nil function")
 	same := func(fail *failure.Of[E]) *failure.Of[E] { return fail }

@@ -50,21 +50,19 @@ type RetryPolicy struct {
 	If func(error) bool
 }
 
-// Retry is r, acquired again after a failure for as long as the policy allows.
-// Whatever a try had acquired is released before the pause. If Retry gives up, it
-// reports the last failure; if it is cancelled, that too.
+// Retry is r, acquired again after a failure for as long as the policy allows. Whatever a try had acquired is released
+// before the pause. If Retry gives up, it returns the last failure. If it is cancelled, it returns that failure and the cancellation.
 //
-// A pause is longer than the policy's if the failure asks for that, by [RetryAfter]. If the failure is
-// that of a key in a pause of [WithFailureBackoff], Retry waits for that pause to end, except in two cases:
+// It can retry a refusal, a timeout, a loss during the acquisition, a full table and the error of [NewTyped] or [Create]. It
+// never retries after a cancellation, a panic, misuse or a failed release, and never runs a body again.
 //
-//   - The wait would pass the deadline of the context, and the clock is the real one.
-//   - A [Fallback] or [Recover] would take the failure, with no sharing between that and the Retry.
+// If the failure has a [RetryAfter] that is longer than the policy's pause, Retry waits that long. If r is a key that is in a pause
+// of [WithFailureBackoff], an earlier try would only get the same failure. So Retry waits for that pause to end too, except in two cases:
 //
-// It then keeps to the policy's pauses, of at least a millisecond, so a short Retry soon gives up.
+//   - The wait would pass the deadline of the context, and Retry is on the real clock. [Timeout] sets no such deadline.
+//   - A [Fallback] or [Recover] around the Retry would take the failure, and there is no table between the two.
 //
-// It can retry a refusal, a timeout, a loss during the acquisition, a full table and
-// the error of [NewTyped] or [Create]. It never retries after a cancellation, a panic,
-// misuse or a failed release, and never repeats a use.
+// It then keeps to the policy's pauses, of at least a millisecond. So a short Retry soon gives up with the key's error.
 func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resource[A, E] {
 	misuse.Require(policy.Backoff != nil, "tenure.Retry", "nil Backoff function")
 	inner := operand("tenure.Retry", r)
@@ -161,21 +159,21 @@ func sleep(ctx context.Context, env core.Env, c clock.Clock, d time.Duration) (s
 	return env.Interrupted(ctx, done)
 }
 
-// RetryAfter returns err with the backend's own word on when to try again, such as that of a Retry-After
-// header. The result has the text of err and wraps it. If err is nil, so is the result. A negative d counts as zero.
+// RetryAfter wraps err with how long the backend has asked you to wait, as by a Retry-After header. The result has
+// the text of err. If err is nil, so is the result. A negative d counts as zero.
 //
-// Return it from an open, or from a monitor of [Watch]. The key of a [Shared], [Memo] or [Table] then
-// pauses for exactly d: its callers get this failure at once, and nothing is opened or refreshed. That holds
-// with or without [WithFailureBackoff], and beyond its limit. A value that is open goes on serving.
-// [Table.Invalidate] and [Table.Refresh] end the pause. [Retry] waits for d, or its own pause if that is longer.
+// Return it from an open, or from a monitor of [Watch]. The key of a [Shared], [Memo] or [Table] then pauses for exactly d: its
+// callers get this failure at once, and nothing is opened or refreshed. That holds with or without [WithFailureBackoff], and beyond
+// its limit. A value that is open goes on serving. [Table.Invalidate] and [Table.Refresh] end the pause. [Retry] waits for d, or for
+// its own pause if that is longer.
 //
-// Zero says that nothing is wrong with the backend, as for an ordinary refusal or a value that was ended on
-// purpose. No pause starts, and the pauses of WithFailureBackoff start afresh.
+// A d of zero says that nothing is wrong with the backend, as for an ordinary refusal or a value that was ended on
+// purpose. No pause starts, and the next pause of WithFailureBackoff is its shortest again.
 //
-// Any error or typed refusal can say the same, by having the method that the result has:
+// Any error or typed refusal can ask for a pause by itself, by having the method that the result has:
 //
 //	PauseBeforeRetry() time.Duration
 //
-// If several are joined, as when every racer of a [Race] fails, the longest counts. The error that a caller gets during the pause has that method
-// too, and it gives the time that is left. During a pause of WithFailureBackoff, callers get the failure as it was.
+// If several errors ask, as when every racer of a [Race] fails, the longest pause counts. During the pause, the error that
+// a caller gets has that method too, and it gives the time that is left. During a pause of WithFailureBackoff, the error is unchanged.
 func RetryAfter(err error, d time.Duration) error { return outcome.RetryAfter(err, d) }

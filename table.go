@@ -46,10 +46,11 @@ func (t *Table[K, A, E]) Get(k K) Resource[A, E] {
 	return fromNode(share.Get[A, E](t.table.Load(), k))
 }
 
-// GetWith is like Get, but if k has to be opened, r opens it in place of the table's function.
-// As with singleflight, a caller who finds k open or opening shares that. The table keeps r for as long as
-// the value, and refreshes it with r, even if a call of Get sets the refresh off. A refresh by [WithRefreshAhead] that
-// another call of GetWith sets off uses the r of that call instead.
+// GetWith is like Get, but if k has to be opened, r opens it in place of the table's function. As with singleflight, a
+// caller who finds k open or opening shares that value, and its own r is not used.
+//
+// The table keeps r for as long as the value, and refreshes the value with r, even if a call of Get starts the refresh. But if
+// another call of GetWith starts a background refresh, that refresh uses the r of that call.
 func (t *Table[K, A, E]) GetWith(k K, r Resource[A, E]) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Recipe: operand("tenure.Table.GetWith", r)}))
 }
@@ -60,45 +61,45 @@ func (t *Table[K, A, E]) GetIfOpen(k K) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.IfOpen}))
 }
 
-// Peek is [Table.GetIfOpen] for a health check or a sweep. It holds the value, but does not count as a use:
-// the linger and the order of eviction stay as they were. If the linger ends meanwhile, the value closes
-// when the Peek lets go, and no other Peek gets it. A real use meanwhile still counts. Unlike a warm Get,
-// it takes the table's lock.
+// Peek is [Table.GetIfOpen] for a health check or a sweep. It holds the value, but does not count as a use: it starts no
+// refresh, and the linger and the order of eviction stay as they were. Unlike Get of an open key, it takes the table's lock.
+//
+// If the linger ends during a Peek, no other Peek gets the value, and it closes when this Peek is released. But a real use in the
+// meantime starts the linger again.
 func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 	return fromNode(share.Ask[A, E](t.shared(), share.Request{Key: k, Mode: share.Peek}))
 }
 
-// Refresh replaces the value of k without making anyone wait. It opens a new value while the
-// old one goes on serving, and only then retires the old one. If the open fails, the old value
-// stays, and Refresh returns the failure. If ctx ends first, the open is cancelled, unless
-// another caller waits for it too. Once the open has succeeded, the result is nil even if ctx has ended.
+// Refresh replaces the value of k without making its users wait. It opens a new value while the old one goes on serving,
+// and only then retires the old one. After a nil result, whoever acquires k gets a value whose open began after the call.
 //
-// Concurrent calls share an open, but never one that began before the call. If k is invalidated
-// meanwhile, the new value is discarded. So after a nil result, whoever acquires k gets a value
-// whose open began after the call.
+// If k is neither open nor opening, or has expired, Refresh opens nothing and returns nil. So nil does not prove that an open would work.
 //
-// If k is neither open nor opening, or has expired, Refresh opens nothing and returns nil. It ends a pause, and
-// if its open fails may start a new one, which callers notice only once the old value has gone. A new value
-// that has already expired is an error. Under [WithCapacity] the new value needs room beside the old one.
-// If no other value is idle, Refresh fails with limit.ErrFull.
+// If the open fails, the old value stays, and Refresh returns the failure. A new value that has already expired is a failure
+// too. If ctx ends first, the open is cancelled, unless another caller is waiting for it. Once the open has succeeded, the result is
+// nil even if ctx has ended.
 //
-// A refresh is not a use. The new value lasts for as long as the old one would have: while that has
-// holders, and for the linger after its last use.
+//   - Concurrent calls share an open, but never one that began before the call.
+//   - If k is invalidated meanwhile, the new value is discarded.
+//   - Refresh ends a pause. If its open fails, that may start a new one, which callers notice only once the old value has gone.
+//   - Under [WithCapacity], the new value needs room beside the old one. If no other value is idle, Refresh fails with limit.ErrFull.
+//   - A refresh does not count as a use. The new value stays open for as long as the old one would have: while the old one has
+//     holders, and for the linger after its last use.
+//   - A shared value that rests on the old one stays as it is, unless its table has [WithCascade].
 //
-// The last holder of the old value closes it, waits for that, and gets the error. So it is after Invalidate or a loss.
-// To spare requests both, wrap the table's resource in [DelayedRelease] with a delay of zero, inside any [Watch].
-//
-// A shared value that rests on the old one stays as it is, unless its table has [WithCascade].
+// The last holder of the old value closes it, waits for the close, and gets its error. The same happens after Invalidate or a loss.
+// To spare requests the wait and the error, wrap the table's resource in [DelayedRelease] with a delay of zero, inside any [Watch].
 func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
 
 // RefreshIf is [Table.Refresh] for code that runs in every request, as after a 401 or an unknown key ID. It does
 // nothing unless k has a value for which stale returns true. stale should only look: the value may be closed while it runs.
 //
-// Calls for one value share one refresh, even one that is running already. When its callers have left, it has the linger to
-// finish. If it fails, the old value stays. If it succeeds, the old value closes as after a refresh by [WithRefreshAhead].
+// All calls for one value share one refresh, even one that is running already. If it fails, the old value stays. If it succeeds, the
+// old value closes as after a refresh by [WithRefreshAhead]. If all its callers give up, the refresh still has the linger to finish. But once
+// it is overdue, as docs/semantics.md defines that, it gives way to a background refresh, or to a caller who finds no value.
 //
-// Unlike Refresh, it never ends a pause: during one it returns the last failure. Successes are not spaced, so if outsiders can
-// make stale true, it must also test the value's age. In a stack of tables, call it on each, from the bottom up.
+// Unlike Refresh, RefreshIf never ends a pause: during one it returns the last failure. Nothing limits how often it succeeds. So if
+// outsiders can make stale true, stale must also check the value's age. In a stack of tables, call it on each, from the bottom up.
 func (t *Table[K, A, E]) RefreshIf(ctx context.Context, k K, stale func(A) bool) error {
 	if stale == nil {
 		return errNilStale
@@ -108,18 +109,18 @@ func (t *Table[K, A, E]) RefreshIf(ctx context.Context, k K, stale func(A) bool)
 
 var errNilStale = errors.New("tenure.Table.RefreshIf: nil function")
 
-// Invalidate retires the current activation of k, or the attempt at one, and returns at once.
-// Those who hold it or wait for it keep it, and it closes when they are done. Newcomers get a
-// fresh one without waiting for them, so for a while k has more than one activation.
-// Invalidate also ends a pause of [WithFailureBackoff] or [RetryAfter].
+// Invalidate retires the current value of k, or the open that is running for it, and returns at once. Those who hold the
+// value or wait for it keep it, and it closes when they are done. Newcomers get a fresh value without waiting for them, so for a while k
+// has two. Invalidate also ends a pause of [WithFailureBackoff] or [RetryAfter].
 //
-// It reaches a table with [WithCascade] and a holder with [WhileValid], even if those have an older value of k.
+// It reaches a table with [WithCascade] and a holder with [WhileValid], even if they have an older value of k.
 func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 
-// InvalidateIf is like Invalidate, but only if k has a value for which broken returns true, and
-// reports whether this call retired it. When many holders find one value broken, each can ask
-// whether it is theirs, and none will retire its successor or discard a refresh. broken should
-// only compare: the value may be closed while it runs. If it retires the value, it ends a pause too.
+// InvalidateIf is like Invalidate, but only if k has a value for which broken returns true. It reports whether this call
+// retired the value, and only then ends a pause.
+//
+// Use it when many holders may find one value broken. If each tests for its own value, none of them retires the next value or
+// discards a refresh. broken should only compare: the value may be closed while it runs.
 func (t *Table[K, A, E]) InvalidateIf(k K, broken func(A) bool) bool {
 	misuse.Require(broken != nil, "tenure.Table.InvalidateIf", "nil function")
 	return share.InvalidateIf[A, E](t.shared(), k, broken)

@@ -40,13 +40,12 @@ func Timeout[A, E any](r Resource[A, E], d time.Duration, opts ...Option) Resour
 	})
 }
 
-// CloseTimeout is r with a limit on how long its release may take. The closes of r run on
-// a goroutine of their own, and their context has a deadline d from now on the clock.
+// CloseTimeout is r with a limit on how long its release may take. The closes of r run on a goroutine of their own, and
+// their context has a deadline that is d after the start of the release, on the clock.
 //
-// If they have not finished by then, the release stops waiting for them. It reports an error
-// that matches context.DeadlineExceeded and names the closes that are still running, and
-// goes on to release what lies below r, with that error as the exit. It also reports what has failed
-// so far; only later failures go to the error handler. Inside [Shared], this frees the key for a new open.
+// If they have not finished by then, the release stops waiting for them. Its error matches context.DeadlineExceeded, names the closes
+// that are still running, and has whatever has failed so far. A later failure goes to the error handler. The release then goes on to what r
+// rests on, with that error as the exit. Inside [Shared], this frees the key for a new open.
 //
 // If r fails to open, each step that closes what it had got is given d of its own.
 //

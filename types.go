@@ -48,9 +48,9 @@ func Ok[E, A any](a A) Result[A, E] { return mo.Right[E](a) }
 // Err returns the Result with the refusal e. Name the value's type: Err[*Conn](err).
 func Err[A, E any](e E) Result[A, E] { return mo.Left[E, A](e) }
 
-// AsRefusal finds a refusal of type E in err, as [Use], [Table.Refresh] or [Fallback] give it.
-// E need not be an error. If it is one, a refusal is returned as it is, and so cannot be told
-// from another error of the same type, such as a body's or a close's: use [UseTyped] where that
+// AsRefusal finds a refusal of type E in an error from [Use], [Table.Refresh] or [Fallback]. E need not be an error type.
+//
+// If it is one, AsRefusal cannot tell a refusal from another error of that type, such as a body's or a close's. Use [UseTyped] where that
 // matters. The cause of a loss, the value of a panic and a cancellation are never taken for refusals.
 func AsRefusal[E any](err error) (E, bool) { return outcome.AsRefusal[E](err) }
 

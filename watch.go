@@ -15,19 +15,18 @@ import (
 // along with the reason. See [Watch].
 var ErrLost = outcome.ErrLost
 
-// Watch is r with a monitor, which runs on a goroutine of its own from after the
-// open until before the close. An error or panic from it is a loss; nil only ends
-// the watch. Its context has the values of the acquiring one, and is cancelled
-// when the release begins. The error it returns from then on is taken for the
-// effect of that cancellation, and ignored; for a worker whose last error matters, use service.New.
+// Watch is r with a monitor that reports when the value has died. The monitor runs on a goroutine of its own, from after
+// the open until before the close. If it returns an error or panics, the value is lost. If it returns nil, the watch just ends.
 //
-// The close waits for the monitor, so the monitor must not wait for the close. One
-// that blocks in Read has to interrupt itself; docs/recipes.md shows how.
-//
-// A loss travels through every combinator. It cancels the context of each
-// holder's body, with the loss as the cause, and any acquisition that builds on
-// the value. [Use], [With] and a handle's release report it. A lost value is not
+// A loss cancels the context of each holder's body, with the loss as the cause, and any acquisition that builds on the value.
+// It travels through every combinator. [Use], [With] and a handle's release report it. A lost value is not
 // handed out again or kept warm, and is closed when its holders have returned.
+//
+// The monitor's context has the values of the acquiring one, and is cancelled when the release begins. An error that the
+// monitor returns after that is ignored; for a worker whose last error matters, use service.New.
+//
+// The close waits for the monitor, so the monitor must not wait for the close. A monitor
+// that blocks in Read has to interrupt itself; docs/recipes.md shows how.
 func Watch[A, E any](r Resource[A, E], monitor func(context.Context, A) error) Resource[A, E] {
 	misuse.Require(monitor != nil, "tenure.Watch", "nil function")
 	inner := operand("tenure.Watch", r)

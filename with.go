@@ -16,9 +16,8 @@ import (
 
 var errNilBody = errors.New("tenure: nil body function")
 
-// Use acquires r, calls body and releases, all on the calling goroutine. The
-// error holds the refusal, the cancellation, the loss, the error of body and
-// every failed release, whichever occurred.
+// Use acquires r, calls body and releases, all on the calling goroutine. Its error has whatever went wrong: a refusal, a
+// cancellation, a loss, the error of body, and every failed release.
 //
 // If the value is lost, body's context is cancelled with the loss as its cause.
 // If body panics, the panic continues after the releases.
@@ -29,9 +28,8 @@ func Use[A any, E error](ctx context.Context, r Resource[A, E], body func(contex
 	return share.Use(ctx, nodeOf(r), body)
 }
 
-// UseTyped is [Use] for a body with a result and a refusal of any type. A refusal is in the
-// Result, and everything else is the error. Look at the error first: beside one, the Result
-// may be a Right with the zero value, which looks like a success.
+// UseTyped is [Use] for a body with a result, and a refusal of any type. A refusal is in the Result, and everything else
+// is the error. Look at the error first. Beside an error, the Result may be a Right with the zero value, which looks like a success.
 func UseTyped[A, B, E any](ctx context.Context, r Resource[A, E], body func(context.Context, A) (B, error)) (Result[B, E], error) {
 	if body == nil {
 		return Result[B, E]{}, errNilBody
@@ -54,11 +52,11 @@ func useTyped[A, B, E any](ctx context.Context, n core.Node[A, E], body func(con
 	return Ok[E](b), nil
 }
 
-// With is [UseTyped] on a new goroutine.
-// The Deferred is determined after the releases. A refusal is in the
+// With is [UseTyped] on a new goroutine. The Deferred is determined after the releases. A refusal is in the
 // Result; everything else, including a panic in body, is the Deferred's error.
-// If that comes after an Await has given up, it is logged too. So is a panic
-// that nobody has asked for by the time the Deferred is garbage collected.
+//
+// An error that comes after an Await has given up is also logged. So is a panic that nobody has read by the time the
+// Deferred is garbage collected.
 //
 // The release starts when body returns. If body returns a Deferred whose work still needs the
 // value, use [UseAsync].

@@ -49,17 +49,15 @@ type Scope struct {
 	err error // the loss for each task that failed
 }
 
-// New returns a resource that makes a fresh Scope for each acquisition. Its tasks
-// get a context derived from the acquiring one, and are cancelled with it.
+// New returns a resource that makes a fresh [Scope] for each acquisition. Its tasks get a context that is derived from the
+// acquiring one, and are cancelled with it.
 //
-// After a clean use, the release waits for the tasks, which may still spawn.
-// After a failed one, it cancels them and then waits. A task's error or panic is
-// a loss: the other tasks and the holder are cancelled at once, and the use
-// reports it. A task that is cancelled and returns just that is no loss. But if it was
-// the acquiring or using context that ended, its work is undone, so the use returns
-// that context's error.
-//
+// After a clean use, the release waits for the tasks, which may still spawn more. After a failed use, it cancels them and then waits.
 // A task must not wait for the release of its own scope.
+//
+// A task's error or panic is a loss: the other tasks and the holder are cancelled at once, and the use reports it. A task that
+// returns only its cancellation is no loss. But if the caller's own context ended, the task's work is undone, so the use returns
+// that context's error.
 func New(opts ...Option) resource.Resource[*Scope, error] {
 	limit := 0
 	for _, o := range opts {

@@ -113,14 +113,13 @@ func (s *Scope) run(task func(context.Context) error) {
 	returned = true
 }
 
-// Go is [Scope.Spawn] for a task with a result. If the scope does not take it, the
-// Deferred has Spawn's error. cancel cancels this task alone, and need not be
-// called: the task's context ends with the task.
+// Go is [Scope.Spawn] for a task with a result. If the scope does not take the task, the Deferred has Spawn's error.
+// cancel cancels this task alone. It need not be called, since the task's context ends with the task.
 //
-// The task's failure is in the Deferred and, as with Spawn, is a loss of the
-// scope, unless the task was cancelled and returned just that. The holder should wait with Await and
-// not Wait: if something that the scope rests on is lost, the holder's context is cancelled at
-// once, but the tasks only at the release.
+// The task's failure is in the Deferred. As with Spawn, it is also a loss of the scope, unless the task returned only its cancellation.
+//
+// The holder should wait with Await, not Wait. If something that the scope rests on is lost, the holder's context is cancelled at once,
+// but the tasks are cancelled only at the release.
 func Go[T any](s *Scope, task func(context.Context) (T, error)) (_ deferred.Deferred[T], cancel context.CancelFunc) {
 	if err := s.admitWithSlot(task == nil, true); err != nil {
 		return deferred.Failed[T](err), func() {}

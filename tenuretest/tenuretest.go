@@ -2,8 +2,8 @@
 // a real resource, [Track] catches leaks of a real one, and [Advance] moves a
 // mock clock without a race.
 //
-// It works inside and outside a testing/synctest bubble. Inside one, the check
-// at the end of a test first lets background work settle.
+// If your code has goroutines of its own, such as a monitor or a worker, test it in a testing/synctest
+// bubble, and not with Advance. This package works there too, and its check at the end of a test first lets background work settle.
 package tenuretest
 
 import (
@@ -28,14 +28,14 @@ type TB interface {
 	Errorf(format string, args ...any)
 }
 
-// Advance moves mock forward by d, and returns when the delayed releases, lingers, renewals and
-// timer callbacks that fell due have finished, and the opens and closes of a Keep. The clock stops at
-// each until it has, so one that sets another timer sees the right time.
+// Advance moves mock forward by d, and waits for the work that tenure's own timers start: delayed releases, the closes
+// after a linger, renewals, timer callbacks, and the opens and closes of a Keep. The clock stops at each timer until that
+// work has finished, so work that sets another timer sees the right time. tenure must have been given mock itself, not a wrapper.
 //
-// The library must have been given mock itself, not a wrapper. Advance blocks
-// while one of those does: to test one that hangs, or that waits for mock, use
-// mock.Add and synctest.Wait. It does not wait for a goroutine of yours that the mock
-// wakes, such as a monitor, nor for a refresh that a use has started. synctest.Wait does.
+// Advance does not wait for a goroutine of yours that the mock wakes, such as a monitor, nor for a refresh that a use has
+// started. Test those in a testing/synctest bubble, with synctest.Wait.
+//
+// Advance blocks for as long as the work does. To test a close that hangs or that waits for mock, use mock.Add and synctest.Wait.
 func Advance(mock *clock.Mock, d time.Duration) {
 	misuse.Require(mock != nil, "tenuretest.Advance", "nil clock")
 	misuse.Require(d >= 0, "tenuretest.Advance", "negative duration")

@@ -7,9 +7,9 @@ import (
 	"net"
 	"net/http"
 	"testing"
+	"testing/synctest"
 	"time"
 
-	"github.com/benbjohnson/clock"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
@@ -53,32 +53,6 @@ func Example_compose() {
 	// error: out of stock
 }
 
-type suspended struct{ tenant string }
-
-func connectIfPaid(tenant string) tenure.Resource[*conn, suspended] {
-	return tenure.NewTyped(func(ctx context.Context) (tenure.Result[*conn, suspended], error) {
-		if tenant == "overdue" {
-			return tenure.Err[*conn](suspended{tenant}), nil
-		}
-		c, err := dial(ctx, tenant)
-		return tenure.Ok[suspended](c), err
-	}, func(_ context.Context, c *conn) error { return c.Close() })
-}
-
-func Example_refusal() {
-	result, err := tenure.UseTyped(ctx, connectIfPaid("overdue"), func(context.Context, *conn) (int, error) {
-		return 42, nil
-	})
-	if err != nil {
-		report(err)
-	} else if refusal, refused := result.Left(); refused {
-		fmt.Println(refusal.tenant, "must pay first")
-	} else {
-		fmt.Println("the answer is", result.MustRight())
-	}
-	// Output: overdue must pay first
-}
-
 func Example_share() {
 	conns := tenure.Memo(connect)
 	report(tenure.Use(ctx, conns("acme"), func(ctx context.Context, _ *conn) error {
@@ -108,14 +82,13 @@ func Example_keepWarm() {
 
 type table = tenure.Table[string, *conn, error]
 
-func tenants(open func(string) tenure.Resource[*conn, error], c clock.Clock) tenure.Resource[*table, error] {
+func tenants(open func(string) tenure.Resource[*conn, error]) tenure.Resource[*table, error] {
 	bounded := func(tenant string) tenure.Resource[*conn, error] {
-		return tenure.Timeout(open(tenant), 5*time.Second, tenure.WithClock(c))
+		return tenure.Timeout(open(tenant), 5*time.Second)
 	}
 	return tenure.Map(scope.New(), func(s *scope.Scope) *table {
 		return tenure.NewTable(bounded,
 			tenure.WithScope(s),
-			tenure.WithClock(c),
 			tenure.WithLinger(time.Minute),
 			tenure.WithCapacity(100),
 			tenure.WithFailureBackoff(10*time.Second, time.Minute))
@@ -124,7 +97,7 @@ func tenants(open func(string) tenure.Resource[*conn, error], c clock.Clock) ten
 
 func Example_outage() {
 	defer func() { backend.down = false }()
-	report(tenure.Use(ctx, tenants(connect, clock.New()), func(ctx context.Context, conns *table) error {
+	report(tenure.Use(ctx, tenants(connect), func(ctx context.Context, conns *table) error {
 		backend.down = true
 		for range 3 {
 			report(tenure.Use(ctx, conns.Get("acme"), query))
@@ -146,7 +119,7 @@ func rotateAll(ctx context.Context, conns *table) (failed error) {
 }
 
 func Example_rotation() {
-	report(tenure.Use(ctx, tenants(connect, clock.New()), func(ctx context.Context, conns *table) error {
+	report(tenure.Use(ctx, tenants(connect), func(ctx context.Context, conns *table) error {
 		backend.password = "old"
 		return tenure.Use(ctx, conns.Get("acme"), func(ctx context.Context, inFlight *conn) error {
 			backend.password = "new"
@@ -176,7 +149,7 @@ func handler(conns *table) http.HandlerFunc {
 func Example_serve() {
 	ctx, stop := context.WithCancel(ctx) // in main: signal.NotifyContext
 	defer stop()
-	server := tenure.Bind(tenants(connect, clock.New()), func(conns *table) tenure.Resource[net.Addr, error] {
+	server := tenure.Bind(tenants(connect), func(conns *table) tenure.Resource[net.Addr, error] {
 		return service.HTTP(&http.Server{Addr: "127.0.0.1:0", Handler: handler(conns)})
 	})
 	report(service.Run(ctx, tenure.Map(server, func(addr net.Addr) net.Addr {
@@ -190,26 +163,33 @@ func Example_serve() {
 	// close acme
 }
 
-func TestLingerAndBackoff(t *testing.T) {
-	mock, db := clock.NewMock(), tenuretest.NewProbe(t, "db") // fails the test if left open
-	fake := func(string) tenure.Resource[*conn, error] {
-		return tenure.Map(db.Resource(), func(int) *conn { return new(conn) })
-	}
-	h, err := tenure.Open(t.Context(), tenants(fake, mock))
-	require.NoError(t, err)
-	defer h.Close()
+func TestAConnectionClosesWhenItIsIdleOrDies(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db, dies := tenuretest.NewProbe(t, "db"), make(chan error)
+		fake := func(string) tenure.Resource[*conn, error] {
+			opened := tenure.Map(db.Resource(), func(int) *conn { return new(conn) })
+			return tenure.Watch(opened, func(ctx context.Context, _ *conn) error {
+				select {
+				case err := <-dies:
+					return err
+				case <-ctx.Done():
+					return nil
+				}
+			})
+		}
+		h, err := tenure.Open(t.Context(), tenants(fake))
+		require.NoError(t, err)
+		defer h.Close()
+		acme := h.Value().Get("acme")
 
-	require.NoError(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
-	tenuretest.Advance(mock, 59*time.Second)
-	require.Equal(t, 1, db.Held())
-	tenuretest.Advance(mock, time.Second) // returns when the close has finished
-	require.Equal(t, []string{"open db 1", "close db 1"}, db.Events())
+		require.NoError(t, tenure.Use(t.Context(), acme, query))
+		<-time.After(time.Minute) // takes no real time
+		synctest.Wait()           // until the close has finished
+		require.Equal(t, []string{"open db 1", "close db 1"}, db.Events())
 
-	db.OnOpen(tenuretest.Fail(errors.New("down")))
-	require.Error(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
-	db.OnOpen(nil)
-	tenuretest.Advance(mock, 4*time.Second) // the first pause is 5 to 10 seconds
-	require.Error(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
-	tenuretest.Advance(mock, 6*time.Second)
-	require.NoError(t, tenure.Use(t.Context(), h.Value().Get("acme"), query))
+		require.NoError(t, tenure.Use(t.Context(), acme, query))
+		dies <- errors.New("connection reset")
+		synctest.Wait()
+		require.Zero(t, db.Held())
+	})
 }

@@ -38,7 +38,7 @@ func Example_stream() {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	streams := make(chan io.ReadCloser, 1)
-	report(service.Run(ctx, tenure.Map(tenure.Bind(tenants(connect, clock.New()), api), func(addr net.Addr) net.Addr {
+	report(service.Run(ctx, tenure.Map(tenure.Bind(tenants(connect), api), func(addr net.Addr) net.Addr {
 		response, err := http.Get("http://" + addr.String() + "/events") //nolint:bodyclose // it is closed below
 		report(err)
 		streams <- response.Body

@@ -7,6 +7,32 @@ import (
 	"github.com/tenure/tenure"
 )
 
+type suspended struct{ tenant string }
+
+func connectIfPaid(tenant string) tenure.Resource[*conn, suspended] {
+	return tenure.NewTyped(func(ctx context.Context) (tenure.Result[*conn, suspended], error) {
+		if tenant == "overdue" {
+			return tenure.Err[*conn](suspended{tenant}), nil
+		}
+		c, err := dial(ctx, tenant)
+		return tenure.Ok[suspended](c), err
+	}, func(_ context.Context, c *conn) error { return c.Close() })
+}
+
+func Example_refusal() {
+	result, err := tenure.UseTyped(ctx, connectIfPaid("overdue"), func(context.Context, *conn) (int, error) {
+		return 42, nil
+	})
+	if err != nil {
+		report(err)
+	} else if refusal, refused := result.Left(); refused {
+		fmt.Println(refusal.tenant, "must pay first")
+	} else {
+		fmt.Println("the answer is", result.MustRight())
+	}
+	// Output: overdue must pay first
+}
+
 func order(tenant string) tenure.Resource[*tx, suspended] {
 	return tenure.DoTyped(func(ctx context.Context, f *tenure.TypedFrame[suspended]) (*tx, error) {
 		c, err := tenure.HoldTyped(ctx, f, connectIfPaid(tenant))

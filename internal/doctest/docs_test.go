@@ -86,11 +86,27 @@ func isPublished(name, source string) bool {
 }
 
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
-	code := regexp.MustCompile("(?s)```.*?```|`.*?`")
-	for name, page := range read(t, ".md") {
-		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(code.ReplaceAllString(page, ""), -1) {
-			_, err := fs.Stat(repository, path.Join(path.Dir(name), link[1]))
+	code, pages := regexp.MustCompile("(?s)```.*?```|`.*?`"), read(t, ".md")
+	for name, page := range pages {
+		for _, link := range regexp.MustCompile(`\]\(([^):#]*)#?([^):]*)\)`).FindAllStringSubmatch(code.ReplaceAllString(page, ""), -1) {
+			target, anchor := name, link[2]
+			if link[1] != "" {
+				target = path.Join(path.Dir(name), link[1])
+			}
+			_, err := fs.Stat(repository, target)
 			assert.NoError(t, err, name)
+			if anchor != "" {
+				assert.Contains(t, anchorsOf(pages[target]), anchor, "%s links to %s", name, target)
+			}
 		}
 	}
+}
+
+// anchorsOf returns the anchors that GitHub gives the headings of page.
+func anchorsOf(page string) (anchors []string) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(page, -1) {
+		words := regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading[1]), "")
+		anchors = append(anchors, strings.ReplaceAll(words, " ", "-"))
+	}
+	return anchors
 }
