@@ -89,7 +89,7 @@ func (c *checker) givesHandle(e ast.Expr, depth int) bool {
 		plain := len(results) == 1 || len(results) == 2 && isError(results[1])
 		return plain && c.returnsNewHandles(helper, depth+1)
 	}
-	return false
+	return c.calleeIs(call, "github.com/samber/mo", "MustRight", "Right") && c.isOnlyExtraction(call)
 }
 
 // returnsNewHandles reports whether the function f opens each Handle that it returns, and keeps none.
@@ -116,6 +116,22 @@ func (c *checker) returnsNewHandles(f inspector.Cursor, depth int) bool {
 		opens = true
 	}
 	return opens
+}
+
+// isOnlyExtraction reports whether extraction, as in result.MustRight(), is the only way in which
+// the Handle of an acquisition leaves its Result.
+func (c *checker) isOnlyExtraction(extraction *ast.CallExpr) bool {
+	receiver := receiverOf(extraction)
+	acquisition, ok := c.valueOf(receiver).(*ast.CallExpr)
+	if !ok || !c.acquires(acquisition) {
+		return false
+	}
+	result := c.localTo(enclosingFunc(c.cursorOf(extraction)), receiver)
+	return result != nil && !slices.ContainsFunc(c.mentionsOf(result).reads, func(read inspector.Cursor) bool {
+		returnedBefore := read.ParentEdgeKind() == edge.ReturnStmt_Results && read.Node().Pos() < extraction.Pos()
+		inspected := slices.Contains([]string{"IsLeft", "IsRight", "Left", "MustLeft"}, selected(read))
+		return read.Node() != receiver && !returnedBefore && !inspected
+	})
 }
 
 // mayRelease reports whether a mention of a Handle closes it, or lets someone else do so.

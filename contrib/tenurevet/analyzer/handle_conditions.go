@@ -4,6 +4,7 @@ import (
 	"go/ast"
 	"go/token"
 	"go/types"
+	"slices"
 
 	"golang.org/x/tools/go/cfg"
 )
@@ -70,6 +71,10 @@ func (s *leakSearch) branchOf(block *cfg.Block, fresh bool) truth {
 func (s *leakSearch) truthOf(condition ast.Expr, status *types.Var) truth {
 	is := func(e ast.Expr, v *types.Var) bool { return v != nil && s.variableOf(e) == v }
 	switch e := ast.Unparen(condition).(type) {
+	case *ast.Ident:
+		if is(e, status) {
+			return always
+		}
 	case *ast.UnaryExpr:
 		if e.Op == token.NOT {
 			return s.truthOf(e.X, status).not()
@@ -95,8 +100,23 @@ func (s *leakSearch) truthOf(condition ast.Expr, status *types.Var) truth {
 			return never
 		}
 	}
-	if s.mentions(condition, status) {
+	if contains(condition, func(n ast.Node) bool { return s.tellsOfOpen(n, status) }) {
 		return unreadable
 	}
 	return eitherWay
+}
+
+// tellsOfOpen reports whether n names something from which a function can learn that the open failed.
+func (s *leakSearch) tellsOfOpen(n ast.Node, status *types.Var) bool {
+	v := s.variableOf(n)
+	if v == nil || v == status {
+		return v != nil
+	}
+	// A handle that is taken from a Result is also nil if the acquisition gave a refusal or an error.
+	return s.open.name == "" && slices.ContainsFunc(s.mentionsOf(v).writes, func(w write) bool {
+		return contains(w.at.Parent().Node(), func(n ast.Node) bool {
+			acquisition, ok := n.(*ast.CallExpr)
+			return ok && s.acquires(acquisition)
+		})
+	})
 }

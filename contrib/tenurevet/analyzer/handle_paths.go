@@ -15,7 +15,7 @@ type leakSearch struct {
 	function inspector.Cursor
 	open     call
 	handle   *types.Var // nil if it is thrown away
-	status   *types.Var // the error that came with the handle, or nil
+	status   *types.Var // the error or the bool that came with the handle, or nil
 
 	releases []inspector.Cursor // the mentions of handle that may release it
 	exits    map[position]ast.Node

@@ -132,9 +132,13 @@ func thrownAway(ctx context.Context) error {
 	return err
 }
 
-func inAResult(ctx context.Context) error {
-	_, err := resource.AcquireSync(ctx, db.R) // want `thrown away`
-	return err
+func fromResult(ctx context.Context) error {
+	result, err := resource.AcquireSync(ctx, db.R)
+	if err != nil || result.IsLeft() {
+		return err
+	}
+	h := result.MustRight() // want `not closed`
+	return h.Value().Query(ctx)
 }
 
 func opener(ctx context.Context) (*t.Handle[*db.Conn], error) {

@@ -7,10 +7,16 @@ import (
 	"github.com/tenure/tenure"
 )
 
+func NoError(*testing.T, error) {}
+
 func Error(*testing.T, error) {}
 
 func TestSuccess(t *testing.T) {
-	tenure.UseTyped(t.Context(), db.R, db.Count) // want `thrown away`
+	_, err := tenure.UseTyped(t.Context(), db.R, db.Count) // want `thrown away`
+	NoError(t, err)
+	if _, err := tenure.UseTyped(t.Context(), db.R, db.Count); err != nil { // want `thrown away`
+		t.Fatal(err)
+	}
 }
 
 func TestFailureIsExpected(t *testing.T) {
