@@ -31,8 +31,8 @@ var (
 // replaced. A lease that has reached its issuer's maximum, or cannot be renewed, is replaced as any expiring value is.
 //
 // A renewal that barely moves the expiry starts no new term, so that a lease at its maximum is recognised even if the issuer
-// rounds. Exactly: the expiry must have moved by more than half the time since the term began. So ask for as long at each
-// renewal as the open gave. At most eight calls are made in one term.
+// rounds. A renewal 20 seconds into a term must move the expiry by more than half of that, 10 seconds. So ask for as
+// long at each renewal as the open gave. At most eight calls are made in one term.
 //
 // A failed renewal goes to the error handler, and is tried again. The first retry comes before the middle of the term, or later
 // after a [RetryAfter]. A renewal that has taken half the time that was left is cancelled, and is tried again once it has
@@ -68,7 +68,7 @@ func Renewing[A, E any](r Resource[A, E], expiry func(A) time.Time, renew func(c
 // A refresh does not cancel the holder, and the loss starts no pause. Suppose that r is a shared pool that rests on a shared token.
 // The token's expiry always reaches the holder. Its invalidation and its maximum age do only if the pool's table has [WithCascade].
 //
-// The option is [WithClock].
+// The only option that it takes is [WithClock].
 func WhileValid[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 	inner := operand("tenure.WhileValid", r)
 	clock := surroundingsOf("tenure.WhileValid", opts).clock
@@ -89,9 +89,12 @@ func WhileValid[A, E any](r Resource[A, E], opts ...Option) Resource[A, E] {
 // Acquiring Keep opens r, and fails if that does. When a refresh is due, Keep opens the new value and only then releases the
 // old. So a consumer that is a resource, such as Bind(pools.Get(tenant), listen), moves to the next credential without a gap.
 //
-// Without [WithRefreshAhead], a refresh is due halfway to the value's expiry. But if r has its expiry from a table, give that
-// table WithRefreshAhead. Otherwise the table has no newer value to give, and Keep replaces its own only when it expires. A refresh that
-// hangs times out as in a table, but gets half the window, which leaves time for another try.
+// A refresh is due at the start of the window. Without [WithRefreshAhead], the window is the second half of the time last granted.
+// A refresh that fails is tried again a quarter of the window later. One that hangs times out as in a table, but after half the
+// window, which leaves time for another try.
+//
+// If r has its expiry from a table, give that table WithRefreshAhead. Otherwise the table has no newer value to give, and Keep
+// replaces its own only when it expires.
 //
 // After a loss, an expiry or an invalidation, Keep releases the old value at once, and opens until it has a new one. None of this
 // reaches the holder of Keep, and each failure goes to the error handler.

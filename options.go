@@ -199,9 +199,9 @@ func WithMaxAgeJitter(d time.Duration) Option {
 // minutes, a token that lasts one minute has a window of 30 seconds.
 //
 // If the refresh fails, the old value goes on serving. The failure goes to the error handler, even while the scope closes. The
-// next refresh starts no sooner than a quarter of the window after the last one started, and not before a [RetryAfter] or a pause of
-// [WithFailureBackoff] has passed. If a quarter of the window is too long to wait, use [RefreshAt]. Refreshes that bring hardly a later
-// expiry are spaced in the same way, so at most five are made before that expiry.
+// next refresh starts no sooner than a quarter of the window after the last one started, and later if a [RetryAfter] or
+// [WithFailureBackoff] says so. If a quarter of the window is too long to wait, use [RefreshAt]. An issuer may repeat its token, so that a
+// refresh moves the expiry by less than a quarter of the window. The next then waits as after a failure, so at most five are made.
 //
 // With [WithLinger], the old value is closed in the background when its last holder has left, and a failure of
 // that close goes to the error handler.
@@ -228,8 +228,9 @@ func WithRefreshAhead(d time.Duration) Option {
 // above the lease needs the option. All the tables of a stack must have the same clock.
 //
 // There are three limits. If the pool is opening when the lease is invalidated, it still goes to its waiters, and is then retired.
-// It takes a use to start a refresh, so an idle pool keeps the old lease open until its linger ends. And if two pools in a row are due
-// as soon as they have opened, the next refresh waits as it would after a failure, so that they do not follow each other for ever.
+// It takes a use to start a refresh, so an idle pool keeps the old lease open until its linger ends. And if the lease is replaced
+// again while the new pool is opening, that pool is due at once. If that happens twice in a row, the next refresh waits as it would
+// after a failure, so that refreshes cannot follow each other for ever.
 func WithCascade() Option {
 	return newSharingOption("WithCascade", true, "", func(c *config) { c.Cascade = true })
 }
@@ -241,6 +242,8 @@ func WithCascade() Option {
 // A value that is lost before it has been open for limit counts as a failure. A cancellation does not. A failure can choose its
 // own pause with [RetryAfter]. If the open failed because a key of another table is in a pause, both pauses end together at the latest.
 // [Table.Invalidate] and [Table.Refresh] end the pause.
+//
+// A failed background refresh starts no pause for callers. Only the next background refresh waits that long.
 //
 // A remembered failure takes no room and no goroutine, and is forgotten after twice the limit. A table with [WithCapacity]
 // remembers at most 1,000 keys, or ten times its capacity if that is more.

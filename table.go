@@ -88,15 +88,17 @@ func (t *Table[K, A, E]) Peek(k K) Resource[A, E] {
 //   - A shared value that rests on the old one stays as it is, unless its table has [WithCascade].
 //
 // The last holder of the old value closes it, waits for the close, and gets its error. The same happens after Invalidate or a loss.
-// To spare requests the wait and the error, wrap the table's resource in [DelayedRelease] with a delay of zero, inside any [Watch].
+// To spare requests the wait and the error, give the table DelayedRelease(x, 0) in place of x. A [Watch] goes outside that.
 func (t *Table[K, A, E]) Refresh(ctx context.Context, k K) error { return t.shared().Refresh(ctx, k) }
 
 // RefreshIf is [Table.Refresh] for code that runs in every request, as after a 401 or an unknown key ID. It does
 // nothing unless k has a value for which stale returns true. stale should only look: the value may be closed while it runs.
 //
-// All calls for one value share one refresh, even one that is running already. If it fails, the old value stays. If it succeeds, the
-// old value closes as after a refresh by [WithRefreshAhead]. If all its callers give up, the refresh still has the linger to finish. But once
-// it is overdue, as docs/semantics.md defines that, it gives way to a background refresh, or to a caller who finds no value.
+// All calls for one value share one refresh, even one that is running already. If it fails, they get the failure, and the old
+// value stays. If it succeeds, the old value closes as after a refresh by [WithRefreshAhead].
+//
+// If all its callers give up, the refresh still has the linger to finish. But if it is overdue, as docs/semantics.md defines that, it is
+// cancelled when a background refresh is due, or when a caller finds no value.
 //
 // Unlike Refresh, RefreshIf never ends a pause: during one it returns the last failure. Nothing limits how often it succeeds. So if
 // outsiders can make stale true, stale must also check the value's age. In a stack of tables, call it on each, from the bottom up.
@@ -117,7 +119,7 @@ var errNilStale = errors.New("tenure.Table.RefreshIf: nil function")
 func (t *Table[K, A, E]) Invalidate(k K) { t.shared().Invalidate(k) }
 
 // InvalidateIf is like Invalidate, but only if k has a value for which broken returns true. It reports whether this call
-// retired the value, and only then ends a pause.
+// retired the value, and only then ends a pause. Unlike Invalidate, it does not reach what rests on an older value of k.
 //
 // Use it when many holders may find one value broken. If each tests for its own value, none of them retires the next value or
 // discards a refresh. broken should only compare: the value may be closed while it runs.

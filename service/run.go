@@ -38,8 +38,9 @@ func WithClock(c clock.Clock) Option {
 // signal, get ctx from signal.NotifyContext.
 //
 // The end of ctx is a request to stop, and not a failure. It reaches nothing that is open, so the
-// parts of r stop strictly in reverse order, their closes are told nil, and Run returns nil. If r is
-// still starting, the open in progress is cancelled, and what is open already is told that the start
+// parts of r stop strictly in reverse order, and if all goes well, their closes are told nil and Run returns nil.
+//
+// If r is still starting, the open in progress is cancelled, and what is open already is told that the start
 // did not finish. Run returns nil then too, unless there was a panic, a loss or a failed close. Any other
 // failure of that start, such as the last one that [tenure.Retry] met, is logged. Otherwise the error is
 // what [tenure.Use] would return.

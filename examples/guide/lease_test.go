@@ -35,6 +35,7 @@ type licenceServer struct {
 	start   time.Time
 	granted atomic.Int32
 	revoked atomic.Int32 // the number of a seat
+	down    atomic.Bool
 	events  chan string
 }
 
@@ -55,6 +56,9 @@ func (s *licenceServer) history() (events []string) {
 }
 
 func (s *licenceServer) checkOut(context.Context) (*seat, error) {
+	if s.down.Load() {
+		return nil, errors.New("the licence server is down")
+	}
 	granted := &seat{int(s.granted.Add(1)), time.Now(), time.Now().Add(time.Minute)}
 	s.note("check out", granted)
 	return granted, nil
@@ -154,30 +158,53 @@ func TestAConsumerMovesWithARotationAndAStreamEndsWithAnInvalidation(t *testing.
 	})
 }
 
-func work(ctx context.Context, seats *seatTable, jobs <-chan func(context.Context, *seat) error) error {
-	return tenure.Use(ctx, tenure.Keep(seats.Get("solver")), func(ctx context.Context, current tenure.Resource[*seat, error]) error {
-		waiting := tenure.Retry(current, tenure.RetryPolicy{Backoff: tenure.Exponential(math.MaxInt, 100*time.Millisecond, 5*time.Second)})
-		for job := range jobs {
-			for done := false; !done; {
-				err := tenure.Use(ctx, waiting, func(ctx context.Context, s *seat) error {
-					err := job(ctx, s)
-					done = err == nil
-					return err
-				})
-				if !done && !errors.Is(err, tenure.ErrLost) {
+type job func(context.Context, *seat) error
+
+var untilItWorks = tenure.RetryPolicy{Backoff: tenure.Exponential(math.MaxInt, 100*time.Millisecond, 5*time.Second)}
+
+func work(ctx context.Context, seats *seatTable, jobs <-chan job) error {
+	kept := tenure.Retry(tenure.Keep(seats.Get("solver")), untilItWorks)
+	return tenure.Use(ctx, kept, func(ctx context.Context, current tenure.Resource[*seat, error]) error {
+		for {
+			select {
+			case <-ctx.Done():
+				return ctx.Err()
+			case next, more := <-jobs:
+				if !more {
+					return nil
+				}
+				err := finish(ctx, tenure.Retry(current, untilItWorks), next)
+				if err != nil {
 					return err
 				}
 			}
 		}
-		return nil
 	})
+}
+
+// finish runs a job on a seat. If the seat is lost first, it runs the job again on the next.
+func finish(ctx context.Context, current tenure.Resource[*seat, error], run job) error {
+	for {
+		done := false
+		err := tenure.Use(ctx, current, func(ctx context.Context, s *seat) error {
+			err := run(ctx, s)
+			done = err == nil
+			return err
+		})
+		if done {
+			return nil
+		}
+		if ctx.Err() != nil || !errors.Is(err, tenure.ErrLost) {
+			return err
+		}
+	}
 }
 
 func TestEachJobRunsOnAValidSeatThroughMaximumsARotationAndARevocation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		testkit.Logged(t)
 		server, finished := newLicenceServer(), 0
-		jobs := make(chan func(context.Context, *seat) error, 30)
+		jobs := make(chan job, 30)
 		for range cap(jobs) {
 			jobs <- func(ctx context.Context, s *seat) error {
 				select {
@@ -198,6 +225,26 @@ func TestEachJobRunsOnAValidSeatThroughMaximumsARotationAndARevocation(t *testin
 		}))
 		require.Equal(t, 30, finished)
 		require.InDelta(t, 30*9+5, time.Since(server.start).Seconds(), 4.5, "only the job on the revoked seat starts twice")
+	})
+}
+
+func TestAWorkerWaitsForItsFirstSeatAndStopsWhenIdle(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server, ran := newLicenceServer(), false
+		server.down.Store(true)
+		time.AfterFunc(time.Minute, func() { server.down.Store(false) })
+		jobs := make(chan job, 1)
+		jobs <- func(context.Context, *seat) error { ran = true; return nil }
+
+		ctx, stop := context.WithTimeout(t.Context(), 70*time.Second)
+		defer stop()
+		err := tenure.Use(ctx, scope.New(), func(ctx context.Context, owner *scope.Scope) error {
+			seats, _ := tables(server, owner)
+			return work(ctx, seats, jobs)
+		})
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+		require.True(t, ran)
+		require.Contains(t, server.history(), "70s check in 1")
 	})
 }
 

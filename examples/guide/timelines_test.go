@@ -102,19 +102,32 @@ func on(below, above numbered) numbered {
 
 var anHour = tenure.WithLinger(time.Hour)
 
+// impatient makes a request every 10 seconds, which gives up after 15, until the given second.
+func (l *timeline) impatient(r numbered, end time.Duration) {
+	for second := time.Duration(0); second < end; second += 10 {
+		l.until(second)
+		l.requests.Go(func() {
+			ctx, cancel := context.WithTimeout(l.Context(), 15*time.Second)
+			defer cancel()
+			_ = tenure.Use(ctx, r, ignoreValue) // all but the last give up
+		})
+	}
+	l.until(end)
+}
+
 func TestAnOpenThatHangsDoesNotKeepItsKeyDown(t *testing.T) {
 	inTimeline(t, func(l *timeline) {
-		r := l.shared(l.issuer("", map[int]error{1: context.Canceled}))
-		for second := range time.Duration(8) {
-			l.until(10 * second)
-			l.requests.Go(func() {
-				ctx, cancel := context.WithTimeout(l.Context(), 15*time.Second)
-				defer cancel()
-				_ = tenure.Use(ctx, r, ignoreValue) // all but the last give up
-			})
-		}
-		l.until(80)
+		l.impatient(l.shared(l.issuer("", map[int]error{1: context.Canceled})), 80)
 		l.has("0 open 1", "75 open 2", "75 close 2")
+	})
+}
+
+func TestThePatiencesOfAStackRunOneAfterAnother(t *testing.T) {
+	inTimeline(t, func(l *timeline) {
+		linger := tenure.WithLinger(2 * time.Minute)
+		token := l.shared(l.issuer("token ", map[int]error{1: context.Canceled}), linger)
+		l.impatient(l.shared(on(l.issuer("socket ", nil), token), linger), 260)
+		l.has("0 open socket 1", "0 open token 1", "135 close socket 1", "135 open socket 2", "255 open token 2")
 	})
 }
 
