@@ -47,7 +47,7 @@ type gathering[T, R any] struct {
 	ins      []Deferred[T]
 	outcomes []mo.Result[T]
 	sum      func([]mo.Result[T]) (R, error)
-	watched  bool // an input has a panic that is to be logged if nobody reads it
+	failures cell.Sum
 }
 
 func (g *gathering[T, R]) Resume() cell.Ready {
@@ -57,16 +57,12 @@ func (g *gathering[T, R]) Resume() cell.Ready {
 			return c.Subscribe(&g.subscription)
 		}
 		v, err := c.Stored()
-		g.watched = g.watched || cell.IsWatched(err)
-		g.outcomes = append(g.outcomes, mo.TupleToResult(v, cell.Read(err)))
+		g.outcomes = append(g.outcomes, mo.TupleToResult(v, g.failures.Add(err)))
 	}
 	outcomes := g.outcomes
 	g.ins, g.outcomes = nil, nil
 	sum, err := g.sum(outcomes)
-	if g.watched {
-		err = cell.Watched(err)
-	}
-	return g.set(sum, err)
+	return g.set(sum, g.failures.Stored(err))
 }
 
 // A Winner is the input of [Any] that was determined first.

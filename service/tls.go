@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"net"
@@ -35,7 +36,7 @@ func infoOf(l net.Listener) (info listenerInfo) {
 	case reflect.TypeOf(tls.NewListener(nil, nil)): // neither the type nor its config is exported
 		for _, field := range reflect.ValueOf(l).Elem().Fields() {
 			if field.Type() == reflect.TypeFor[*tls.Config]() {
-				info.tls = (*tls.Config)(field.UnsafePointer())
+				info.tls = cmp.Or((*tls.Config)(field.UnsafePointer()), new(tls.Config))
 			}
 		}
 	}

@@ -39,6 +39,7 @@ var listeners = map[string]func(net.Listener) net.Listener{
 	"TLS":           func(l net.Listener) net.Listener { return tls.NewListener(l, offeringHTTP2(serverTLS.Clone())) },
 	"HTTP 1 TLS":    func(l net.Listener) net.Listener { return tls.NewListener(l, serverTLS.Clone()) },
 	"empty TLS":     func(l net.Listener) net.Listener { return tls.NewListener(l, offeringHTTP2(new(tls.Config))) },
+	"nil TLS":       func(l net.Listener) net.Listener { return tls.NewListener(l, nil) },
 	"limited TLS":   func(l net.Listener) net.Listener { return limiter{tls.NewListener(l, serverTLS.Clone())} },
 	"limited plain": func(l net.Listener) net.Listener { return limiter{l} },
 	"wrapped TLS": func(l net.Listener) net.Listener {
@@ -108,6 +109,7 @@ func TestEveryPairingOfListenerAndConfigServesOrIsRefusedWithTheCause(t *testing
 		{"HTTP 1 TLS", "no", [5]want{oneTLS, oneTLS, `add "h2"`, `add "h2"`, oneTLS}},
 		{"empty TLS", "no", refused},
 		{"empty TLS", "an h2", refused},
+		{"nil TLS", "no", refused},
 		// Behind the limiter, a server with only HTTP/2 answers nobody, and the open cannot tell.
 		{"limited TLS", "a real", [5]want{oneTLS, oneTLS, []protocol(nil), "only HTTP/2 without TLS", oneTLS}},
 		{"limited plain", "a real", [5]want{bothTLS, oneTLS, two, "only HTTP/2 without TLS", oneTLS}},

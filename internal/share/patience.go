@@ -204,10 +204,10 @@ func (t *Table) setRefreshTimeoutLocked(e *entry) {
 	})
 }
 
-// cancelIfInTheWayLocked is cancelIfHungLocked for the refresh e, when the value that it is to replace is due or gone. A refresh that
-// a caller of RefreshIf has given up on must then not hold up the key for a whole patience. e may be nil.
+// cancelIfInTheWayLocked is cancelIfHungLocked for the refresh e, when the value that it is to replace is due or gone. A refresh of
+// RefreshIf whose early waiters have all given up must then not hold up the key for a whole patience. e may be nil.
 func (t *Table) cancelIfInTheWayLocked(e *entry) {
-	if e != nil && e.attempt.stale != nil && e.attempt.patience.running {
+	if e != nil && e.attempt.stale != nil && e.attempt.patience.onlyLateWaiters.Load() {
 		if age := t.now.elapsed - e.since; age >= e.attempt.stale.life.overdueAfter() {
 			t.cancelRefreshLocked(e, age)
 		}

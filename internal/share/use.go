@@ -46,10 +46,11 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	returned = true
 	var left bool
 	switch {
+	case ctx.Err() != nil: // its cause may be a loss, which the release must report
 	case delayer != nil:
-		left = err == nil && ctx.Err() == nil && delayer.Delay(core.Held{Releaser: e}).TryDelay(ctx, nil)
+		left = err == nil && delayer.Delay(core.Held{Releaser: e}).TryDelay(ctx, nil)
 	default:
-		left = e.Leave() || err == nil && ctx.Err() == nil && e.tryFastLeave(ctx, nil)
+		left = e.Leave() || err == nil && e.tryFastLeave(ctx, nil)
 	}
 	if left {
 		return err

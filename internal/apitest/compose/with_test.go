@@ -282,8 +282,16 @@ func TestAPanicThatNobodyReadsIsLoggedWhenItsDeferredIsCollected(t *testing.T) {
 	<-deferred.Bind(deferred.Ready("under Bind"), panicking).Done()
 	<-deferred.All(panicking("under All")).Done()
 	<-deferred.Any(panicking("under Any")).Done()
+	read, twice := panicking("read beside an All"), panicking("under two Alls")
+	<-deferred.All(read).Done()
+	RequirePanic(t, FailureOf(read), "read beside an All")
+	<-deferred.All(deferred.All(twice), deferred.All(twice)).Done()
+	<-deferred.All(twice).Done()
+	unfinished := panicking("under an All that never ends")
+	<-unfinished.Done()
+	deferred.All(unfinished, deferred.NewPromise[result]().Deferred())
 
-	unread := []string{"in a body", "in a close", "under Map", "under Bind", "under All", "under Any"}
+	unread := []string{"in a body", "in a close", "under Map", "under Bind", "under All", "under Any", "under two Alls", "under an All that never ends"}
 	require.Eventually(t, func() bool { runtime.GC(); return len(logged.List()) >= len(unread) }, time.Minute, time.Millisecond)
 	assert.Len(t, logged.List(), len(unread))
 	for _, text := range unread {

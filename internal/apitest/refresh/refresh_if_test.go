@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tenure/tenure"
+	"github.com/tenure/tenure/deferred"
 	. "github.com/tenure/tenure/internal/apitest"
 	"github.com/tenure/tenure/internal/testkit"
 	"github.com/tenure/tenure/tenuretest"
@@ -93,6 +94,28 @@ func TestAHungRefreshOfRefreshIfDoesNotOutlastTheValue(t *testing.T) {
 			assert.Zero(t, steadily(t, 20*time.Minute, tb.Get(0)).Failed)
 		})
 	}
+}
+
+func TestAnImpatientCallerDoesNotCostAPatientOneItsSlowRefresh(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		opens := 0
+		tb := tableOf(Dialling(func(ctx context.Context, n int) error {
+			opens = n
+			if n == 1 {
+				return nil
+			}
+			return tenure.Use(ctx, Slow(90*time.Second), Nop)
+		}), append(kept(t, 0), tenure.WithMaxAge(30*time.Second))...)
+		UseOnce(t, tb.Get(0))
+		patient := deferred.Go(t.Context(), func(ctx context.Context) (int, error) { return 0, tb.Refresh(ctx, 0) })
+		synctest.Wait()
+		require.Error(t, refreshIf(t, tb, time.Second))
+
+		<-time.After(70 * time.Second) // the value has gone, and the refresh is overdue
+		assert.Equal(t, 2, UseOnce(t, tb.Get(0)))
+		require.NoError(t, FailureOf(patient))
+		assert.Equal(t, 2, opens)
+	})
 }
 
 func TestRefreshIfNeverEndsAPause(t *testing.T) {
