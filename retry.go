@@ -84,7 +84,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 				return core.Fail[A](fail)
 			}
 			hint := fail.RetryHint()
-			asked := hint.Asked && hint.Left > 0
+			asked := hint.Asked && hint.Remaining > 0
 			if asked {
 				fail = fail.WithRetryHint(hint.Countdown(timing.Stopwatch(c)))
 			}
@@ -98,7 +98,7 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 				}
 				pause = next()
 				if pause >= 0 && asked {
-					interrupted = env.AnnouncePause(ctx, fail, hint.Left)
+					interrupted = env.AnnouncePause(ctx, fail, hint.Remaining)
 				}
 				return pause, core.Held{}, nil
 			})
@@ -108,13 +108,13 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 			case pause < 0:
 				return core.Fail[A](fail)
 			}
-			hurried := core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, hint.Least)
+			hurried := core.Catches(env.Catch(), fail) || passesDeadline(ctx, c, hint.MinWait)
 			stopped := sleep(ctx, env, c, pauseFor(pause, hint, hurried))
 			last = fail
 			switch {
 			case stopped != nil && asked:
 				interrupted()
-				return core.Fail[A](fail.Delayed().With(&failure.Of[E]{Canceled: stopped}))
+				return core.Fail[A](fail.ReportedLate().With(&failure.Of[E]{Canceled: stopped}))
 			case stopped != nil:
 				return core.Fail[A](fail.With(&failure.Of[E]{Canceled: stopped}))
 			case asked: // that pause is over, and says nothing about how the next try fails
@@ -124,16 +124,16 @@ func Retry[A, E any](r Resource[A, E], policy RetryPolicy, opts ...Option) Resou
 	})
 }
 
-// pauseFor returns how long Retry sleeps, if its policy says own. Until hint.Least has passed, a try would only get
+// pauseFor returns how long Retry sleeps, if its policy says own. Until hint.MinWait has passed, a try would only get
 // the failure of a key that is backing off. hurried says that waiting for that would cost the caller its deadline or its fallback.
 func pauseFor(own time.Duration, hint failure.RetryHint, hurried bool) time.Duration {
 	if hint.Asked {
-		own = max(own, hint.Left)
+		own = max(own, hint.Remaining)
 	}
-	if hurried && hint.Least > own {
+	if hurried && hint.MinWait > own {
 		return max(own, leastPause)
 	}
-	return max(own, hint.Least)
+	return max(own, hint.MinWait)
 }
 
 // leastPause keeps a policy without pauses from spinning on a key that is backing off.

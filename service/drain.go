@@ -16,7 +16,7 @@ const (
 	goodbyeWait      = time.Second // for a handler under UntilStop that has hijacked its connection
 
 	// The server has caught up with its clients when nothing has arrived for quietPolls in a row.
-	// WellBehaved traffic never pauses, so after catchUpPolls it is taken to have caught up anyway.
+	// Steady traffic never pauses, so after catchUpPolls it is taken to have caught up anyway.
 	pollInterval = 5 * time.Millisecond
 	quietPolls   = 3
 	catchUpPolls = 50

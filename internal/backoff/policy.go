@@ -60,17 +60,17 @@ func (h History) AfterSlowRefresh(linger time.Duration) History {
 // hint is what the failure itself says.
 func (p Policy) AfterFailure(h History, hint failure.RetryHint) (History, time.Duration) {
 	if hint.Asked {
-		if hint.Left == 0 { // nothing is wrong with the backend
+		if hint.Remaining == 0 { // nothing is wrong with the backend
 			h.pause = 0
 		}
-		return h, hint.Left
+		return h, hint.Remaining
 	}
 	h.pause = max(timing.Doubled(h.pause, p.PauseLimit), p.FirstPause)
 	pause := timing.Jittered(h.pause)
-	if hint.Left > 0 {
+	if hint.Remaining > 0 {
 		// The failure is that of a table below, which will try again by then. Pausing for longer
 		// would stack one backoff on the other.
-		pause = min(pause, hint.Left)
+		pause = min(pause, hint.Remaining)
 	}
 	return h, pause
 }

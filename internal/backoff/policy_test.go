@@ -54,13 +54,13 @@ func TestAFailureCanSayHowLongToPause(t *testing.T) {
 	p := backoff.Policy{FirstPause: time.Minute, PauseLimit: time.Hour}
 	failing, _ := p.AfterFailure(healthy, failure.RetryHint{})
 
-	h, pause := p.AfterFailure(failing, failure.RetryHint{Left: 5 * time.Hour, Asked: true})
+	h, pause := p.AfterFailure(failing, failure.RetryHint{Remaining: 5 * time.Hour, Asked: true})
 	assert.Equal(t, []any{failing, 5 * time.Hour}, []any{h, pause})
 	h, pause = p.AfterFailure(failing, failure.RetryHint{Asked: true})
 	assert.Equal(t, []any{healthy, time.Duration(0)}, []any{h, pause})
 
-	_, pause = p.AfterFailure(failing, failure.RetryHint{Left: time.Second})
+	_, pause = p.AfterFailure(failing, failure.RetryHint{Remaining: time.Second})
 	assert.Equal(t, time.Second, pause, "a pause below ends this one")
-	_, pause = backoff.Policy{}.AfterFailure(healthy, failure.RetryHint{Left: time.Second})
+	_, pause = backoff.Policy{}.AfterFailure(healthy, failure.RetryHint{Remaining: time.Second})
 	assert.Zero(t, pause, "and starts none")
 }

@@ -21,8 +21,8 @@ import (
 type Member interface {
 	// Start says that the member has room now, until it calls Return.
 	Start()
-	// Refuse says that there is no room, and that the member's Request does not let it wait.
-	Refuse()
+	// TurnAway says that there is no room, and that the member's Request does not let it wait.
+	TurnAway()
 	// MayEvict reports whether the member is willing to take the room of victim.
 	MayEvict(victim Member) bool
 	// Evict asks the member to end, and so to call Return later. It no longer counts as idle. It may

@@ -38,8 +38,8 @@ type member struct {
 
 func (m *member) note(what string) { m.table.events = append(m.table.events, what+" "+m.name) }
 
-func (m *member) Start()  { m.started = true; m.note("start") }
-func (m *member) Refuse() { m.refused = true; m.note("refuse") }
+func (m *member) Start()    { m.started = true; m.note("start") }
+func (m *member) TurnAway() { m.refused = true; m.note("refuse") }
 
 func (m *member) MayEvict(victim capacity.Member) bool { return victim != capacity.Member(m.spares) }
 

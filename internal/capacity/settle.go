@@ -25,7 +25,7 @@ func (l *Limit) Settle() {
 	}
 }
 
-// Ask gives the member room, or has it wait for some, or refuses it. Those who are waiting already come
+// Ask gives the member room, or has it wait for some, or turns it away. Those who are waiting already come
 // first. Like Settle, it must not be called from a method of a Member.
 func (t *Ticket) Ask() {
 	l := t.limit
@@ -55,7 +55,7 @@ func (l *Limit) findRoomFor(t *Ticket) {
 	case l.unclaimed.Front() != nil && l.line.Front() == nil:
 		t.claim(l.unclaimed.Front().Value)
 	default:
-		t.member.Refuse()
+		t.member.TurnAway()
 	}
 }
 

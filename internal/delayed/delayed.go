@@ -37,11 +37,11 @@ type Config struct {
 // than the rest of the use. So a shared value keeps the first node that is built on it, and later
 // calls with the same Config get that.
 func New[A, E any](inner core.Node[A, E], c *Config) core.Node[A, E] {
-	shared, ok := inner.(interface{ Delayed() *Slot })
+	shared, ok := inner.(interface{ DelaySlot() *Slot })
 	if !ok || c.Base != nil {
 		return &Node[A, E]{Inner: inner, Delayer: Delayer{config: *c}}
 	}
-	kept := &shared.Delayed().get().node
+	kept := &shared.DelaySlot().get().node
 	n, _ := kept.Load().(*Node[A, E])
 	if n == nil || !n.Delayer.config.same(c) {
 		n = &Node[A, E]{Inner: inner, Delayer: Delayer{config: *c}}
@@ -88,7 +88,7 @@ func (r *Delayer) Delay(held core.Held) *Delayed {
 	if d.parts == nil {
 		return d
 	}
-	d.mergeInto = d.parts[0].Delayed().get()
+	d.mergeInto = d.parts[0].DelaySlot().get()
 	if d.hash == single {
 		r.last.Store(d)
 	}
@@ -115,7 +115,7 @@ func (d *Delayed) Release(ctx context.Context, exit core.Exit) error {
 	}
 	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {
 		// Let the pending releases go first, so that this caller is the last holder and gets the close's error.
-		counted.Delayed().get().runSingles()
+		counted.DelaySlot().get().runSingles()
 	}
 	return d.held.Release(ctx, exit)
 }

@@ -29,8 +29,8 @@ type shared struct {
 	holders atomic.Int64
 }
 
-func (s *shared) Delayed() *delayed.Slot { return &s.slot }
-func (s *shared) Base() context.Context  { return nil }
+func (s *shared) DelaySlot() *delayed.Slot { return &s.slot }
+func (s *shared) Base() context.Context    { return nil }
 
 func (s *shared) Leave() bool {
 	for n := s.holders.Load(); n > 1; n = s.holders.Load() {

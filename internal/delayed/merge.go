@@ -21,7 +21,7 @@ import (
 type Counted interface {
 	// Leave gives up one share, unless it is the last.
 	Leave() bool
-	Delayed() *Slot
+	DelaySlot() *Slot
 	// Base returns the context whose values its close gets, or nil for the releaser's.
 	Base() context.Context
 }
@@ -45,7 +45,7 @@ func sharesOf(r core.Releaser) (parts []part, hash uint64) {
 	all := core.Parts(r, 0, func(r core.Releaser, branch uint64) bool {
 		counted, ok := r.(Counted)
 		if ok {
-			found, hash = append(found, part{counted, branch}), hash*31+maphash.Comparable(seed, counted.Delayed())
+			found, hash = append(found, part{counted, branch}), hash*31+maphash.Comparable(seed, counted.DelaySlot())
 		}
 		return ok
 	})

@@ -22,7 +22,7 @@ type Of[E any] struct {
 	Canceled error
 	// Err is something that another try could mend: a timeout, a loss, a full table.
 	Err error
-	// Fault must reach someone whatever happens next: a panic, misuse, a failed
+	// Fatal must reach someone whatever happens next: a panic, misuse, a failed
 	// release.
 	Fatal error
 	// WrappedExits come from closes that were told of this failure and returned it with text added.

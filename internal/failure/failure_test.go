@@ -28,7 +28,7 @@ func TestAStopIsAnErrorToThoseWhoDidNotAskForIt(t *testing.T) {
 	assert.EqualError(t, stopped.BecauseOf(errCause).Flatten(), "dial: shutting down")
 }
 
-func TestAFaultCanBeSplitFromTheRest(t *testing.T) {
+func TestWhatIsFatalCanBeSplitFromTheRest(t *testing.T) {
 	rest, fatal := failure.Refused(errCause).With(failure.Fatal[error](errDisk)).SplitFatal()
 	require.Equal(t, []error{errCause, errDisk}, []error{rest, fatal})
 

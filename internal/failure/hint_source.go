@@ -18,7 +18,7 @@ type source struct {
 // retryHintOf returns what err asks for. It calls user code.
 func retryHintOf(err error) RetryHint {
 	pause, asked := outcome.AskedPause(err)
-	return RetryHint{Left: pause, Asked: asked}
+	return RetryHint{Remaining: pause, Asked: asked}
 }
 
 // RetryHint says when to try again, as of now. It calls user code.
@@ -47,7 +47,7 @@ func (h source) restate(err error) error {
 		return err
 	}
 	if a := h.hint(); a.Asked {
-		return outcome.Restated(err, a.Left)
+		return outcome.Restated(err, a.Remaining)
 	}
 	return err
 }
@@ -63,7 +63,7 @@ func (h source) reworded(given, returned error) source {
 		a := h.hint()
 		a.Asked = now.Asked
 		if now.Asked {
-			a.Left = now.Left
+			a.Remaining = now.Remaining
 		}
 		return a
 	}}
@@ -77,8 +77,8 @@ func (f *Of[E]) WithRetryHint(hint func() RetryHint) *Of[E] {
 	return &out
 }
 
-// Delayed returns f, which has been given a hint, for reporting after some time has passed. Its error then asks for what is left of the pause.
-func (f *Of[E]) Delayed() *Of[E] {
+// ReportedLate returns f, which has been given a hint, for reporting after some time has passed. Its error then asks for what is left of the pause.
+func (f *Of[E]) ReportedLate() *Of[E] {
 	out := *f
 	out.source.notInError = true
 	return &out
@@ -92,7 +92,7 @@ func (f *Of[E]) Remembered(hint func() RetryHint) *Of[E] {
 		return out
 	}
 	if outcome.AsksForPause(out.Err) {
-		out.Err = outcome.RetryAfter(out.Err, now.Left)
+		out.Err = outcome.RetryAfter(out.Err, now.Remaining)
 	}
 	out.Refusals = slices.Clone(out.Refusals)
 	for i, refusal := range out.Refusals {
@@ -101,7 +101,7 @@ func (f *Of[E]) Remembered(hint func() RetryHint) *Of[E] {
 			continue
 		}
 		_, isError := any(*refusal).(error)
-		wrapped, fits := outcome.RetryAfter(err, now.Left).(E)
+		wrapped, fits := outcome.RetryAfter(err, now.Remaining).(E)
 		if isError && fits {
 			out.Refusals[i] = &wrapped
 		} else {

@@ -4,22 +4,24 @@ import "time"
 
 // A RetryHint is what a failure says, at one moment, about when to try again. The zero RetryHint says nothing.
 type RetryHint struct {
-	// Left is what is left of the pause. If Asked is false, the pause is the backoff of a key that the acquisition needs.
-	Left time.Duration
-	// Asked is set if the backend asked for the pause, as by RetryAfter. A Left of zero then says that
+	// Remaining is what is left of the pause. If Asked is false, the pause is the backoff of a key that the acquisition needs.
+	Remaining time.Duration
+	// Asked is set if the backend asked for the pause, as by RetryAfter. A Remaining of zero then says that
 	// nothing is wrong with the backend.
 	Asked bool
-	// Least is the least that a Retry should wait. Until then a key is in a pause, and a try would only get its last failure.
-	Least time.Duration
+	// MinWait is the least that a Retry should wait. Until then a key is in a pause, and a try would only get its last failure.
+	// It can be less than Remaining. If one side of a Fallback has asked for a minute, and the key of the other
+	// pauses for five seconds, Remaining is the minute and MinWait is five seconds.
+	MinWait time.Duration
 }
 
-// Countdown returns a function that gives a as it stands at each call. elapsed says how old a is, by
+// Countdown returns a function that gives h as it stands at each call. elapsed says how old h is, by
 // the clock of whoever made it. A hint cannot be a point in time, because an open has no clock, and the
 // tables of one stack may have different ones.
-func (a RetryHint) Countdown(elapsed func() time.Duration) func() RetryHint {
+func (h RetryHint) Countdown(elapsed func() time.Duration) func() RetryHint {
 	return func() RetryHint {
 		passed := max(elapsed(), 0)
-		return RetryHint{Left: less(a.Left, passed), Asked: a.Asked, Least: less(a.Least, passed)}
+		return RetryHint{Remaining: less(h.Remaining, passed), Asked: h.Asked, MinWait: less(h.MinWait, passed)}
 	}
 }
 
@@ -33,12 +35,12 @@ func less(pause, passed time.Duration) time.Duration {
 
 // both is the hint for a try that needs two things which have failed.
 func both(a, b RetryHint) RetryHint {
-	sum := RetryHint{Left: max(a.Left, b.Left), Asked: a.Asked || b.Asked, Least: max(a.Least, b.Least)}
+	sum := RetryHint{Remaining: max(a.Remaining, b.Remaining), Asked: a.Asked || b.Asked, MinWait: max(a.MinWait, b.MinWait)}
 	switch { // a pause that was asked for is exact
 	case a.Asked && !b.Asked:
-		sum.Left = a.Left
+		sum.Remaining = a.Remaining
 	case b.Asked && !a.Asked:
-		sum.Left = b.Left
+		sum.Remaining = b.Remaining
 	}
 	return sum
 }
@@ -47,9 +49,9 @@ func both(a, b RetryHint) RetryHint {
 // so the longest pause that was asked for counts.
 func either(a, b RetryHint) RetryHint {
 	sum := both(a, b)
-	sum.Least = min(a.Least, b.Least)
-	if !sum.Asked && a.Left > 0 && b.Left > 0 {
-		sum.Left = min(a.Left, b.Left)
+	sum.MinWait = min(a.MinWait, b.MinWait)
+	if !sum.Asked && a.Remaining > 0 && b.Remaining > 0 {
+		sum.Remaining = min(a.Remaining, b.Remaining)
 	}
 	return sum
 }

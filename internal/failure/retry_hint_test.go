@@ -20,15 +20,15 @@ func asking(d time.Duration) *failure.Of[error] {
 
 // backingOff is the failure of a key that has d left of its backoff.
 func backingOff(d time.Duration) *failure.Of[error] {
-	return failure.Refused(errDisk).WithRetryHint(func() hint { return hint{Left: d, Least: d} })
+	return failure.Refused(errDisk).WithRetryHint(func() hint { return hint{Remaining: d, MinWait: d} })
 }
 
 func TestAHintCountsDownButAPauseNeverBecomesNone(t *testing.T) {
 	var passed time.Duration
-	now := hint{Left: 10, Asked: true, Least: 0}.Countdown(func() time.Duration { return passed })
+	now := hint{Remaining: 10, Asked: true, MinWait: 0}.Countdown(func() time.Duration { return passed })
 	for elapsed, left := range map[time.Duration]time.Duration{-5: 10, 4: 6, 10: 1, 99: 1} {
 		passed = elapsed
-		assert.Equal(t, hint{Left: left, Asked: true}, now())
+		assert.Equal(t, hint{Remaining: left, Asked: true}, now())
 	}
 }
 
@@ -39,11 +39,11 @@ func TestHowTheHintsOfTwoFailuresAreCombined(t *testing.T) {
 		both, either hint
 	}{
 		"neither has any": {plain, plain, hint{}, hint{}},
-		"two backoffs":    {backingOff(3), backingOff(9), hint{Left: 9, Least: 9}, hint{Left: 3, Least: 3}},
-		"one backoff":     {backingOff(3), plain, hint{Left: 3, Least: 3}, hint{Left: 3}},
-		"a cancellation":  {backingOff(3), canceled, hint{Left: 3, Least: 3}, hint{Left: 3, Least: 3}},
-		"two requests":    {asking(3), asking(9), hint{Left: 9, Asked: true}, hint{Left: 9, Asked: true}},
-		"one of each":     {asking(3), backingOff(9), hint{Left: 3, Asked: true, Least: 9}, hint{Left: 3, Asked: true}},
+		"two backoffs":    {backingOff(3), backingOff(9), hint{Remaining: 9, MinWait: 9}, hint{Remaining: 3, MinWait: 3}},
+		"one backoff":     {backingOff(3), plain, hint{Remaining: 3, MinWait: 3}, hint{Remaining: 3}},
+		"a cancellation":  {backingOff(3), canceled, hint{Remaining: 3, MinWait: 3}, hint{Remaining: 3, MinWait: 3}},
+		"two requests":    {asking(3), asking(9), hint{Remaining: 9, Asked: true}, hint{Remaining: 9, Asked: true}},
+		"one of each":     {asking(3), backingOff(9), hint{Remaining: 3, Asked: true, MinWait: 9}, hint{Remaining: 3, Asked: true}},
 	} {
 		for _, pair := range [][2]*failure.Of[error]{{c.a, c.b}, {c.b, c.a}} {
 			assert.Equal(t, c.both, pair[0].With(pair[1]).RetryHint(), name)
@@ -65,9 +65,9 @@ func TestAddingFailuresCallsNoUserCode(t *testing.T) {
 }
 
 func TestTheErrorChangesOnlyForThoseWhoGetItLater(t *testing.T) {
-	f, left := asking(60), func() hint { return hint{Left: 10, Asked: true} }
+	f, left := asking(60), func() hint { return hint{Remaining: 10, Asked: true} }
 	require.Same(t, *f.Refusals[0], f.WithRetryHint(left).Flatten())
-	for _, later := range []*failure.Of[error]{f.Remembered(left), f.WithRetryHint(left).Delayed()} {
+	for _, later := range []*failure.Of[error]{f.Remembered(left), f.WithRetryHint(left).ReportedLate()} {
 		pause, _ := outcome.AskedPause(later.Flatten())
 		assert.EqualValues(t, 10, pause)
 	}
@@ -76,10 +76,10 @@ func TestTheErrorChangesOnlyForThoseWhoGetItLater(t *testing.T) {
 func TestAHintSurvivesUserCodeThatPassesTheFailureOn(t *testing.T) {
 	var r failure.Shown
 	failure.Note(&r, backingOff(9), errDisk, false)
-	assert.Equal(t, hint{Left: 9, Least: 9}, failure.Classify(&r, fmt.Errorf("step: %w", errDisk)).RetryHint())
-	assert.Equal(t, hint{Left: 2, Asked: true, Least: 9}, failure.Classify(&r, outcome.RetryAfter(errDisk, 2)).RetryHint())
+	assert.Equal(t, hint{Remaining: 9, MinWait: 9}, failure.Classify(&r, fmt.Errorf("step: %w", errDisk)).RetryHint())
+	assert.Equal(t, hint{Remaining: 2, Asked: true, MinWait: 9}, failure.Classify(&r, outcome.RetryAfter(errDisk, 2)).RetryHint())
 	assert.Zero(t, failure.Classify(&r, errCause).RetryHint())
 
-	assert.Equal(t, hint{Left: 9, Least: 9}, failure.InPlaceOf(backingOff(9), errDisk, failure.Refused(errDisk)).RetryHint())
+	assert.Equal(t, hint{Remaining: 9, MinWait: 9}, failure.InPlaceOf(backingOff(9), errDisk, failure.Refused(errDisk)).RetryHint())
 	assert.Zero(t, failure.InPlaceOf(backingOff(9), errDisk, failure.Refused(errCause)).RetryHint())
 }

@@ -19,38 +19,38 @@ type Shown struct {
 }
 
 type note struct {
-	failure *Of[error]
-	given   error // what user code got: an error, or a refusal as one
-	isError bool  // if the code returns given, that is no refusal
+	failure    *Of[error]
+	given      error // what user code got: an error, or a refusal as one
+	notRefusal bool  // if the code returns given, that is no refusal
 }
 
-// Note records that user code is being given an error or a refusal for fail. r may be nil.
-func Note[E any](r *Shown, fail *Of[E], given error, isError bool) {
-	if r == nil || !isError && fail.source.hint == nil {
+// Note records that user code is being given an error or a refusal for fail. s may be nil.
+func Note[E any](s *Shown, fail *Of[E], given error, notRefusal bool) {
+	if s == nil || !notRefusal && fail.source.hint == nil {
 		return
 	}
-	n := note{mapRefusals(fail, outcome.AsError[E]), given, isError}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.notes = append(r.notes, n)
+	n := note{mapRefusals(fail, outcome.AsError[E]), given, notRefusal}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.notes = append(s.notes, n)
 }
 
-func (r *Shown) list() []note {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return slices.Clip(r.notes)
+func (s *Shown) list() []note {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clip(s.notes)
 }
 
 // Classify returns the failure for an error of user code whose errors are its refusals.
-func Classify(r *Shown, err error) *Of[error] {
-	return WithRetryHintFrom(r, cmp.Or(r.asBefore(err), Refused(err)), err)
+func Classify(s *Shown, err error) *Of[error] {
+	return WithRetryHintFrom(s, cmp.Or(s.asBefore(err), Refused(err)), err)
 }
 
-// asBefore returns the failure for err, or nil if err passes on none of r's errors. If it
-// passes on several, a fault decides.
-func (r *Shown) asBefore(err error) (fail *Of[error]) {
-	for _, n := range r.list() {
-		if !n.isError || !errors.Is(err, n.given) {
+// asBefore returns the failure for err, or nil if err passes on none of s's errors. If it
+// passes on several, a fatal one wins.
+func (s *Shown) asBefore(err error) (fail *Of[error]) {
+	for _, n := range s.list() {
+		if !n.notRefusal || !errors.Is(err, n.given) {
 			continue
 		}
 		switch {
@@ -70,10 +70,10 @@ func (r *Shown) asBefore(err error) (fail *Of[error]) {
 
 // WithRetryHintFrom returns fail, which stands for the error that user code has returned. It adds the hints of the failures
 // that this error passes on. Failures that the code has ignored do not count.
-func WithRetryHintFrom[E any](r *Shown, fail *Of[E], returned error) *Of[E] {
+func WithRetryHintFrom[E any](s *Shown, fail *Of[E], returned error) *Of[E] {
 	var passedOn Of[error]
 	var given error
-	for _, n := range r.list() {
+	for _, n := range s.list() {
 		if n.failure.source.hint != nil && n.failure.isPassedOnBy(returned) {
 			passedOn.Add(n.failure)
 			given = outcome.Join(given, n.given)
@@ -118,21 +118,21 @@ func (c *wrappedRefusal[E]) Unwrap() error                 { return c.error }
 func (c *wrappedRefusal[E]) Format(f fmt.State, verb rune) { outcome.Format(f, verb, c) }
 
 // WrapRefusal returns fail as an error that [ClassifyTyped], given the same Shown, turns back into fail.
-func WrapRefusal[E any](r *Shown, fail *Of[E]) error {
-	return &wrappedRefusal[E]{fail.Flatten(), r, fail}
+func WrapRefusal[E any](s *Shown, fail *Of[E]) error {
+	return &wrappedRefusal[E]{fail.Flatten(), s, fail}
 }
 
 // ClassifyTyped returns the failure for an error of user code whose refusals have the type E.
-// Only what [WrapRefusal] made is a refusal. What r has noted is classified as it was before, and
+// Only what [WrapRefusal] made is a refusal. What s has noted is classified as it was before, and
 // the rest is an ordinary error.
-func ClassifyTyped[E any](r *Shown, err error) *Of[E] {
-	refusals, rest := unwrapRefusals[E](r, err)
+func ClassifyTyped[E any](s *Shown, err error) *Of[E] {
+	refusals, rest := unwrapRefusals[E](s, err)
 	sum := new(Of[E])
 	for _, fail := range refusals {
 		sum.Add(fail)
 	}
-	// All of err is classified, since rest alone may no longer match what r has noted.
-	switch noted := r.asBefore(err); {
+	// All of err is classified, since rest alone may no longer match what s has noted.
+	switch noted := s.asBefore(err); {
 	case rest == nil:
 	case noted != nil && refusals == nil:
 		sum = Retype[E](noted)
@@ -141,7 +141,7 @@ func ClassifyTyped[E any](r *Shown, err error) *Of[E] {
 	default:
 		sum.Add(Errored[E](rest))
 	}
-	sum = WithRetryHintFrom(r, sum.Distinct(), err)
+	sum = WithRetryHintFrom(s, sum.Distinct(), err)
 	if refusals == nil {
 		return sum
 	}
@@ -155,17 +155,17 @@ func ClassifyTyped[E any](r *Shown, err error) *Of[E] {
 	return sum
 }
 
-// unwrapRefusals splits err into the refusals that were wrapped for r, and the errors that were joined to
+// unwrapRefusals splits err into the refusals that were wrapped for s, and the errors that were joined to
 // them. Any other wrapper around a refusal is dropped, since a refusal has no place for its text.
-func unwrapRefusals[E any](r *Shown, err error) (refusals []*Of[E], rest error) {
-	if c, ok := err.(*wrappedRefusal[E]); ok && c.shown == r { //nolint:errorlint // this is the unwrapping
+func unwrapRefusals[E any](s *Shown, err error) (refusals []*Of[E], rest error) {
+	if c, ok := err.(*wrappedRefusal[E]); ok && c.shown == s { //nolint:errorlint // this is the unwrapping
 		return []*Of[E]{c.failure}, nil
 	}
 	if outcome.HidesItsCause(err) {
 		return nil, err
 	}
 	for _, inner := range outcome.Unwrap(err) {
-		found, other := unwrapRefusals[E](r, inner)
+		found, other := unwrapRefusals[E](s, inner)
 		refusals, rest = append(refusals, found...), outcome.Join(rest, other)
 	}
 	if refusals == nil {

@@ -118,7 +118,7 @@ func (r *Renewer) succeeded(expiry time.Time) {
 	if !inTime {
 		return
 	}
-	defer func() { r.wait(r.schedule.next(now)) }() // even if a follower exits the goroutine
+	defer func() { r.wait(r.schedule.next(now)) }() // even if a listener exits the goroutine
 	moved := r.term.SetLease(r.schedule.began, r.schedule.expiry)
 	if moved {
 		r.term.Tell()

@@ -37,8 +37,8 @@ func (e *entry) tryJoin(ctx context.Context, follows bool, unless uint64) bool {
 	if e.life != nil {
 		now = e.table.readClock(e.life.byWall)
 	}
-	mayNeedNewer := e.life.hasFallenDue(now) && attemptOf(ctx).planOrNil() != nil
-	if e.conditionAt(now) != usable || e.life.refreshDue(now) || mayNeedNewer {
+	mayNeedNewer := e.life.everDue(now) && attemptOf(ctx).planOrNil() != nil
+	if e.conditionAt(now) != usable || e.life.dueNow(now) || mayNeedNewer {
 		return false
 	}
 	return e.join(0)
@@ -53,7 +53,7 @@ func (t *Table) acquire(ctx context.Context, env core.Env, r Request) (*entry, *
 		}
 	}
 	if err := checkKey(r.Key); err != nil {
-		return nil, faulted(err)
+		return nil, failedFatally(err)
 	}
 	w := newWaiter(ctx, env)
 	w.acquires, w.plan = true, w.within.planOrNil()
@@ -92,8 +92,8 @@ func (t *Table) chooseLocked(w *waiter, r Request) (*entry, *rejection) {
 		return e, nil
 	}
 	t.cancelIfInTheWayLocked(t.refreshes[r.Key])
-	if refresh := t.refreshes[r.Key]; refresh != nil {
-		return refresh, nil
+	if running := t.refreshes[r.Key]; running != nil {
+		return running, nil
 	}
 	if e != nil && e.successor != nil {
 		return e.successor, nil
@@ -117,7 +117,7 @@ func (t *Table) joinLocked(w *waiter, r Request, e *entry) (*entry, *rejection) 
 	switch {
 	case r.Mode != Peek:
 		e.add(1)
-	case e.users() == 0 && t.now.elapsed >= t.lingersUntilLocked(e):
+	case e.nonPeekHolders() == 0 && t.now.elapsed >= t.lingersUntilLocked(e):
 		return nil, failedWith(ErrNotOpen) // or peeks that overlap would keep it open for ever
 	default:
 		e.peeks.Add(1)

@@ -41,16 +41,16 @@ type attempt struct {
 	expired       bool       // the value had expired when it arrived, so only the acquirers get it
 
 	// The rest is guarded by the table's mutex.
-	answered       bool // done is closed, or will be at the unlock
-	tellsFollowers bool // it has replaced a value whose term is published
-	cancelled      bool
-	waiters        int32
-	waitersSince   time.Duration // the sum of the times at which they came
-	acquirers      int32         // the waiters who become holders; the others called Refresh or RefreshIf
-	patience       patience
-	stale          *entry            // the value that a call of RefreshIf wants replaced, or nil
-	announced      []*announcedPause // the pauses that the Retries inside a refresh are sleeping through
-	leftPause      *pause            // the key's pause, if the refresh was cancelled during an announced one
+	answered        bool // done is closed, or will be at the unlock
+	tellsFollowers  bool // it has replaced a value whose term is published
+	cancelled       bool
+	waiters         int32
+	waitersSince    time.Duration // the sum of the times at which they came
+	acquirers       int32         // the waiters who become holders; the others called Refresh or RefreshIf
+	patience        patience
+	refreshIfOf     *entry            // the value that a call of RefreshIf wants replaced, or nil
+	announced       []*announcedPause // the pauses that the Retries inside a refresh are sleeping through
+	pauseLeftBehind *pauseCause       // the key's pause, if the refresh was cancelled during an announced one
 
 	// While it is queued.
 	predecessor *entry

@@ -48,7 +48,7 @@ func (c *count) leave(lastIf uint64) bool {
 	}
 }
 
-// stopJoins keeps newcomers out if there is no holder, and reports whether it did.
+// stopJoins keeps newcomers out if there is no holder, and reports whether it did. It does not see peeks, so call stopJoinsLocked.
 func (c *count) stopJoins() bool {
 	for {
 		w := c.word.Load()
@@ -61,8 +61,8 @@ func (c *count) stopJoins() bool {
 	}
 }
 
-// users returns the number of holders, without those who only peek.
-func (c *count) users() int { return int(c.word.Load() & holderMask) }
+// nonPeekHolders returns the number of holders, without those who only peek.
+func (c *count) nonPeekHolders() int { return int(c.word.Load() & holderMask) }
 
 func (c *count) add(holders int) int  { return int(c.word.Add(uint64(holders)) & holderMask) }
 func (c *count) set(flags uint64)     { c.word.Or(flags) }

@@ -31,5 +31,5 @@ func TestJoinsAreCollectedBeforeTheyOverflow(t *testing.T) {
 	require.False(t, c.join(0))
 	require.EqualValues(t, uint64(1)<<31, c.takeJoins())
 	require.True(t, c.join(0))
-	assert.Equal(t, 2, c.users())
+	assert.Equal(t, 2, c.nonPeekHolders())
 }

@@ -34,7 +34,7 @@ type entry struct {
 	peeks     atomic.Int32 // written under the table's mutex
 	table     *Table
 	key       any
-	node      any // the *node[A, E] that has the value
+	typed     any // the *typedEntry[A, E] that has the value
 	delayed   delayed.Slot
 	published atomic.Pointer[published] // written under the table's mutex; nil for most
 
@@ -43,16 +43,16 @@ type entry struct {
 	life *lifetime // nil unless the value can expire or be refreshed
 
 	// The rest is guarded by the table's mutex.
-	state       state
-	role        role
-	served      bool // its value has been put in service
-	lossHandled bool // its loss has been dealt with as a failure
-	replaced    bool // by a background refresh, or by RefreshIf
-	invalidated bool
-	linger      time.Duration
-	since       time.Duration // when it was made, and then when it opened
-	recipe      any           // the core.Node that a caller supplied, or nil for the table's own
-	history     backoff.History
+	state                state
+	role                 role
+	served               bool // its value has been put in service
+	lossHandled          bool // its loss has been dealt with as a failure
+	replacedInBackground bool // or by RefreshIf; see outlivesItsHolderLocked
+	invalidated          bool
+	linger               time.Duration
+	since                time.Duration // when it was made, and then when it opened
+	recipe               any           // the core.Node that a caller supplied, or nil for the table's own
+	history              backoff.History
 
 	attempt   *attempt   // while queued or opening
 	operation *operation // while queued, opening or closing
@@ -111,8 +111,8 @@ func (e *entry) grant(env core.Env, mode Mode) core.Held {
 	return held
 }
 
-// Delayed implements delayed.Counted.
-func (e *entry) Delayed() *delayed.Slot { return &e.delayed }
+// DelaySlot implements delayed.Counted.
+func (e *entry) DelaySlot() *delayed.Slot { return &e.delayed }
 
 // Base implements delayed.Counted.
 func (e *entry) Base() context.Context { return e.table.config.Base }

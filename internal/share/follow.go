@@ -18,8 +18,8 @@ type published struct {
 	held core.Held // for followers: the entry's Held, with the whole term. It is written before a follower can join
 
 	// Guarded by the table's mutex.
-	replaced bool // by a refresh of any kind
-	retired  bool // it is in Table.retired
+	replaced  bool // by a refresh of any kind
+	inRetired bool // it is in Table.retired
 }
 
 // startPublishingLocked has e publish its term, unless it does already.
@@ -27,10 +27,10 @@ func (t *Table) startPublishingLocked(e *entry) {
 	if e.published.Load() != nil {
 		return
 	}
-	b := new(published)
-	b.held = e.held.WithTerm(&b.Moving)
-	b.Set(t.timesLocked(e, b))
-	e.published.Store(b)
+	p := new(published)
+	p.held = e.held.WithTerm(&p.Moving)
+	p.Set(t.timesLocked(e, p))
+	e.published.Store(p)
 }
 
 // showTermLocked is called when e has opened. Its holders are to get the table's view of the term, and not the value's own.
@@ -45,8 +45,8 @@ func (t *Table) showTermLocked(e *entry) {
 		shown = term.Fixed(t.expiriesLocked(l)[0])
 	}
 	e.held = e.held.WithTerm(shown)
-	if b := e.published.Load(); b != nil {
-		b.held = e.held.WithTerm(&b.Moving)
+	if p := e.published.Load(); p != nil {
+		p.held = e.held.WithTerm(&p.Moving)
 		t.publishLocked(e)
 	}
 }
@@ -66,10 +66,10 @@ func (t *Table) expiriesLocked(l *lifetime) []term.Expiry {
 	return expiries
 }
 
-// timesLocked returns what b is to show of e.
-func (t *Table) timesLocked(e *entry, b *published) (times term.Times) {
+// timesLocked returns what p is to show of e.
+func (t *Table) timesLocked(e *entry, p *published) (times term.Times) {
 	times.Shared.Invalidated = e.invalidated
-	if b.replaced {
+	if p.replaced {
 		times.Shared.Replaced = 1
 	}
 	l := e.life
@@ -88,19 +88,19 @@ func (t *Table) timesLocked(e *entry, b *published) (times term.Times) {
 
 // publishLocked is called after each change to what e publishes. It does nothing if e publishes no term.
 func (t *Table) publishLocked(e *entry) {
-	b := e.published.Load()
-	if b == nil {
+	p := e.published.Load()
+	if p == nil {
 		return
 	}
-	moved := b.Set(t.timesLocked(e, b))
+	moved := p.Set(t.timesLocked(e, p))
 	if moved {
-		t.afterUnlockLocked(b.Tell)
+		t.afterUnlockLocked(p.Tell)
 	}
 }
 
 func (t *Table) markReplacedLocked(e *entry) {
-	if b := e.published.Load(); b != nil {
-		b.replaced = true
+	if p := e.published.Load(); p != nil {
+		p.replaced = true
 		t.publishLocked(e)
 	}
 }
@@ -112,14 +112,14 @@ func (t *Table) markInvalidatedLocked(e *entry) {
 
 // noteRetiredLocked lets Invalidate find the followers of e, which is no longer in the index.
 func (t *Table) noteRetiredLocked(e *entry) {
-	b := e.published.Load()
-	if b == nil || b.retired {
+	p := e.published.Load()
+	if p == nil || p.inRetired {
 		return
 	}
 	if t.retired == nil {
 		t.retired = map[any][]*entry{}
 	}
-	b.retired, t.retired[e.key] = true, append(t.retired[e.key], e)
+	p.inRetired, t.retired[e.key] = true, append(t.retired[e.key], e)
 	t.publishLocked(e)
 }
 
@@ -129,12 +129,12 @@ func (t *Table) forgetTermLocked(e *entry) {
 		l.following.Stop()
 		l.following = nil
 	}
-	b := e.published.Swap(nil)
-	if b == nil {
+	p := e.published.Swap(nil)
+	if p == nil {
 		return
 	}
-	b.held = core.Held{}
-	if !b.retired {
+	p.held = core.Held{}
+	if !p.inRetired {
 		return
 	}
 	t.retired[e.key] = slices.DeleteFunc(t.retired[e.key], func(other *entry) bool { return other == e })
@@ -180,5 +180,5 @@ func (e *entry) termMoved() {
 	if due {
 		t.spawn(e, t.backgroundCloseLocked(e, nil))
 	}
-	t.holdUpSuccessorLocked(e)
+	t.noteSuccessorWaitLocked(e)
 }

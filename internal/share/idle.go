@@ -51,8 +51,8 @@ func (t *Table) lingerLocked(e *entry) bool {
 	if t.now.elapsed >= until {
 		return false
 	}
-	mayWait := t.adoptLocked(e)
-	if !mayWait {
+	mayLinger := t.adoptLocked(e)
+	if !mayLinger {
 		return false
 	}
 	t.reviewAtLocked(e, until)
@@ -78,10 +78,10 @@ func (t *Table) lingersUntilLocked(e *entry) time.Duration {
 func (t *Table) reviewAtLocked(e *entry, at time.Duration) {
 	t.setTimerLocked(&e.timer, at, func() {
 		t.closeAfterUnlockIfDueLocked(e, nil)
-		if e.users() > 0 {
+		if e.nonPeekHolders() > 0 {
 			e.last.forgetRequest() // or a long hold would keep an earlier request alive
 		}
-		t.holdUpSuccessorLocked(e)
+		t.noteSuccessorWaitLocked(e)
 	})
 }
 
@@ -105,7 +105,7 @@ func (t *Table) watchLossLocked(e *entry) {
 func (t *Table) lastWaiterLeftLocked(e *entry) {
 	a := e.attempt
 	refreshes := e.role == refresh && a.background()
-	lingers := !refreshes && e.linger > 0 && (e.role == current || e.role == refresh && a.stale != nil)
+	lingers := !refreshes && e.linger > 0 && (e.role == current || e.role == refresh && a.refreshIfOf != nil)
 	goesOn := e.state == opening && (lingers || refreshes)
 	if goesOn {
 		goesOn = t.adoptLocked(e)

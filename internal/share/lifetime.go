@@ -136,19 +136,19 @@ func (t *Table) cutoffsLocked(l *lifetime, at time.Time) []cutoff {
 	return cutoffs
 }
 
-// withWindow returns l with its window, for a term that began at the given time. stated says whether the value has an expiry of its own.
-func (t *Table) withWindow(l cutoff, began time.Duration, stated bool) cutoff {
-	window, secondHalf := t.config.RefreshAhead, max(l.end-began, 0)/2
+// withWindow returns c with its window, for a term that began at the given time. stated says whether the value has an expiry of its own.
+func (t *Table) withWindow(c cutoff, began time.Duration, stated bool) cutoff {
+	window, secondHalf := t.config.RefreshAhead, max(c.end-began, 0)/2
 	switch {
 	case t.config.Keeps && window == 0:
-		if l.expiry == nil || !l.expiry.Final {
+		if c.expiry == nil || !c.expiry.Final {
 			window = secondHalf
 		}
 	case stated: // a short-lived value would otherwise be due as soon as it had opened, and so would the next
 		window = min(window, secondHalf)
 	}
-	l.due = min(max(l.end-window, t.notBefore(l)), l.end)
-	return l
+	c.due = min(max(c.end-window, t.notBefore(c)), c.end)
+	return c
 }
 
 // notBefore returns the earliest time at which a refresh could improve on l, if l comes from a table below. That is when

@@ -80,7 +80,7 @@ func (t *Table) openedLocked(e *entry, held core.Held, opened time.Time) {
 	if e.role == current && !a.cancelled {
 		e.served = true
 		e.set(joinable)
-		t.backoff.Forget(e.key)
+		t.backoff.Forget(e.key) // the key works: end any pause, and forget its failures and hangs
 		t.watchLossLocked(e)
 	}
 	t.answerLocked(a, nil)
@@ -104,12 +104,12 @@ func (t *Table) lifeToReplaceLocked(e *entry) *lifetime {
 // again could go on for ever, for example if the issuer's clock is behind.
 func (t *Table) arrivedExpiredLocked(e *entry, a *attempt, opened time.Time) {
 	// A value that expires during its open, as a token may during a dial, is only unlucky.
-	stale := e.life.endTime.Before(opened.Add(-e.life.openTook))
+	expiredBeforeOpen := e.life.endTime.Before(opened.Add(-e.life.openTook))
 	switch {
 	case a.background() && e.role == refresh:
 		t.reportLocked(errArrivedExpired)
 	case a.acquirers == 0 && a.waiters > 0: // Refresh returns errArrivedExpired
-	case stale && t.now.elapsed >= t.nextExpiredReport:
+	case expiredBeforeOpen && t.now.elapsed >= t.nextExpiredReport:
 		t.nextExpiredReport = t.afterLocked(expiredReportEvery)
 		t.reportLocked(errExpiredBeforeOpen)
 	}

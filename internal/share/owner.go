@@ -2,7 +2,7 @@ package share
 
 // adoptLocked registers e with the table's owner, which is the scope of WithScope. The owner's release will then end e, and wait for
 // that. adoptLocked reports whether e may still linger, which it may not once that release has begun.
-func (t *Table) adoptLocked(e *entry) (mayWait bool) {
+func (t *Table) adoptLocked(e *entry) (mayLinger bool) {
 	owner := t.config.Owner
 	if owner == nil {
 		return true

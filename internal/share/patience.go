@@ -34,7 +34,7 @@ type patience struct {
 	opens            ring.List[*waitRecord] // the waiters that are themselves part of an open
 
 	// If this attempt is waiting for the keys of other tables, those read these fields, under their own locks.
-	onlyLateWaiters atomic.Bool                          // it is running, and the early waiters have left
+	onlyLateWaiters atomic.Bool                          // the patience has started, and the early waiters have left
 	ranOut          signal.Signal                        // tells them that this attempt is hung or cancelled
 	sinceGivingUp   atomic.Pointer[func() time.Duration] // set before ranOut fires, since a cancellation may reach them first
 }
@@ -48,9 +48,9 @@ type waitRecord struct {
 	link      ring.Node[*waitRecord]
 }
 
-// add records the waiter w. If mayKeep is false, w does not count as an early waiter.
-func (p *patience) add(w *waiter, now time.Duration, mayKeep bool) {
-	w.inline = waitRecord{since: now, early: mayKeep && !p.running}
+// add records the waiter w. If mayBeEarly is false, w does not count as an early waiter.
+func (p *patience) add(w *waiter, now time.Duration, mayBeEarly bool) {
+	w.inline = waitRecord{since: now, early: mayBeEarly && !p.running}
 	if w.inline.early {
 		p.early++
 	}
@@ -81,9 +81,9 @@ func (p *patience) countAsLate(w *waitRecord) {
 
 func (p *patience) hung() bool { return p.over && p.early == 0 }
 
-// losePatienceLocked is called when w has given up on the attempt of e. ago is zero, unless w is part of a hung
+// noteGaveUpLocked is called when w has given up on the attempt of e. ago is zero, unless w is part of a hung
 // open in a table above. It is then the time since a request gave up on that open.
-func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
+func (t *Table) noteGaveUpLocked(e *entry, w *waiter, ago time.Duration) {
 	if e.state != opening || !e.trying() || e.attempt.background() {
 		return
 	}
@@ -95,9 +95,9 @@ func (t *Table) losePatienceLocked(e *entry, w *waiter, ago time.Duration) {
 	if !p.running || began < p.began {
 		p.gaveUp = gaveUp
 		t.startPatienceLocked(e, began)
-		for open := range p.opens.All() {
-			if open.since > gaveUp && open.of.onlyLateWaiters.Load() { // it came after the request gave up, and has no early waiter of its own
-				p.countAsLate(open)
+		for other := range p.opens.All() {
+			if other.since > gaveUp && other.of.onlyLateWaiters.Load() { // it came after the request gave up, and has no early waiter of its own
+				p.countAsLate(other)
 			}
 		}
 	}
@@ -179,7 +179,7 @@ func (a *attempt) noteHungAbove(w *waiter) {
 		a.patience.hungAbove++
 	}
 	a.patience.countAsLate(w.onHeap)
-	t.losePatienceLocked(e, w, ago)
+	t.noteGaveUpLocked(e, w, ago)
 }
 
 // overdueAfter returns the age at which a refresh of the value with this lifetime is overdue. A caller who needs a value waits for a
@@ -207,8 +207,8 @@ func (t *Table) setRefreshTimeoutLocked(e *entry) {
 // cancelIfInTheWayLocked is cancelIfHungLocked for the refresh e, when the value that it is to replace is due or gone. A refresh of
 // RefreshIf whose early waiters have all given up must then not hold up the key for a whole patience. e may be nil.
 func (t *Table) cancelIfInTheWayLocked(e *entry) {
-	if e != nil && e.attempt.stale != nil && e.attempt.patience.onlyLateWaiters.Load() {
-		if age := t.now.elapsed - e.since; age >= e.attempt.stale.life.overdueAfter() {
+	if e != nil && e.attempt.refreshIfOf != nil && e.attempt.patience.onlyLateWaiters.Load() {
+		if age := t.now.elapsed - e.since; age >= e.attempt.refreshIfOf.life.overdueAfter() {
 			t.cancelRefreshLocked(e, age)
 		}
 	}

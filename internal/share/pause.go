@@ -11,6 +11,9 @@ import (
 	"github.com/tenure/tenure/internal/outcome"
 )
 
+// This file starts and ends pauses. A pause ends when its time has passed, by Refresh, by Invalidate, by an InvalidateIf that
+// retires the value, and when a value is put in service.
+
 // backOffLocked is called when the attempt of e has failed, or its value has been lost. It starts the
 // pause of the key, if there is to be one, and returns the retry hint for the callers.
 func (t *Table) backOffLocked(e *entry, cause failure.Any, hint failure.RetryHint) failure.RetryHint {
@@ -20,8 +23,8 @@ func (t *Table) backOffLocked(e *entry, cause failure.Any, hint failure.RetryHin
 	if e.attempt != nil && e.attempt.background() && !hint.Asked {
 		// The failure of a background refresh starts no pause for callers. It only delays the next refresh.
 		old := e.attempt.plan.old
-		if e.attempt.failedBelow.Load() && hint.Least > 0 { // try again when the table below does
-			t.scheduleRefreshLocked(old, dueAfter, hint.Least)
+		if e.attempt.failedBelow.Load() && hint.MinWait > 0 { // try again when the table below does
+			t.scheduleRefreshLocked(old, dueAfter, hint.MinWait)
 			return hint
 		}
 		history, wait := t.config.AfterFailure(old.life.failedRefreshes, hint)
@@ -31,7 +34,7 @@ func (t *Table) backOffLocked(e *entry, cause failure.Any, hint failure.RetryHin
 	}
 	history, length := t.config.AfterFailure(e.history, hint)
 	e.history = history
-	// A pause that is running is never shortened. A refresh and the loss of the old value can each start one.
+	// A later failure never shortens a pause. A refresh and the loss of the old value can each start one.
 	if running, ok := t.backoff.Pause(e.key, t.now.elapsed); ok && running.Until > t.afterLocked(length) {
 		return t.retryHintLocked(running)
 	}
@@ -45,7 +48,7 @@ func (t *Table) backOffLocked(e *entry, cause failure.Any, hint failure.RetryHin
 }
 
 func (t *Table) startPauseLocked(e *entry, cause failure.Any, length time.Duration, asked bool) failure.RetryHint {
-	p := &pause{table: t, cause: cause}
+	p := &pauseCause{table: t, cause: cause}
 	t.totals.Backoffs++
 	t.backoff.StartPause(e.key, e.history, backoff.Pause{Since: t.now.elapsed, Until: t.afterLocked(length), Asked: asked, Cause: p})
 	if t.config.OnWait != nil {
@@ -56,7 +59,7 @@ func (t *Table) startPauseLocked(e *entry, cause failure.Any, length time.Durati
 		t.totals.Rejections += uint64(next.attempt.waiters)
 		t.endAttemptLocked(next, t.rememberedFailureLocked(e.key), nil)
 	}
-	return failure.RetryHint{Left: length, Asked: asked, Least: length}
+	return failure.RetryHint{Remaining: length, Asked: asked, MinWait: length}
 }
 
 // An announcedPause is a RetryAfter that a Retry inside a refresh is sleeping through. If the refresh is cancelled, it
@@ -74,7 +77,7 @@ func (a *attempt) hearPause(cause failure.Any) (withdraw func()) {
 	defer t.unlock()
 	p := &announcedPause{cause: cause}
 	if hint.Asked {
-		p.until = t.afterLocked(hint.Left)
+		p.until = t.afterLocked(hint.Remaining)
 	}
 	a.announced = append(slices.DeleteFunc(a.announced, func(old *announcedPause) bool { return old.until <= t.now.elapsed }), p)
 	return func() {
@@ -94,9 +97,9 @@ func (t *Table) keepAnnouncedPauseLocked(e *entry) {
 	if longest.until <= t.now.elapsed {
 		return
 	}
-	t.backOffLocked(e, longest.cause, failure.RetryHint{Left: longest.until - t.now.elapsed, Asked: true})
+	t.backOffLocked(e, longest.cause, failure.RetryHint{Remaining: longest.until - t.now.elapsed, Asked: true})
 	if running, _ := t.backoff.Pause(e.key, t.now.elapsed); running.Until == longest.until {
-		a.leftPause = running.Cause.(*pause)
+		a.pauseLeftBehind = running.Cause.(*pauseCause)
 	}
 }
 
@@ -116,7 +119,7 @@ func (t *Table) noteLossLocked(e *entry) {
 	e.lossHandled = true
 	loss := e.held.Loss.Err()
 	if pause, asked := outcome.PauseOfLoss(loss); asked || t.config.LossIsFailure(t.now.elapsed-e.since) {
-		t.backOffLocked(e, &failure.Plain{Err: loss}, failure.RetryHint{Left: pause, Asked: asked})
+		t.backOffLocked(e, &failure.Plain{Err: loss}, failure.RetryHint{Remaining: pause, Asked: asked})
 	}
 }
 
@@ -126,12 +129,12 @@ func (t *Table) rememberedFailureLocked(key any) *rejection {
 	if !ok {
 		return nil
 	}
-	return &rejection{cause: p.Cause.(*pause).cause, hint: t.countdownLocked(t.retryHintLocked(p)), remembered: true}
+	return &rejection{cause: p.Cause.(*pauseCause).cause, hint: t.countdownLocked(t.retryHintLocked(p)), remembered: true}
 }
 
 func (t *Table) retryHintLocked(p backoff.Pause) failure.RetryHint {
 	left := p.Until - t.now.elapsed
-	return failure.RetryHint{Left: left, Asked: p.Asked, Least: left}
+	return failure.RetryHint{Remaining: left, Asked: p.Asked, MinWait: left}
 }
 
 // countdownLocked returns a function that gives what is left of hint, by the table's clock. It returns nil for the zero hint.
@@ -154,8 +157,8 @@ func (t *Table) scheduleSweepLocked() {
 
 func (t *Table) sweepLocked() { t.backoff.Sweep(t.now.elapsed) }
 
-// A pause is what the table gives package backoff to keep for it.
-type pause struct {
+// A pauseCause is the failure that callers get during a pause. Package backoff keeps it for the table.
+type pauseCause struct {
 	table *Table
 	cause failure.Any // guarded by the table's mutex
 
@@ -166,7 +169,7 @@ type pause struct {
 }
 
 // Forgotten implements backoff.Cause. It is called under the table's mutex.
-func (p *pause) Forgotten() {
+func (p *pauseCause) Forgotten() {
 	if p.table.config.OnWait == nil {
 		return
 	}
@@ -182,7 +185,7 @@ func (p *pause) Forgotten() {
 }
 
 // observe has end called when the pause is forgotten.
-func (p *pause) observe(end func()) {
+func (p *pauseCause) observe(end func()) {
 	p.mu.Lock()
 	ended := p.ended
 	p.end = end

@@ -6,14 +6,14 @@ import (
 	"github.com/tenure/tenure/internal/core"
 )
 
-// A peek is an entry as the Releaser of a holder who does not count as a user.
+// A peek is an entry as the Releaser of a holder who does not count as a use.
 //
 // Peeks are counted apart from the other holders, and only under the table's mutex. If they were in
-// the count, a real user who left during a peek would not be the last, and its use would go unrecorded.
+// the count, another holder who left during a peek would not be the last, and its use would go unrecorded.
 type peek entry
 
 // Holders returns the number of holders, including those who peek.
-func (e *entry) Holders() int { return e.users() + int(e.peeks.Load()) }
+func (e *entry) Holders() int { return e.nonPeekHolders() + int(e.peeks.Load()) }
 
 // stopJoinsLocked keeps newcomers out if there is no holder, and reports whether it did.
 func (e *entry) stopJoinsLocked() bool {

@@ -77,7 +77,7 @@ func (t *Table) refreshIf(ctx context.Context, key any, test valueTest) error {
 			return fail.flatten()
 		}
 		a := e.attempt
-		a.stale = old
+		a.refreshIfOf = old
 		again, fail := t.unlockAndWait(&w, e)
 		switch {
 		case fail != nil:
@@ -113,7 +113,7 @@ func (t *Table) chooseRefreshIfLocked(w *waiter, old *entry) (*entry, *rejection
 // supplied a recipe.
 func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 	life := old.life
-	if !life.refreshDue(t.now) {
+	if !life.dueNow(t.now) {
 		return
 	}
 	if running := t.refreshes[old.key]; running != nil && !running.attempt.background() {
@@ -141,13 +141,13 @@ func (t *Table) refreshAheadLocked(w *waiter, old *entry, recipe any) {
 func (t *Table) planRefreshLocked(old *entry) *plan {
 	life := old.life
 	now := life.timeAt(t.now)
-	p := &plan{old: old, window: cmp.Or(life.window, longestRetry), own: life.ownDue <= now}
+	p := &plan{old: old, window: cmp.Or(life.window, idleEnoughToEvict), own: life.ownDue <= now}
 	if p.own {
 		p.outlast = life.outlast
 	}
 	// A refresh that is due before the window must not hang for as long as the window lasts.
 	switch {
-	case now < life.windowStart:
+	case now < life.windowStart: // it gets only until it is overdue
 	case t.keeper != nil: // it starts at the very start of the window, so half leaves time for another try
 		p.timeout = life.window / 2
 	default:
@@ -175,12 +175,12 @@ func (t *Table) newRefreshLocked(w *waiter, old *entry, recipe any, predecessor 
 // replaceLocked makes a refresh that has opened the current entry of its key. a was its attempt.
 func (t *Table) replaceLocked(e *entry, a *attempt) {
 	t.totals.Refreshes++
-	replacedInBackground := a.stale
+	target := a.refreshIfOf
 	if a.background() {
-		replacedInBackground = a.plan.old
+		target = a.plan.old
 	}
-	if replacedInBackground != nil {
-		replacedInBackground.replaced = !replacedInBackground.invalidated
+	if target != nil {
+		target.replacedInBackground = !target.invalidated
 	}
 	old := t.index.load(e.key)
 	t.vacateLocked(e)
@@ -191,7 +191,7 @@ func (t *Table) replaceLocked(e *entry, a *attempt) {
 		a.tellsFollowers = old.published.Load() != nil
 		t.retireLocked(old)
 		e.chain.lastUse = old.lastUsedLocked()
-		if old.users() > 0 || old.trying() {
+		if old.nonPeekHolders() > 0 || old.trying() {
 			e.chain.lastUse = t.rankOf(t.now.elapsed)
 		}
 		t.endIfUnwantedLocked(old)
@@ -206,27 +206,27 @@ type chain struct {
 	lastUse minheap.Rank // of those that have been replaced
 }
 
-// add counts a value that has opened. l may be nil.
-func (l *chain) add() {
-	if l != nil {
-		l.open++
+// add counts a value that has opened. c may be nil.
+func (c *chain) add() {
+	if c != nil {
+		c.open++
 	}
 }
 
-// olderIsOpen reports whether a value besides the current one is open, and so has holders. l may be nil.
-func (l *chain) olderIsOpen() bool { return l != nil && l.open > 1 }
+// olderIsOpen reports whether a value besides the current one is open, and so has holders. c may be nil.
+func (c *chain) olderIsOpen() bool { return c != nil && c.open > 1 }
 
 // leaveChainLocked is called when e starts to close. If the current value has stayed open only
 // because e was held, it now starts its linger, or closes too.
 func (t *Table) leaveChainLocked(e *entry) {
-	l := e.chain
-	if l == nil {
+	c := e.chain
+	if c == nil {
 		return
 	}
-	l.open--
-	l.lastUse = e.lastUsedLocked()
+	c.open--
+	c.lastUse = e.lastUsedLocked()
 	newest := t.index.load(e.key)
-	if newest == nil || newest.chain != l {
+	if newest == nil || newest.chain != c {
 		return
 	}
 	due := t.stopJoinsIfDueLocked(newest)

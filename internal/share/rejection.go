@@ -14,8 +14,8 @@ type rejection struct {
 	interrupted *failure.Plain           // the caller's own cancellation or cycle, or nil
 }
 
-func failedWith(err error) *rejection { return &rejection{cause: &failure.Plain{Err: err}} }
-func faulted(err error) *rejection    { return &rejection{cause: failure.Fatal[failure.None](err)} }
+func failedWith(err error) *rejection    { return &rejection{cause: &failure.Plain{Err: err}} }
+func failedFatally(err error) *rejection { return &rejection{cause: failure.Fatal[failure.None](err)} }
 
 // flatten returns r, which may be nil, as one error.
 func (r *rejection) flatten() (err error) {
@@ -42,7 +42,7 @@ func (t *Table) openFailed(e *entry, cause failure.Any) {
 		t.totals.Failures++
 		hint = t.backOffLocked(e, cause, hint)
 	}
-	if p := e.attempt.leftPause; p != nil && !cause.OnlyCanceled() {
+	if p := e.attempt.pauseLeftBehind; p != nil && !cause.OnlyCanceled() {
 		p.cause = cause // replace the announced failure by the final one, which a MapError may have changed
 	}
 	t.failLocked(e, &rejection{cause: cause, hint: t.countdownLocked(hint)}, err)
@@ -60,7 +60,7 @@ func (t *Table) failLocked(e *entry, fail *rejection, err error) {
 	switch {
 	case a.waiters > 0 && t.keeper == nil:
 		t.endAttemptLocked(e, fail, nil)
-	case a.forRefresh || a.stale != nil:
+	case a.forRefresh || a.refreshIfOf != nil:
 		job := e.job
 		e.job = nil
 		t.endAttemptLocked(e, fail, nil)

@@ -20,14 +20,14 @@ func (e *entry) Release(ctx context.Context, exit core.Exit) error {
 	return e.closeAsLastHolder(ctx, exit, e.drop(ctx, exit.Err))
 }
 
-// closeAsLastHolder runs the close on the holder's goroutine, unless closing is nil.
-func (e *entry) closeAsLastHolder(ctx context.Context, exit core.Exit, closing *operation) error {
-	if closing == nil {
+// closeAsLastHolder runs the close on the holder's goroutine, unless op is nil.
+func (e *entry) closeAsLastHolder(ctx context.Context, exit core.Exit, op *operation) error {
+	if op == nil {
 		return nil
 	}
 	defer e.closed(nil)
-	defer contexts.WorkOf(ctx).MustWaitFor(&closing.work).End()
-	return e.held.Release(&closing.ctx, exit)
+	defer contexts.WorkOf(ctx).MustWaitFor(&op.work).End()
+	return e.held.Release(&op.ctx, exit)
 }
 
 func (e *entry) drop(ctx context.Context, exit error) *operation {
@@ -70,7 +70,7 @@ func (t *Table) outlivesItsHolderLocked(e *entry) bool {
 	if t.keeper != nil { // the keeper is in effect the last holder
 		return true
 	}
-	return e.replaced && e.linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
+	return e.replacedInBackground && e.linger > 0 && !e.held.Loss.Fired() && !t.config.Owner.Flushing()
 }
 
 // stopJoinsIfDueLocked decides whether e is to be closed now: it is open, has no holder and may not linger.
@@ -121,8 +121,8 @@ func (t *Table) endIfUnwantedLocked(e *entry) (ending bool) {
 func (t *Table) backgroundCloseLocked(e *entry, exit error) (run func()) {
 	last := e.last.get()
 	t.adoptLocked(e)
-	closing := t.startClosingLocked(e, last.values)
-	return func() { e.closeInBackground(closing, cmp.Or(exit, last.exit)) }
+	op := t.startClosingLocked(e, last.values)
+	return func() { e.closeInBackground(op, cmp.Or(exit, last.exit)) }
 }
 
 // startClosingLocked is for an entry that nobody holds or can join. The close gets the given values.
@@ -131,15 +131,15 @@ func (t *Table) startClosingLocked(e *entry, values context.Context) *operation 
 	e.operation = new(operation).init(values)
 	e.job.Runs(&e.operation.work)
 	t.stopTimerLocked(&e.timer)
-	t.holdUpSuccessorLocked(e)
+	t.noteSuccessorWaitLocked(e)
 	t.leaveChainLocked(e)
 	return e.operation
 }
 
 // closeInBackground closes an entry that has no holder to take the outcome.
-func (e *entry) closeInBackground(closing *operation, exit error) {
-	contexts.Label(&closing.ctx)
-	e.held.Finish(&closing.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
+func (e *entry) closeInBackground(op *operation, exit error) {
+	contexts.Label(&op.ctx)
+	e.held.Finish(&op.ctx, core.Exit{Err: exit}.By(e.table.config.Owner.Deadline()), e.closed)
 }
 
 // closed ends an entry after its close. unreported is for the error handler.

@@ -102,11 +102,11 @@ func (t *Table) listLocked(key any, as role, e *entry) {
 // queueBehindLocked makes e the successor of predecessor.
 func (t *Table) queueBehindLocked(e, predecessor *entry) {
 	e.role, e.attempt.predecessor, predecessor.successor = successor, predecessor, e
-	t.holdUpSuccessorLocked(predecessor)
+	t.noteSuccessorWaitLocked(predecessor)
 }
 
-// holdUpSuccessorLocked notes what the successor of e, if it has one, is waiting for now.
-func (t *Table) holdUpSuccessorLocked(e *entry) {
+// noteSuccessorWaitLocked notes what the successor of e, if it has one, is waiting for now.
+func (t *Table) noteSuccessorWaitLocked(e *entry) {
 	if e.successor == nil {
 		return
 	}

@@ -12,7 +12,7 @@ import (
 // about to be released.
 func (t *Table) queueForRoomLocked(e *entry) { t.needRoom = append(t.needRoom, e) }
 
-// shareOutRoomLocked starts the entries that there is room for, evicts for the others or refuses them.
+// shareOutRoomLocked starts the entries that there is room for, evicts for the others or turns them away.
 // Refusing or evicting a refresh queues its successor, hence the loop.
 func (t *Table) shareOutRoomLocked() {
 	for {
@@ -56,7 +56,7 @@ type member entry
 
 func (m *member) Start() { m.table.startLocked((*entry)(m)) }
 
-func (m *member) Refuse() {
+func (m *member) TurnAway() {
 	t := m.table
 	t.totals.Failures++
 	err := fmt.Errorf("%w: the table is at its capacity of %d, and no value is idle", outcome.ErrFull, t.config.Capacity)

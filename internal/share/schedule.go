@@ -15,6 +15,8 @@ const (
 	// longestRetry bounds the time between tries of a refresh that is due before the window, as by RefreshAt. Otherwise
 	// one failure would leave a seven-day certificate alone for more than a day.
 	longestRetry = time.Minute
+	// idleEnoughToEvict is how long a value must have been idle before a refresh that has no window may evict it.
+	idleEnoughToEvict = time.Minute
 )
 
 // A schedule is the part of a lifetime that says when the value is to be refreshed.
@@ -160,7 +162,7 @@ func (l *lifetime) untilRefresh(now instant) time.Duration {
 	return max(time.Duration(l.nextRefresh.Load())-l.timeAt(now), 0)
 }
 
-// refreshDue reports whether a use is now to start a refresh. l may be nil.
-func (l *lifetime) refreshDue(now instant) bool {
+// dueNow reports whether a use is now to start a refresh. l may be nil.
+func (l *lifetime) dueNow(now instant) bool {
 	return l != nil && int64(l.timeAt(now)) >= l.nextRefresh.Load()
 }

@@ -40,13 +40,13 @@ func (a *attempt) planOrNil() *plan {
 	return a.plan
 }
 
-// hasFallenDue reports whether a refresh has been due. Only then is it worth asking whether a caller
+// everDue reports whether a refresh has been due. Only then is it worth asking whether a caller
 // is the refresh of a table above. l may be nil.
-func (l *lifetime) hasFallenDue(now instant) bool {
+func (l *lifetime) everDue(now instant) bool {
 	return l != nil && int64(l.timeAt(now)) >= l.dueSince.Load()
 }
 
-// needsNewerLocked says whether e is good enough for a refresh in a table above, whose plan is p. That refresh prefers a newer value if e would
+// needsNewerLocked says whether a refresh in a table above, whose plan is p, wants a newer value than e. It prefers one if e would
 // not extend its expiry, or if its old value follows e by WithCascade. It must have a newer value if e is the only reason why it is due.
 func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
 	if p == nil || e.life == nil {
@@ -69,11 +69,11 @@ func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
 
 // newerValueLocked is for a caller who could join e. Both results are nil if it should. If the caller is a refresh that
 // needs a newer value, newerValueLocked returns the refresh of e to wait for, or else why there is none.
-func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rejection) {
+func (t *Table) newerValueLocked(w *waiter, e *entry) (newer *entry, fail *rejection) {
 	prefers, must := t.needsNewerLocked(w.plan, e)
-	if refresh := t.refreshes[e.key]; refresh != nil {
-		if prefers && refresh.attempt.background() {
-			return refresh, nil
+	if running := t.refreshes[e.key]; running != nil {
+		if prefers && running.attempt.background() {
+			return running, nil
 		}
 		return nil, nil
 	}
@@ -81,7 +81,7 @@ func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rej
 		return nil, nil
 	}
 	pause, paused := t.backoff.Pause(e.key, t.now.elapsed)
-	refreshesAhead := t.config.RefreshAhead > 0 || e.life.hasFallenDue(t.now)
+	refreshesAhead := t.config.RefreshAhead > 0 || e.life.everDue(t.now)
 	if !e.life.started && (!paused || !refreshesAhead) {
 		return nil, nil
 	}
@@ -101,7 +101,7 @@ func (t *Table) newerValueLocked(w *waiter, e *entry) (refresh *entry, fail *rej
 		return nil, t.rememberedFailureLocked(e.key)
 	}
 	fail = failedWith(errNoRefreshLeft)
-	fail.hint = t.countdownLocked(failure.RetryHint{Left: wait, Least: wait})
+	fail.hint = t.countdownLocked(failure.RetryHint{Remaining: wait, MinWait: wait})
 	return nil, fail
 }
 

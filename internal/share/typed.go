@@ -36,8 +36,8 @@ type types interface {
 type typesOf[A, E any] struct{ opener Opener[A, E] }
 
 func (*typesOf[A, E]) newEntry() *entry {
-	n := new(node[A, E])
-	n.entry.node = n
+	n := new(typedEntry[A, E])
+	n.entry.typed = n
 	return &n.entry
 }
 
@@ -46,11 +46,11 @@ func (t *typesOf[A, E]) open(ctx context.Context, env core.Env, e *entry, spec O
 	if fail != nil {
 		return held, fail.Distinct()
 	}
-	e.node.(*node[A, E]).value = value
+	e.typed.(*typedEntry[A, E]).value = value
 	return held, nil
 }
 
-func (*typesOf[A, E]) clearValue(e *entry) { e.node.(*node[A, E]).value = *new(A) }
+func (*typesOf[A, E]) clearValue(e *entry) { e.typed.(*typedEntry[A, E]).value = *new(A) }
 
 // New returns a table whose keys are opened by open.
 func New[K comparable, A, E any](open Opener[A, E], config Config) *Keyed[K] {
@@ -61,7 +61,7 @@ func New[K comparable, A, E any](open Opener[A, E], config Config) *Keyed[K] {
 func Get[A, E any, K comparable](t *Keyed[K], key K) core.Node[A, E] {
 	if t.keys != nil {
 		if e := t.keys.get(key); e != nil {
-			return e.node.(*node[A, E])
+			return e.typed.(*typedEntry[A, E])
 		}
 	}
 	return Ask[A, E](t.Table, Request{Key: key})
@@ -80,17 +80,17 @@ func (r *request[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held
 	if fail != nil {
 		return core.Fail[A](typedFailure[E](fail))
 	}
-	return e.node.(*node[A, E]).value, e.grant(env, r.request.Mode), nil
+	return e.typed.(*typedEntry[A, E]).value, e.grant(env, r.request.Mode), nil
 }
 
-// A node is an entry with its value. It also stands for a plain Request of its key, even after the
+// A typedEntry is an entry with its value. It also stands for a plain Request of its key, even after the
 // entry has gone. So Get need not allocate, and Acquire need not look the key up again.
-type node[A, E any] struct {
+type typedEntry[A, E any] struct {
 	entry entry // embedding it would compile each of its methods again for each type
 	value A
 }
 
-func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
+func (n *typedEntry[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *failure.Of[E]) {
 	joined := n.entry.tryJoin(ctx, env.Follows(), 0)
 	if joined {
 		return n.value, n.entry.grant(env, MayOpen), nil
@@ -100,7 +100,7 @@ func (n *node[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.Held, *
 }
 
 // Delayed is for delayed.New.
-func (n *node[A, E]) Delayed() *delayed.Slot { return &n.entry.delayed }
+func (n *typedEntry[A, E]) DelaySlot() *delayed.Slot { return &n.entry.delayed }
 
 func typedFailure[E any](f *rejection) *failure.Of[E] {
 	if f.cause == nil {
@@ -133,5 +133,5 @@ func RefreshIf[A, E any](ctx context.Context, t *Table, key any, stale func(A) b
 
 func testOf[A, E any](matches func(A) bool) valueTest {
 	var value A
-	return valueTest{func(e *entry) { value = e.node.(*node[A, E]).value }, func() bool { return matches(value) }}
+	return valueTest{func(e *entry) { value = e.typed.(*typedEntry[A, E]).value }, func() bool { return matches(value) }}
 }

@@ -15,13 +15,13 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	if outer, ok := r.(*delayed.Node[A, E]); ok {
 		shared, delayer = outer.Inner, &outer.Delayer
 	}
-	var n *node[A, E]
+	var n *typedEntry[A, E]
 	switch shared := shared.(type) {
-	case *node[A, E]:
+	case *typedEntry[A, E]:
 		n = shared
 	case *request[A, E]:
 		if e := shared.table.onlyEntry(shared.request.Mode); e != nil {
-			n = e.node.(*node[A, E])
+			n = e.typed.(*typedEntry[A, E])
 		}
 	}
 	joined := false

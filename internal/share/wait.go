@@ -147,7 +147,7 @@ func (t *Table) withdrawLocked(w *waiter, e *entry, gaveUpAgo time.Duration) {
 	} else {
 		e.room.Hurry() // if e waits for a slow eviction, the others need not all do so too
 	}
-	t.losePatienceLocked(e, w, gaveUpAgo)
+	t.noteGaveUpLocked(e, w, gaveUpAgo)
 }
 
 // A Reason is the representation of tenure.WaitReason, which documents it.

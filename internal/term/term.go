@@ -114,7 +114,7 @@ func Has(t Term, m *Moving) (found bool) {
 type Moving struct {
 	mu        sync.Mutex
 	now       Times
-	followers ring.List[func()]
+	listeners ring.List[func()]
 }
 
 func (m *Moving) times() Times {
@@ -140,12 +140,12 @@ func (m *Moving) SetLease(began, ends time.Time) (moved bool) {
 	return m.Set(Times{Expiries: []Expiry{{At: ends, Began: began, source: m}}})
 }
 
-// Tell calls each follower, even if one of them calls Goexit.
+// Tell calls each listener, even if one of them calls Goexit.
 func (m *Moving) Tell() {
 	m.mu.Lock()
-	followers := slices.Collect(m.followers.All())
+	listeners := slices.Collect(m.listeners.All())
 	m.mu.Unlock()
-	for _, moved := range slices.Backward(followers) {
+	for _, moved := range slices.Backward(listeners) {
 		defer moved()
 	}
 }
@@ -181,7 +181,7 @@ func Follow(t Term, moved func()) (f Following) {
 		s.link.Value = moved
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		m.followers.PushBack(&s.link)
+		m.listeners.PushBack(&s.link)
 		f = append(f, s)
 	})
 	return f
@@ -191,7 +191,7 @@ func Follow(t Term, moved func()) (f Following) {
 func (f Following) Stop() {
 	for _, s := range f {
 		s.to.mu.Lock()
-		s.to.followers.Remove(&s.link)
+		s.to.listeners.Remove(&s.link)
 		s.to.mu.Unlock()
 	}
 }

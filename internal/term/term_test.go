@@ -54,7 +54,7 @@ func TestOnlyExpiriesHidesTheRest(t *testing.T) {
 	assert.True(t, term.Has(term.And(leaseUntil(1), &m), &m))
 }
 
-func TestAFollowerIsToldUntilItStopsEvenIfAnotherExits(t *testing.T) {
+func TestAListenerIsToldUntilItStopsEvenIfAnotherExits(t *testing.T) {
 	m, told := leaseUntil(10), 0
 	require.False(t, m.SetLease(at(1), at(10)), "that is no move")
 	exiting := term.Follow(m, runtime.Goexit)
