@@ -46,6 +46,16 @@ func (s *sheet) overWarmBaseline(kind valueKind, body func(context.Context, *con
 	}
 }
 
+func (s *sheet) overPerKeyBaseline() walk {
+	b := newPerKeyBaseline(warmFor, func(*conn) {})
+	s.cleanups = append(s.cleanups, b.stopTimers)
+	return func(from, n int) {
+		for i := from; i < from+n; i++ {
+			must(b.use(s.requests[i], keys[i%keyCount], body))
+		}
+	}
+}
+
 // overOtter is a loading cache with expiry after access. It counts no holders, so it may
 // drop a value that is in use.
 func (s *sheet) overOtter(maximum int) walk {
@@ -69,6 +79,7 @@ func lingeringKeys(s *sheet) {
 	ours := s.overLingering().alone
 	s.allocations(0, ours)
 	s.against("baseline", 1.2, ours, s.overWarmBaseline(plain, body).alone)
+	s.against("a mutex for each key", noTarget, ours, s.overPerKeyBaseline().alone)
 	s.against("otter", noTarget, ours, s.overOtter(0).alone)
 	s.against("keyed with delay", 0.75, ours, s.overKeyed(s.newKeyed(keyed.WithReleaseDelay[string, *conn](warmFor))))
 }
@@ -76,6 +87,7 @@ func lingeringKeys(s *sheet) {
 func contendedLingeringKeys(s *sheet) {
 	ours := s.overLingering().byEight
 	s.against("baseline", 0.5, ours, s.overWarmBaseline(plain, body).byEight)
+	s.against("a mutex for each key", noTarget, ours, s.overPerKeyBaseline().byEight)
 	s.against("otter", noTarget, ours, s.overOtter(0).byEight)
 	s.tableContention(ours)
 }

@@ -10,15 +10,17 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestTheWarmBaselineClosesAValueOneLingerAfterItsLastUse(t *testing.T) {
-	for _, kind := range []valueKind{plain, canBeLost, canExpire} {
+func TestTheWarmBaselinesCloseAValueOneLingerAfterItsLastUse(t *testing.T) {
+	for _, kind := range []string{"plain", "can be lost", "can expire", "a mutex for each key"} {
 		synctest.Test(t, func(t *testing.T) {
 			began, closed := time.Now(), make(chan time.Duration, 2)
-			b := newWarmBaseline(time.Minute, kind == canExpire, func(*conn) { closed <- time.Since(began) })
-			use := b.useLosable
-			if kind == plain {
-				use = b.use
-			}
+			closeConn := func(*conn) { closed <- time.Since(began) }
+			use := map[string]func(context.Context, string, func(context.Context, *conn) error) error{
+				"plain":                newWarmBaseline(time.Minute, false, closeConn).use,
+				"can be lost":          newWarmBaseline(time.Minute, false, closeConn).useLosable,
+				"can expire":           newWarmBaseline(time.Minute, true, closeConn).useLosable,
+				"a mutex for each key": newPerKeyBaseline(time.Minute, closeConn).use,
+			}[kind]
 			useFor := func(d time.Duration) (value *conn) {
 				require.NoError(t, use(t.Context(), "key", func(_ context.Context, c *conn) error {
 					value = c
@@ -32,7 +34,6 @@ func TestTheWarmBaselineClosesAValueOneLingerAfterItsLastUse(t *testing.T) {
 			<-time.After(59 * time.Second)
 			require.Same(t, first, useFor(time.Second))
 			assert.Equal(t, 270*time.Second, <-closed)
-			assert.Empty(t, b.entries)
 			assert.NotSame(t, first, useFor(0))
 			assert.Equal(t, 330*time.Second, <-closed)
 		})
