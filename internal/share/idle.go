@@ -30,7 +30,7 @@ func (e *entry) tryFastLeave(ctx context.Context, exit error) bool {
 	last.mu.Lock() // so that whoever finds the entry idle finds this use too
 	left := e.leave(fastLeave)
 	if left {
-		last.setUnderOwnLock(values, exit, ended)
+		last.setUnderOwnLock(use{values, exit, ended})
 	}
 	last.mu.Unlock()
 	return left

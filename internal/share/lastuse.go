@@ -42,7 +42,7 @@ func (e *entry) recordUseLocked(u use) {
 	}
 	e.last.mu.Lock()
 	defer e.last.mu.Unlock()
-	e.last.setUnderOwnLock(u.values, u.exit, u.ended)
+	e.last.setUnderOwnLock(u)
 }
 
 // recordOpenLocked is for a value that has opened with no acquirer waiting. Its linger starts now, unless it is a refresh.
@@ -64,10 +64,10 @@ func (e *entry) lastUsedLocked() minheap.Rank {
 	return ended
 }
 
-// setUnderOwnLock takes the fields of a use one by one, because copying the struct makes a warm use a tenth slower.
-func (l *lastUse) setUnderOwnLock(values context.Context, exit error, ended minheap.Rank) {
-	l.use.values, l.use.exit = values, exit
-	l.use.ended = ended.Max(l.use.ended) // the clock is read before the lock, so uses can come out of order
+// setUnderOwnLock makes u the last use.
+func (l *lastUse) setUnderOwnLock(u use) {
+	u.ended = u.ended.Max(l.use.ended) // the clock is read before the lock, so uses can come out of order
+	l.use = u
 }
 
 // get returns the last use. l may be nil.
