@@ -10,18 +10,18 @@ import (
 // Use is core.Use with a short cut for a shared value that is open and needs no Held, alone or in a DelayedRelease.
 // It only adds one to the count and takes it off again. Going through a Node and a Held would cost more than all the rest.
 func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Context, A) error) error {
-	shared := r
-	var delayer *delayed.Delayer
-	if outer, ok := r.(*delayed.Node[A, E]); ok {
-		shared, delayer = outer.Inner, &outer.Delayer
-	}
 	var n *typedEntry[A, E]
-	switch shared := shared.(type) {
+	var delayer *delayed.Delayer
+	switch r := r.(type) {
 	case *typedEntry[A, E]:
-		n = shared
+		n = r
 	case *request[A, E]:
-		if e := shared.table.onlyEntry(shared.request.Mode); e != nil {
-			n = e.typed.(*typedEntry[A, E])
+		n = r.onlyEntry()
+	case *delayed.Node[A, E]:
+		delayer = &r.Delayer
+		n, _ = r.Inner.(*typedEntry[A, E])
+		if inner, ok := r.Inner.(*request[A, E]); ok {
+			n = inner.onlyEntry()
 		}
 	}
 	joined := false
@@ -44,13 +44,15 @@ func Use[A, E any](ctx context.Context, r core.Node[A, E], body func(context.Con
 	}()
 	err := body(ctx, n.value)
 	returned = true
-	var left bool
+	// If others hold a value that has no lifetime, nothing closes, so ctx is not asked about a loss in an
+	// enclosing Use. That Use reports it anyway, and asking would make the cheapest kind of use a sixth slower.
+	left := delayer == nil && !e.has(hasLifetime) && e.Leave()
 	switch {
-	case ctx.Err() != nil: // its cause may be a loss, which the release must report
+	case left, err != nil, ctx.Err() != nil:
 	case delayer != nil:
-		left = err == nil && delayer.Delay(core.Held{Releaser: e}).TryDelay(ctx, nil)
+		left = delayer.Delay(core.Held{Releaser: e}).TryDelay(ctx, nil)
 	default:
-		left = e.Leave() || err == nil && e.tryFastLeave(ctx, nil)
+		left = e.Leave() || e.tryFastLeave(ctx, nil)
 	}
 	if left {
 		return err
@@ -67,10 +69,12 @@ func (e *entry) heldThrough(delayer *delayed.Delayer) core.Held {
 	return held
 }
 
-// onlyEntry returns the current entry for a plain Request, if t is a Shared and has one.
-func (t *Table) onlyEntry(mode Mode) *entry {
-	if index, ok := t.index.(*oneKey); ok && mode == MayOpen {
-		return index.Load()
+// onlyEntry returns the current entry for a plain Request, if the table is a Shared and has one.
+func (r *request[A, E]) onlyEntry() *typedEntry[A, E] {
+	if index, ok := r.table.index.(*oneKey); ok && r.request.Mode == MayOpen {
+		if e := index.Load(); e != nil {
+			return e.typed.(*typedEntry[A, E])
+		}
 	}
 	return nil
 }

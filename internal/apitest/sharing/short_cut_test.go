@@ -42,8 +42,13 @@ func TestTheShortCutOfUseChangesNothing(t *testing.T) {
 			for _, alone := range []bool{true, false} {
 				t.Run(fmt.Sprintf("%s, %s, alone=%v", sharing, ending, alone), func(t *testing.T) {
 					short, long := accountOfUse(t, share, Wrappers["itself"], body, alone), accountOfUse(t, share, Wrappers["Map"], body, alone)
+					require.Len(t, short, 2, "the use ends, and the value closes")
+					if ending == "loses what is below" && !alone && (sharing == "plain" || sharing == "lingering") {
+						// Rule 3 of docs/semantics.md leaves this loss to the outer Use.
+						assert.Equal(t, []string{"0s ended <nil> <nil>", long[1]}, short)
+						return
+					}
 					assert.Equal(t, long, short)
-					assert.Len(t, short, 2, "the use ends, and the value closes")
 				})
 			}
 		}
