@@ -105,4 +105,5 @@ func BenchmarkAgainstGoVet(b *testing.B) {
 		theirs += timed("go", "vet")
 	}
 	b.ReportMetric(float64(ours)/float64(theirs), "x-go-vet")
+	b.ReportMetric(2, "target-x-go-vet")
 }

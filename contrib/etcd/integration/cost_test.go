@@ -124,4 +124,5 @@ func BenchmarkUncontended(b *testing.B) {
 	b.ReportMetric(float64(oursTook)/float64(b.N), "ns/op")
 	b.ReportMetric(float64(theirsTook)/float64(b.N), "mutex-ns/op")
 	b.ReportMetric(float64(oursTook)/float64(theirsTook), "ratio")
+	b.ReportMetric(1.1, "target-ratio")
 }
