@@ -30,7 +30,7 @@ func TestAServerThatConfigureServerHasSetUp(t *testing.T) {
 	// ask returns the protocol in which the server answers.
 	ask := func(server *http.Server, listen listenFunc, scheme string, client *http.Client) (answer []byte, _ error) {
 		server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Proto) })
-		require.NoError(t, http2.ConfigureServer(server, nil))
+		require.NoError(t, http2.ConfigureServer(server, nil)) //nolint:staticcheck // older programs still call it
 		err := tenure.Use(t.Context(), service.HTTPOn(listen, server), func(_ context.Context, addr net.Addr) error {
 			defer client.CloseIdleConnections()
 			response, err := client.Get(scheme + "://" + addr.String())
