@@ -3,7 +3,7 @@ module github.com/tenure/tenure/contrib/otel
 go 1.26.0
 
 require (
-	github.com/tenure/tenure v0.0.0-20261225004627-98f391a1c4ed
+	github.com/tenure/tenure v0.0.0-20261225040854-cc7fed4251a7
 	github.com/stretchr/testify v1.12.1
 	go.opentelemetry.io/otel v1.48.0
 	go.opentelemetry.io/otel/metric v1.48.0
