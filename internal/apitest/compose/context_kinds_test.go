@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -54,6 +55,7 @@ func eachContext(t *testing.T, parent func() context.Context, check func(*testin
 			if !errors.Is(err, context.Canceled) { // check may have cancelled the parent
 				require.NoError(t, err)
 			}
+			synctest.Wait() // a caller who is cancelled does not wait for a shared open
 			require.True(t, checked)
 		})
 	}
