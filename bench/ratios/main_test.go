@@ -3,6 +3,7 @@ package main
 import (
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +23,11 @@ func TestEveryKindOfWorkGetsItsFigures(t *testing.T) {
 	var out strings.Builder
 	run(&out, regexp.MustCompile(""), effort{rounds: 1, slice: time.Millisecond, items: 1000})
 	for _, w := range works {
-		assert.Regexp(t, `(?m)^`+regexp.QuoteMeta(w.name)+` .* \d+\.\d\d `, out.String())
+		row := `(?m)^` + regexp.QuoteMeta(w.name) + ` .* \d+\.\d\d `
+		if !slices.Contains([]string{"WhileValid", "UseAsync", "Create with deferred.Go", "Bind of three"}, w.name) { // these have no target
+			row += `+≤ .*(met|MISSED)`
+		}
+		assert.Regexp(t, row, out.String())
 	}
 	assert.Regexp(t, `(?m)^With and Await .* ≤ 2.6 +(met|MISSED) .* [+-]\d+ ns$`, out.String())
 }
