@@ -128,9 +128,13 @@ func createWithGo(s *sheet) {
 	})
 }
 
-func bindOfThree(s *sheet) {
+func threeDials() connection {
 	next := func(*conn) connection { return dial }
-	ours := s.using(tenure.Bind(tenure.Bind(dial, next), next))
+	return tenure.Bind(tenure.Bind(dial, next), next)
+}
+
+func bindOfThree(s *sheet) {
+	ours := s.using(threeDials())
 	s.against("defer", noTarget, ours, func(n int) {
 		for _, ctx := range s.requests[:n] {
 			must(deferThree(ctx))

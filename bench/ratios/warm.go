@@ -158,7 +158,6 @@ func doAgainstBind(s *sheet) {
 		}
 		return c, err
 	})
-	next := func(*conn) connection { return dial }
-	s.against("Bind", 2, s.using(byDo), s.using(tenure.Bind(tenure.Bind(dial, next), next)))
+	s.against("Bind", 2, s.using(byDo), s.using(threeDials()))
 	s.allocations(noTarget, s.using(byDo))
 }
