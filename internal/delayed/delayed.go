@@ -109,8 +109,8 @@ type Delayed struct {
 
 // Release implements core.Releaser.
 func (d *Delayed) Release(ctx context.Context, exit core.Exit) error {
-	postponed := d.TryDelay(ctx, exit.Err)
-	if postponed {
+	putOff := d.TryDelay(ctx, exit.Err)
+	if putOff {
 		return nil
 	}
 	if counted, ok := d.held.Releaser.(Counted); ok && d.held.Loss.Fired() {

@@ -37,7 +37,7 @@ func TestWhatIsFatalCanBeSplitFromTheRest(t *testing.T) {
 	assert.Equal(t, []error{nil, panicked}, []error{rest, fatal})
 }
 
-func TestARelayClassifiesWhatUserCodePassesOn(t *testing.T) {
+func TestShownClassifiesWhatUserCodePassesOn(t *testing.T) {
 	var r failure.Shown
 	failure.Note(&r, &failure.Of[error]{Err: errCause}, errCause, true)
 	failure.Note(&r, failure.Fatal[error](errDisk), errDisk, true)
@@ -47,7 +47,7 @@ func TestARelayClassifiesWhatUserCodePassesOn(t *testing.T) {
 	assert.ErrorIs(t, failure.Classify(&r, errors.Join(errCause, errDisk)).Fatal, errDisk)
 }
 
-func TestOnlyItsOwnRelayUnfoldsATypedRefusal(t *testing.T) {
+func TestOnlyItsOwnShownRecognisesATypedRefusal(t *testing.T) {
 	var own, other failure.Shown
 	err := errors.Join(fmt.Errorf("dropped: %w", failure.WrapRefusal(&own, failure.Refused(403))), errDisk)
 	unfolded := failure.ClassifyTyped[int](&own, err)

@@ -151,13 +151,13 @@ func (t *Table) withWindow(c cutoff, began time.Duration, stated bool) cutoff {
 	return c
 }
 
-// notBefore returns the earliest time at which a refresh could improve on l, if l comes from a table below. That is when
+// notBefore returns the earliest time at which a refresh could improve on c, if c comes from a table below. That is when
 // the table below refreshes its own value.
-func (t *Table) notBefore(l cutoff) time.Duration {
-	if l.expiry == nil || l.expiry.NotBefore.IsZero() {
+func (t *Table) notBefore(c cutoff) time.Duration {
+	if c.expiry == nil || c.expiry.NotBefore.IsZero() {
 		return 0
 	}
-	return l.expiry.NotBefore.Sub(t.epoch)
+	return c.expiry.NotBefore.Sub(t.epoch)
 }
 
 // belowOf returns what has become of the shared values that l rests on, if the table follows them.

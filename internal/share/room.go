@@ -13,7 +13,7 @@ import (
 func (t *Table) queueForRoomLocked(e *entry) { t.needRoom = append(t.needRoom, e) }
 
 // shareOutRoomLocked starts the entries that there is room for, evicts for the others or turns them away.
-// Refusing or evicting a refresh queues its successor, hence the loop.
+// Turning away or evicting a refresh queues its successor, hence the loop.
 func (t *Table) shareOutRoomLocked() {
 	for {
 		for i := 0; i < len(t.needRoom); i++ {

@@ -59,7 +59,7 @@ func (t *Table) needsNewerLocked(p *plan, e *entry) (prefers, must bool) {
 			prefers = prefers || must || !expiry.At.Round(0).After(p.outlast.At)
 		}
 	}
-	if b := e.published.Load(); b != nil && p.old.table.config.Cascade && term.Has(p.old.life.term, &b.Moving) {
+	if shown := e.published.Load(); shown != nil && p.old.table.config.Cascade && term.Has(p.old.life.term, &shown.Moving) {
 		below := term.Read(p.old.life.term).Shared
 		anotherIsDue := below.Replaced > 0 || !below.Due.IsZero() && below.Due.Sub(t.epoch) <= t.now.elapsed
 		return true, must || !p.own && !anotherIsDue

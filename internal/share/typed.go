@@ -99,7 +99,7 @@ func (n *typedEntry[A, E]) Acquire(ctx context.Context, env core.Env) (A, core.H
 	return r.Acquire(ctx, env)
 }
 
-// Delayed is for delayed.New.
+// DelaySlot is for delayed.New.
 func (n *typedEntry[A, E]) DelaySlot() *delayed.Slot { return &n.entry.delayed }
 
 func typedFailure[E any](f *rejection) *failure.Of[E] {

@@ -128,10 +128,10 @@ func (a *attempt) quit(w *waiter, why error) (answered bool) {
 		return false
 	case w.acquires && a.fail == nil && !a.again:
 		// It has been made a holder already. A caller who cancels does not wait for a close.
-		closing := t.dropLocked(e, t.valuesOf(w.ctx), why)
-		if closing != nil {
+		op := t.dropLocked(e, t.valuesOf(w.ctx), why)
+		if op != nil {
 			t.adoptLocked(e)
-			go e.closeInBackground(closing, why)
+			go e.closeInBackground(op, why)
 		}
 	}
 	return true
